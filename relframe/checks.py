@@ -1,0 +1,132 @@
+"""Checks on what a driver passes in, including options, which are checked against signatures."""
+
+import functools
+import inspect
+import math
+import numbers
+import types
+import typing
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from .arrays import Array
+from .errors import InputError, unknown_name
+
+
+def is_number(value: object) -> bool:
+    """True for Python and NumPy real numbers, but not for booleans."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def finite(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not is_number(value) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if finite(name, value) <= 0:
+        raise InputError(f"{name} must be positive, not {value!r}.")
+    return float(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    if not 0 < finite(name, value) < 1:
+        raise InputError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def count(name: str, value: Any) -> int:
+    """A whole number of at least 1. A float such as 1e6 will do."""
+    if finite(name, value) < 1 or value != int(value):
+        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def choice(name: str, value: Any, choices: Iterable[Any]) -> Any:
+    allowed = list(choices)
+    if not isinstance(value, str | int) or value not in allowed:
+        raise unknown_name(name, value, map(str, allowed))
+    return value
+
+
+def vector(name: str, values: Any) -> Array:
+    """A non-empty 1-D array of finite numbers, from any sequence or a single number."""
+    try:
+        lazy = isinstance(values, Iterable) and not hasattr(values, "__len__")
+        array = np.atleast_1d(np.array(list(values) if lazy else values, dtype=float))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a list of numbers, not {values!r}.") from None
+    if array.ndim != 1 or not array.size:
+        raise InputError(f"{name} must be a flat list of numbers, and not empty.")
+    if not np.isfinite(array).all():
+        index = int(np.argmin(np.isfinite(array)))
+        raise InputError(f"{name} must be finite, but entry {index + 1} is {array[index]}.")
+    return array
+
+
+# Annotate an option with one of these, a Literal or bool, and it is checked before the model runs.
+Count = Annotated[int, count]
+Positive = Annotated[float, positive]
+Fraction = Annotated[float, fraction]
+
+
+def options_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """A plug-in's options: its keyword-only parameters, and any other that has a default."""
+    return {
+        name: parameter
+        for name, parameter in inspect.signature(function).parameters.items()
+        if parameter.kind is parameter.KEYWORD_ONLY or parameter.default is not parameter.empty
+    }
+
+
+def check_options(
+    owner: str, function: Callable[..., Any], given: Mapping[str, Any], also: Iterable[str] = ()
+) -> dict[str, Any]:
+    """Check `given` against a plug-in's signature. `also` adds names to suggest for a typo."""
+    declared = options_of(function)
+    for name, parameter in declared.items():
+        if parameter.default is parameter.empty and name not in given:
+            raise InputError(f"{owner} needs the option {name!r}.")
+    if not given:
+        return {}
+    parameters = inspect.signature(function).parameters.values()
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+    for name in given:
+        if name not in declared and not takes_any:
+            raise unknown_name(f"{owner} option", name, [*declared, *also])
+    hints = _type_hints(function)
+    return {name: _check(name, value, hints.get(name)) for name, value in given.items()}
+
+
+def _type_hints(function: Callable[..., Any]) -> dict[str, Any]:
+    while isinstance(function, functools.partial):
+        function = function.func
+    try:
+        return typing.get_type_hints(function, include_extras=True)
+    except (NameError, TypeError):  # a plug-in whose annotations cannot be resolved goes unchecked
+        return {}
+
+
+def _check(name: str, value: Any, hint: Any) -> Any:
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (typing.Union, types.UnionType):
+        rest = [argument for argument in arguments if argument is not type(None)]
+        if len(rest) > 1 or (value is None and len(rest) < len(arguments)):
+            return value
+        return _check(name, value, rest[0])
+    if origin is Annotated and callable(arguments[1]):
+        return arguments[1](name, value)
+    if origin is Literal:
+        return choice(name, value, arguments)
+    return flag(name, value) if hint is bool else value

@@ -1,0 +1,42 @@
+"""The errors and the warning that relframe raises."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+
+
+class InputError(ValueError):
+    """Something in the driver is wrong. The message names it."""
+
+
+class ModelError(RuntimeError):
+    """The user's model failed. `point` holds the variables that it was given."""
+
+    def __init__(self, message: str, point: Mapping[str, float] | None = None) -> None:
+        super().__init__(message)
+        self.point = dict(point or {})
+
+
+class ModelOutputError(InputError, ModelError):
+    """The model returned something that is no response. No search backs away from this."""
+
+
+class ReliabilityWarning(UserWarning):
+    """A result did not converge, or needs care before anyone relies on it."""
+
+
+class NotConverged(Exception):
+    """Ends the work on one level. It becomes a result with `converged=False` and this message."""
+
+
+class BudgetExhausted(NotConverged):
+    """The next evaluations would pass `max_evals`."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """An error for a name that does not exist, with the nearest one that does."""
+    names = list(known)
+    by_lower_case = {candidate.lower(): candidate for candidate in names}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+    listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed or '(none)'}.")

@@ -1,0 +1,157 @@
+"""Finite differences that notice rounded or noisy output, and widen their step to suit it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array, generic_direction
+
+FINE_STEP = 1e-4
+WIDE_PROBE = 0.47
+SMOOTH = 2e-3  # the relative error in a gradient that is put down to curvature, not to noise
+MOST_NUMBERS_IN_A_BATCH = 2_000_000
+
+
+class Differences:
+    """The Jacobian of `function`, which maps rows of points to rows of responses.
+
+    Steps are forward and fine until the output proves rough, and then central and wide. The first
+    Jacobian is checked with one more evaluation. Points should be scaled so that 1 is a typical
+    change, as they are in u-space.
+
+    Parameters
+    ----------
+    active
+        Which components can matter. The others have a derivative of 0 at no cost.
+    step
+        Fixes the step. Noise is still measured, since searches need to know it.
+    """
+
+    def __init__(
+        self, function: Callable[[Array], Array], active: Array, step: float | None = None
+    ) -> None:
+        self._function = function
+        self._active = np.flatnonzero(active)
+        self._dim = len(active)
+        self._fixed = step is not None
+        self.step = step or FINE_STEP
+        self.noise: Array = np.zeros(1)  # the standard deviation of each response's roughness
+        self._checked = False
+        self._known_flat: Array | bool = False
+
+    @property
+    def gradient_noise(self) -> Array:
+        """The length of the error that noise leaves in each response's gradient."""
+        return self.noise * np.sqrt(len(self._active)) / self.step
+
+    def jacobian(self, u: Array) -> Array:
+        """A row for each response and a column for each component; NaN where runs are invalid."""
+        centre = self._function(u[None])[0]
+        if not np.isfinite(centre).any():
+            return np.full((len(centre), self._dim), np.nan)
+        jacobian = self._differences(u, centre)
+        if not self.noise.any() and self._finds_roughness(u, centre, jacobian):
+            return self._differences(u, centre)
+        return jacobian
+
+    def recheck(self, u: Array) -> bool:
+        """Measure the noise where a search got stuck. True if that changes anything."""
+        return self._adopt(u, self._measure(u, 1e-3), self.jacobian(u))
+
+    def _differences(self, u: Array, centre: Array) -> Array:
+        h, columns = self.step, self._active
+        ahead = (self._shifted(u, columns, h) - centre) / h
+        # A central difference needs both sides; a forward one, only where its own side is invalid
+        lost = ~np.isfinite(ahead) & np.isfinite(centre)
+        both = np.arange(len(columns)) if h > 1e-3 else np.flatnonzero(lost.any(axis=1))
+        if len(both):
+            behind = (centre - self._shifted(u, columns[both], -h)) / h
+            mean = np.where(np.isfinite(behind), (ahead[both] + behind) / 2, ahead[both])
+            ahead[both] = np.where(lost[both], behind, mean)
+        jacobian = np.zeros((len(centre), self._dim))
+        jacobian[:, columns] = ahead.T
+        return jacobian
+
+    def _shifted(self, u: Array, columns: Array, h: float) -> Array:
+        size = max(MOST_NUMBERS_IN_A_BATCH // self._dim, 1)
+        batches = []
+        for first in range(0, max(len(columns), 1), size):
+            chosen = columns[first : first + size]
+            points = np.repeat(u[None], len(chosen), axis=0)
+            points[np.arange(len(chosen)), chosen] += h
+            batches.append(self._function(points))
+        values = np.concatenate(batches)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def _finds_roughness(self, u: Array, centre: Array, jacobian: Array) -> bool:
+        flat = (jacobian[:, self._active] == 0) & ~np.asarray(self._known_flat)
+        if flat.any():
+            self._known_flat = self._known_flat | flat
+            if self._is_staircase(u, centre, flat):
+                return any(self._adopt(u, self._measure(u, s), jacobian) for s in (0.02, 0.25))
+        if self._checked or not jacobian.any():
+            return False
+        self._checked = True
+        offset = self.step * self._direction(self._active)
+        miss = np.abs(self._function((u + offset)[None])[0] - centre - jacobian @ offset)
+        suspect = miss > SMOOTH * self.step * np.linalg.norm(jacobian, axis=1)
+        return bool(suspect.any()) and self._adopt(u, self._measure(u, 1e-3), jacobian)
+
+    def _is_staircase(self, u: Array, centre: Array, flat: Array) -> bool:
+        """Whether a response that ignores a fine step changes over a wide one, and is flat again.
+
+        That is rounding. An unused variable never changes it, and a stationary point is not flat
+        a second time.
+        """
+
+        def probe(group: Array, responses: Array) -> tuple[bool, bool]:
+            direction = self._direction(self._active[group]) * np.sqrt(len(group))
+            far = self._function((u + WIDE_PROBE * direction)[None])[0]
+            changed = responses & np.isfinite(far) & (far != centre)
+            if not changed.any():
+                return False, False
+            near = self._function((u + (WIDE_PROBE + self.step / 7) * direction)[None])[0]
+            return True, bool((changed & (near == far)).any())
+
+        for pattern in np.unique(flat, axis=1).T:  # components that the same responses ignore
+            group = np.flatnonzero((pattern == flat.T).all(axis=1))
+            changed, stairs = probe(group, pattern) if pattern.any() else (False, False)
+            singly = group[:20, None] if changed and len(group) > 1 else ()
+            if stairs or any(probe(one, pattern)[1] for one in singly):
+                return True
+        return False
+
+    def _direction(self, columns: Array) -> Array:
+        direction = np.zeros(self._dim)
+        direction[columns] = generic_direction(len(columns))
+        return direction
+
+    def _measure(self, u: Array, spacing: float) -> Array:
+        """Each response's scatter about a cubic, along a short line that starts at u."""
+        t = np.array([0, 1.07, 1.93, 3.13, 3.89, 5.03, 6.17, 6.91, 8.0])
+        direction = self._direction(self._active) * np.sqrt(min(len(self._active), 4))
+        values = self._function(u + spacing * t[:, None] * direction)
+        usable = np.isfinite(values).all(axis=1)
+        if usable.sum() < 6:
+            return np.zeros(values.shape[1])
+        basis, values = np.vander(t[usable] / 8, 4), values[usable]
+        change = values - values[0]
+        residual = change - basis @ np.linalg.lstsq(basis, change)[0]
+        noise = np.sqrt((residual**2).sum(axis=0) / (len(values) - 4))
+        smooth = 1e-7 * np.ptp(values, axis=0) + 1e-15 * np.abs(values[0])
+        return np.where(noise > smooth, noise, 0.0)
+
+    def _adopt(self, u: Array, noise: Array, jacobian: Array) -> bool:
+        """Take on a measured noise, if it is enough to spoil the present step."""
+        slope = np.linalg.norm(jacobian, axis=1)
+        if not np.any((noise > 2 * self.noise) & (noise > 0.1 * SMOOTH * self.step * slope)):
+            return False
+        self.noise = np.maximum(noise, self.noise)
+        if not self._fixed:
+            self.step = 0.1
+            slope = np.linalg.norm(self._differences(u, self._function(u[None])[0]), axis=1)
+            blur = np.max(self.noise / np.fmax(slope, self.noise + 1e-300))
+            # The cube root balances noise against the truncation error of a central difference
+            best = float(np.clip(1.5 * blur ** (1 / 3), 2e-3, 0.6))
+            self.step = self.step if 0.05 < best < 0.2 else best
+        return True

@@ -1,0 +1,238 @@
+"""The limit state in standard normal space: all that a method sees of the model."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Array, generic_direction, norm
+from ..checks import vector
+from ..errors import InputError, ModelError, ModelOutputError, unknown_name
+from ..model.nataf import Nataf
+from .differences import Differences
+from .evaluator import Evaluator
+
+
+class LimitState:
+    """g as a function of independent standard normal variables u.
+
+    `g(u)` takes one point and returns a number, or takes a batch, a row for each point, and returns
+    an array. Pass batches where you can: they are what runs in parallel. Every point is counted and
+    recorded. An invalid run gives NaN, which must never be taken as safe.
+
+    Attributes
+    ----------
+    dim
+        The number of random variables.
+    rng
+        The run's random generator. A method draws from no other.
+    transform
+        Maps between u and the physical variables.
+    system
+        How several responses are joined: "series", "parallel" or None.
+    """
+
+    def __init__(
+        self, evaluator: Evaluator, response: str | None = None, transform: Nataf | None = None
+    ) -> None:
+        problem = evaluator.problem
+        self.evaluator = evaluator
+        self.transform = transform or problem.transform
+        self.dim = self.transform.dim
+        self.rng = evaluator.rng
+        self.response = response
+        self.system = problem.system if response is None else None
+        self.active = self.transform.reaching(set(problem.arguments))
+        self._offset = 0.0
+        self._tolerant = False
+        self._jacobians: dict[bytes, Array] = {}
+        self._differences = Differences(self._all_responses_tolerantly, self.active, problem.step)
+        self._gradient_checks: list[Array] = []  # shared by all views, as the two above are
+
+    # Views: the same model, cache and count, seen another way
+
+    def minus(self, level: float) -> Self:
+        """g - level, which fails at or below 0."""
+        return self._view(_offset=self._offset + level)
+
+    def component(self, response: str) -> Self:
+        """One response of a system."""
+        return self._view(response=response, system=None)
+
+    def tolerant(self) -> Self:
+        """For searches: an exception in the model is an invalid run, once any run has worked."""
+        return self._view(_tolerant=True)
+
+    def _view(self, **changes: Any) -> Self:
+        view = copy.copy(self)
+        vars(view).update(changes)
+        return view
+
+    # Values
+
+    def __call__(self, u: Array) -> Any:
+        u = np.asarray(u, dtype=float)
+        if u.ndim == 1:
+            return float(self.join(self.components(u[None]))[0])
+        return self.join(self.components(u))
+
+    def components(self, u: Array) -> Array:
+        """For a batch, a column for each response that g is made of: one, unless it is a system."""
+        values = self._select(self._all_responses(u, self._tolerant))
+        return values - self._offset if self._offset else values
+
+    def join(self, components: Array) -> Array:
+        """g from its components."""
+        if components.shape[-1] == 1:
+            return components[..., 0]
+        return components.max(axis=-1) if self.system == "parallel" else components.min(axis=-1)
+
+    @property
+    def component_names(self) -> tuple[str, ...]:
+        """The responses that g is made of, known once the model has run."""
+        return self.evaluator.responses if self.response is None else (self.response,)
+
+    @property
+    def n_evals(self) -> int:
+        """The evaluations that the whole run has spent."""
+        return self.evaluator.ledger.n_evals
+
+    @property
+    def remaining(self) -> float:
+        """The evaluations that `max_evals` still allows; infinite if it was not given."""
+        return self.evaluator.remaining
+
+    def point(self, name: str, given: Any, physical: bool = False) -> Array:
+        """A point that a driver gave as an option, checked, in u-space."""
+        names = self.transform.random
+        if isinstance(given, Mapping):
+            for key in given:
+                if key not in self.transform.names:
+                    raise unknown_name(f"variable in {name}", key, names)
+            given = [given[key] for key in names if key in given]
+        point = vector(name, given)
+        if len(point) != self.dim:
+            raise InputError(
+                f"{name} needs a value for each of the {self.dim} random variables "
+                f"({', '.join(names[:20])}), but it has {len(point)}."
+            )
+        if not physical:
+            return point
+        x = self.transform.to_x(np.zeros(self.dim))
+        x[self.transform.columns] = point
+        u = self.transform.to_u(x)
+        if not np.isfinite(u).all():
+            raise InputError(f"{name} lies outside the range of the variables' distributions.")
+        return u
+
+    def _all_responses(self, u: Array, tolerant: bool) -> Array:
+        if u.ndim != 2 or u.shape[1] != self.dim:
+            raise InputError(f"g takes rows of {self.dim} numbers, not shape {u.shape}.")
+        with np.errstate(over="ignore", invalid="ignore"):
+            x = self.transform.to_x(u)
+            all_finite = np.isfinite(x.sum())
+        if all_finite:
+            return self.evaluator(x, u, tolerant=tolerant)
+        real = np.isfinite(x).all(axis=1)  # past the reach of floats there is nothing to run
+        found = self.evaluator(x[real], u[real], tolerant=tolerant)
+        values = np.full((len(u), found.shape[1]), np.nan)
+        values[real] = found
+        return values
+
+    def _all_responses_tolerantly(self, u: Array) -> Array:
+        return self._all_responses(u, tolerant=True)
+
+    def _select(self, columns: Array) -> Array:
+        """Of an array whose last axis runs over all responses, those that g is made of."""
+        names = self.evaluator.responses
+        if self.response is not None and names:
+            if self.response not in names:
+                raise unknown_name("response", self.response, names)
+            return columns[..., [min(names.index(self.response), columns.shape[-1] - 1)]]
+        if len(names) > 1 and self.system is None:
+            raise InputError(
+                f"The limit state gives several responses ({', '.join(names[:20])}). Pick one with "
+                'response="name", or join them with Problem(system="series") or "parallel".'
+            )
+        return columns
+
+    # Derivatives
+
+    def gradient(self, u: Array) -> Array:
+        """dg/du at one point. For a system it is that of the response that governs there."""
+        gradients = self.component_gradients(u)
+        if len(gradients) == 1:
+            return gradients[0]
+        values = self.components(np.asarray(u, dtype=float)[None])[0]
+        return gradients[np.argmax(values) if self.system == "parallel" else np.argmin(values)]
+
+    def component_gradients(self, u: Array) -> Array:
+        """A row of dg/du for each response that g is made of."""
+        u = np.array(u, dtype=float)
+        key = (u + 0.0).tobytes()
+        if key not in self._jacobians:
+            if len(self._jacobians) >= 256:
+                del self._jacobians[next(iter(self._jacobians))]
+            step = self._differences.step
+            given = self.evaluator.problem.gradient is not None
+            jacobian = self._given_jacobian(u) if given else self._differences.jacobian(u)
+            if self._differences.step != step:
+                self._jacobians.clear()
+            self._jacobians[key] = jacobian
+        return self._select(self._jacobians[key].T).T.copy()
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of the rounding or noise found in g; 0 if none was."""
+        return self._largest(self._differences.noise)
+
+    @property
+    def gradient_noise(self) -> float:
+        """The length of the error that this noise leaves in a gradient."""
+        return self._largest(self._differences.gradient_noise)
+
+    def recheck_noise(self, u: Array) -> bool:
+        """Measure the noise where a search got stuck. True if the search is worth repeating."""
+        if self.evaluator.problem.gradient is not None or not self._differences.recheck(u):
+            return False
+        self._jacobians.clear()
+        return True
+
+    def _largest(self, by_response: Array) -> float:
+        return float(self._select(by_response).max()) if by_response.any() else 0.0
+
+    def _given_jacobian(self, u: Array) -> Array:
+        centre = self._all_responses_tolerantly(u[None])[0]
+        try:
+            if not np.isfinite(centre).any():
+                return np.full((len(centre), self.dim), np.nan)
+            by_x = self.evaluator.gradient(self.transform.to_x(u))[:, self.transform.columns]
+        except ModelError as error:
+            if isinstance(error, InputError) or not self._jacobians:
+                raise
+            return np.full((len(centre), self.dim), np.nan)
+        jacobian = self.transform.gradient_to_u(u, by_x)
+        # A wrong gradient leads to a wrong answer, and some errors vanish at the start: check twice
+        if len(self._gradient_checks) < 2 and jacobian.any():
+            self._gradient_checks.append(u)
+            self._check_given_jacobian(u, centre, jacobian)
+        return jacobian
+
+    def _check_given_jacobian(self, u: Array, centre: Array, jacobian: Array) -> None:
+        offset = 1e-4 * generic_direction(self.dim)
+        change = self._all_responses_tolerantly((u + offset)[None])[0] - centre
+        allowed = 0.01 * np.linalg.norm(jacobian, axis=1)
+        if not np.any(np.abs(change - jacobian @ offset) > 0.2 * allowed * norm(offset)):
+            return
+        measured = self._differences.jacobian(u)
+        excess = np.linalg.norm(measured - jacobian, axis=1) - allowed
+        wrong = excess > 3 * self._differences.gradient_noise
+        if wrong.any():
+            row = int(np.argmax(wrong))
+            k = int(np.argmax(np.abs(self.transform.gradient_to_z(measured[row] - jacobian[row]))))
+            given, found = (self.transform.gradient_to_x(u, j[row])[k] for j in (jacobian, measured))
+            raise ModelOutputError(
+                f"gradient disagrees with the limit state: for {self.transform.random[k]!r} it "
+                f"gives {given:.6g}, where differences give {found:.6g}."
+            )

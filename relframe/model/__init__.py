@@ -1,0 +1,1 @@
+"""What a driver declares: distributions, correlation and the problem."""

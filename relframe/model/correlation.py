@@ -1,0 +1,156 @@
+"""Pearson correlation as a driver gives it, and its Nataf equivalent among standard normals."""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..checks import finite
+from ..errors import InputError, unknown_name
+from .distribution import Distribution
+
+Pairs = dict[tuple[str, str], float]
+
+
+def read_correlation(given: Any, random: Sequence[str], declared: Sequence[str]) -> Pairs:
+    """The non-zero coefficients by pair of names, from a matrix or from pairs."""
+    if given is None:
+        return {}
+    if isinstance(given, Mapping):
+        return _from_pairs(given, random, declared)
+    try:
+        matrix = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            'correlation must be a square matrix of numbers, or pairs such as {("P", "M"): 0.5}.'
+        ) from None
+    if matrix.shape != (len(random),) * 2:
+        raise InputError(
+            f"The correlation matrix has shape {matrix.shape}, but it needs a row and a column for "
+            f"each of the {len(random)} random variables ({', '.join(random[:20])}), and none for "
+            "constants."
+        )
+    labels = getattr(given, "columns", None)  # a data frame says which variable each row is
+    if labels is not None and set(labels) == set(random):
+        matrix = np.array(given.loc[list(random), list(random)], dtype=float)
+    for faulty, fault in (
+        (~np.isfinite(matrix), "hold finite numbers"),
+        (np.diag(np.abs(np.diag(matrix) - 1) > 1e-9), "have ones on its diagonal"),
+        (np.abs(matrix - matrix.T) > 1e-9, "be symmetric"),
+        (np.abs(matrix) > 1 + 1e-9, "hold coefficients between -1 and 1"),
+    ):
+        if faulty.any():
+            i, j = np.argwhere(faulty)[0]
+            raise InputError(
+                f"The correlation matrix must {fault}: the entry for {random[i]} and {random[j]} "
+                f"is {matrix[i, j]:g}."
+            )
+    rows, columns = np.nonzero(np.triu(matrix, 1))
+    entries = zip(rows.tolist(), columns.tolist(), matrix[rows, columns].tolist(), strict=True)
+    return {(random[i], random[j]): rho for i, j, rho in entries}
+
+
+def _from_pairs(given: Mapping[Any, Any], random: Sequence[str], declared: Sequence[str]) -> Pairs:
+    position = {name: i for i, name in enumerate(declared)}
+    pairs: Pairs = {}
+    for key, value in given.items():
+        if not isinstance(key, tuple) or len(key) != 2 or key[0] == key[1]:
+            raise InputError(f"A correlation key must be two different variables, not {key!r}.")
+        for name in key:
+            if name not in position:
+                raise unknown_name("variable in correlation", name, random)
+        a, b = sorted(key, key=position.__getitem__)
+        rho = finite(f"The correlation of {a} and {b}", value)
+        if abs(rho) > 1:
+            raise InputError(f"The correlation of {a} and {b} must be between -1 and 1, not {rho}.")
+        if pairs.setdefault((a, b), rho) != rho:
+            raise InputError(f"The correlation of {a} and {b} is given twice, with two values.")
+    pairs = {pair: rho for pair, rho in pairs.items() if rho}
+    for name in sorted({name for pair in pairs for name in pair} - set(random)):
+        raise InputError(f"{name} is a constant, so it can have no correlation.")
+    return pairs
+
+
+def normal_correlation(marginals: Mapping[str, Distribution], pearson: Array) -> Array:
+    """The correlation of standard normals that gives the marginals their Pearson correlation.
+
+    With each standardised marginal expanded in Hermite polynomials, x = sum of a_k He_k(z), the
+    Pearson coefficient of a pair is the power series sum of a_k b_k r^k in their normal one, r.
+    """
+    names = list(marginals)
+    _require_positive_definite(
+        pearson,
+        "The correlation matrix is not positive definite: no variables can be correlated like "
+        "that. If two are perfectly correlated, compute one from the other in the model.",
+    )
+    series = np.array([hermite_series(name, marginals[name]) for name in names])
+    normal = np.eye(len(names))
+    for i, name in enumerate(names):
+        others = i + 1 + np.flatnonzero(pearson[i, i + 1 :])
+        terms = series[i] * series[others]
+        low, high = terms @ (-1.0) ** np.arange(1, terms.shape[1] + 1), terms.sum(axis=1)
+        rho = pearson[i, others]
+        for k in np.flatnonzero((rho <= low) | (rho >= high)):
+            raise InputError(
+                f"A correlation of {rho[k]:g} between {name} and {names[others[k]]} cannot be "
+                f"reached with their distributions: the attainable range is {low[k]:.4g} to "
+                f"{high[k]:.4g}."
+            )
+        normal[i, others] = normal[others, i] = invert_series(terms, rho)
+    _require_positive_definite(
+        normal,
+        "The correlation matrix is valid as given, but not positive definite after the Nataf "
+        "correction for these distributions. Weaken the strongest correlations.",
+    )
+    return normal
+
+
+def hermite_series(name: str, marginal: Distribution) -> Array:
+    """Coefficients 1, 2, ... of the standardised variable in normalised Hermite polynomials."""
+    if not math.isfinite(marginal.std):
+        raise InputError(f"{name} has no finite variance, so it has no Pearson correlation.")
+    nodes, weighted_polynomials = _hermite_rule()
+    with np.errstate(all="ignore"):
+        x = marginal.from_normal(nodes)
+        if not np.isfinite(x).all():  # some SciPy families give up in the far tails
+            x = marginal.from_normal(np.clip(nodes, -8, 8))
+    series = weighted_polynomials @ (x - x[len(x) // 2])
+    series /= np.linalg.norm(series)
+    return np.where(np.abs(series) < 1e-12, 0.0, series)
+
+
+def invert_series(terms: Array, rho: Array) -> Array:
+    """For each row, the r at which the sum of terms[k - 1] r^k is rho."""
+    terms = terms[:, : 1 + np.flatnonzero(terms.any(axis=0)).max(initial=0)]
+    powers = np.arange(1, terms.shape[1] + 1)
+    r, low, high = rho.copy(), np.full_like(rho, -1), np.full_like(rho, 1)
+    for _ in range(100):  # Newton's method, kept inside a shrinking bracket
+        scaled = terms * np.vander(r, len(powers), increasing=True)
+        excess = r * scaled.sum(axis=1) - rho
+        if np.all(np.abs(excess) < 1e-14):
+            break
+        low, high = np.where(excess < 0, r, low), np.where(excess > 0, r, high)
+        newton = r - excess / np.maximum(scaled @ powers, 1e-300)
+        r = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+    return r
+
+
+@functools.cache
+def _hermite_rule(size: int = 120, degree: int = 60) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(size)
+    rows = [np.ones(size), nodes]
+    for k in range(1, degree):
+        rows.append((nodes * rows[k] - math.sqrt(k) * rows[k - 1]) / math.sqrt(k + 1))
+    return nodes, np.array(rows[1:]) * weights / weights.sum()
+
+
+def _require_positive_definite(matrix: Array, complaint: str) -> None:
+    try:
+        singular = np.diag(np.linalg.cholesky(matrix)).min() < 1e-7
+    except np.linalg.LinAlgError:
+        singular = True
+    if singular:
+        raise InputError(complaint)

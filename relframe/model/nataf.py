@@ -1,0 +1,142 @@
+"""The Nataf transform between independent standard normals u and the variables x."""
+
+import math
+from collections.abc import Collection, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from .correlation import Pairs, hermite_series, invert_series, normal_correlation
+from .distribution import Distribution
+
+
+class Nataf:
+    """u -> z = L u (correlated standard normals) -> x_i = F_i^-1(Phi(z_i)).
+
+    A point is a row. `u` and `z` have a column for each random variable (`random`), and `x` has one
+    for every variable, constants included (`names`). Only the correlated variables enter L, so
+    independent ones cost no more than their number.
+    """
+
+    def __init__(self, variables: Mapping[str, Distribution | float], correlation: Pairs) -> None:
+        self.names = tuple(variables)
+        self.marginals = {n: v for n, v in variables.items() if isinstance(v, Distribution)}
+        self.random = tuple(self.marginals)
+        self.dim = len(self.random)
+        self.columns = [i for i, name in enumerate(self.names) if name in self.marginals]
+        self._constants = [
+            (i, v) for i, v in enumerate(variables.values()) if not isinstance(v, Distribution)
+        ]
+        linked = {name for pair in correlation for name in pair}
+        self._linked = [i for i, name in enumerate(self.random) if name in linked]
+        position = {self.random[i]: k for k, i in enumerate(self._linked)}
+        self._pearson = np.eye(len(position))
+        for (a, b), rho in correlation.items():
+            self._pearson[position[a], position[b]] = self._pearson[position[b], position[a]] = rho
+        self._factor = self._inverse = self._pearson
+        if position:
+            marginals = {name: self.marginals[name] for name in position}
+            self._factor = np.linalg.cholesky(normal_correlation(marginals, self._pearson))
+            self._inverse = np.linalg.inv(self._factor)
+
+    def to_x(self, u: Array) -> Array:
+        # Built by variable, so that each column of a batch is contiguous for a vectorised model
+        z = self.to_z(u).T
+        x = np.empty((len(self.names), *z.shape[1:]))
+        for column, marginal, row in zip(self.columns, self.marginals.values(), z, strict=True):
+            x[column] = marginal.from_normal(row)
+        for column, value in self._constants:
+            x[column] = value
+        return x.T
+
+    def to_u(self, x: Array) -> Array:
+        pairs = zip(self.columns, self.marginals.values(), strict=True)
+        z = np.array([marginal.to_normal(x[..., column]) for column, marginal in pairs]).T
+        return self._mix(self._inverse, z)
+
+    def to_z(self, u: Array) -> Array:
+        return self._mix(self._factor, u)
+
+    def gradient_to_z(self, gradient: Array) -> Array:
+        """dG/dz from dG/du."""
+        return self._mix(self._inverse.T, gradient)
+
+    def gradient_to_x(self, u: Array, gradient: Array) -> Array:
+        """dG/dx over the random variables, from dG/du at u."""
+        slopes = self._slopes(self.to_z(u))
+        return self.gradient_to_z(gradient) / np.where(slopes > 0, slopes, np.inf)
+
+    def gradient_to_u(self, u: Array, gradient: Array) -> Array:
+        """dG/du at u, from dG/dx over the random variables."""
+        return self._mix(self._factor.T, gradient * self._slopes(self.to_z(u)))
+
+    def reaching(self, names: Collection[str]) -> Array:
+        """Which components of u can change any of the named variables."""
+        named = np.array([name in names for name in self.random], dtype=float)
+        return self._mix(np.abs(self._factor.T), named) > 0
+
+    def linear_std(self, gradient: Array) -> float:
+        """The standard deviation of a linear function of x with this gradient."""
+        scaled = gradient * [marginal.std for marginal in self.marginals.values()]
+        return math.sqrt(scaled @ self._mix(self._pearson, scaled))
+
+    def beta_sensitivities(self, u: Array, alpha: Array) -> tuple[Array, Array]:
+        """d(beta)/d(mean) and d(beta)/d(std) of each variable, for rows of design points.
+
+        The design point stays put in x while the transform changes under it, including the Nataf
+        correction of the correlation. The limit state is not evaluated.
+        """
+        z, a = self.to_z(u), self.gradient_to_z(alpha)
+        beta = np.sum(u * alpha, axis=1)
+        rates = np.full((2, *u.shape), np.nan)
+        linked = {i: k for k, i in enumerate(self._linked)}
+        for i, marginal in enumerate(self.marginals.values()):
+            for moment, (low, high, span) in enumerate(_nudged(marginal)):
+                dx = high.from_normal(z[:, i]) - low.from_normal(z[:, i])
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    change = np.where(a[:, i] == 0, 0, -a[:, i] * dx / marginal.slope(z[:, i]))
+                if i in linked:
+                    dr = self._normal_row(linked[i], high) - self._normal_row(linked[i], low)
+                    change -= beta * a[:, i] * (a[:, self._linked] @ dr)
+                rates[moment, :, i] = change / span
+        return rates[0], rates[1]
+
+    def _normal_row(self, k: int, marginal: Distribution) -> Array:
+        """Row k of the normal correlation, had that variable another distribution."""
+        row = self._pearson[k] * (np.arange(len(self._linked)) != k)
+        others = np.flatnonzero(row)
+        row[others] = invert_series(hermite_series("", marginal) * self._series[others], row[others])
+        return row
+
+    @cached_property
+    def _series(self) -> Array:
+        names = (self.random[i] for i in self._linked)
+        return np.array([hermite_series(name, self.marginals[name]) for name in names])
+
+    def _slopes(self, z: Array) -> Array:
+        return np.array([m.slope(v) for m, v in zip(self.marginals.values(), z.T, strict=True)]).T
+
+    def _mix(self, matrix: Array, rows: Array) -> Array:
+        """Apply a matrix over the correlated variables to each row."""
+        if not self._linked:
+            return rows
+        if len(self._linked) == self.dim:
+            return (matrix @ rows.T).T
+        mixed = rows.T.astype(float, order="C")
+        mixed[self._linked] = matrix @ mixed[self._linked]
+        return mixed.T
+
+
+def _nudged(marginal: Distribution) -> list[tuple[Distribution, Distribution, float]]:
+    """The marginal with its mean, then its std, a little lower and higher; and the gap."""
+    mean, std = marginal.mean, marginal.std
+    if not math.isfinite(std):
+        return []
+    h = 1e-4 * std
+    if 0 < mean < 2 * h:  # keep the mean of a positive variable positive
+        h = mean / 2
+    return [
+        (marginal.with_moments(mean - h, std), marginal.with_moments(mean + h, std), 2 * h),
+        (marginal.with_moments(mean, std - h), marginal.with_moments(mean, std + h), 2 * h),
+    ]

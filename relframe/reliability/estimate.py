@@ -1,0 +1,91 @@
+"""What a method is asked, and what it answers.
+
+A method is a function in one of two forms, and its options are its keyword-only parameters:
+
+    def method(g, *, ...) -> Estimate                  one level: failure is g(u) <= 0
+    def method(g, targets, *, ...) -> list[Estimate]   all levels at once, in the order given
+
+It may raise `NotConverged` to give up with a reason.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..arrays import Array
+from ..evaluation.ledger import Ledger
+from ..registry import Registry
+from ..results.moments import Moments
+
+METHODS = Registry("method")
+register_method = METHODS.register
+
+
+@dataclass(frozen=True)
+class Target:
+    """Either a level whose probability is wanted (RIA), or a beta whose level is (PMA)."""
+
+    level: float | None = None
+    beta: float | None = None
+
+    @property
+    def value(self) -> float:
+        """Whichever is given."""
+        value = self.beta if self.level is None else self.level
+        assert value is not None
+        return value
+
+
+@dataclass(frozen=True)
+class Located:
+    """A design point in u-space, with the unit normal `alpha` that points into failure."""
+
+    u: Array
+    alpha: Array
+    response: str | None = None
+
+    @property
+    def beta(self) -> float:
+        return float(self.u @ self.alpha)
+
+
+@dataclass(kw_only=True)
+class Estimate:
+    """A method's answer at one level. Give `pf` or `beta`, or for PMA `level`; the rest is optional.
+
+    Attributes
+    ----------
+    message
+        What was done or, if not `converged`, why not and what to try.
+    cautions
+        Reasons to doubt a converged answer. Each becomes a `ReliabilityWarning`.
+    design_points
+        Nearest first. The first gives the result its `mpp` and `importance`.
+    sensitivities
+        Whether first-order sensitivities at that point describe this answer.
+    iterates, estimates, details
+        Go into the result's `history`.
+    ledger
+        The evaluations that belong to this level alone, if the method keeps them apart.
+    """
+
+    pf: float = math.nan
+    beta: float = math.nan
+    level: float = math.nan
+    converged: bool = True
+    message: str = ""
+    cautions: list[str] = field(default_factory=list)
+    cov: float | None = None
+    interval: tuple[float, float] | None = None
+    level_interval: tuple[float, float] | None = None
+    design_points: Sequence[Located] = ()
+    sensitivities: bool = False
+    moments: Moments | None = None
+    iterates: Sequence[Array] = ()
+    estimates: Sequence[Sequence[float]] = ()
+    details: dict[str, Array] = field(default_factory=dict)
+    ledger: Ledger | None = None
+
+    @classmethod
+    def failure(cls, reason: object) -> "Estimate":
+        return cls(converged=False, message=str(reason))

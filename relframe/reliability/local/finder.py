@@ -1,0 +1,254 @@
+"""One design-point search: start it well, run the optimizer, and check what comes back."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, generic_direction, norm
+from ...errors import BudgetExhausted, InputError, NotConverged
+from ...evaluation.limit_state import LimitState
+from ...optimizers.search import REACH, Optimizer, Point, Search
+from ..estimate import Located, Target
+from .saddle import way_off_saddle
+
+MOST_BLUR = 0.1  # noise in g, in standard deviations of u, beyond which no search is believed
+
+
+@dataclass
+class Solution:
+    """A checked design point. `slope` is the length of the gradient there."""
+
+    point: Located
+    level: float
+    slope: float
+    iterates: list[Array]
+    evaluated: Array  # the nearest point at which the model has run
+    blur: float = 0.0
+    mirrors: list[Array] = field(default_factory=list)  # where a symmetric twin would lie
+
+    @property
+    def beta(self) -> float:
+        return self.point.beta
+
+
+class Finder:
+    """Searches for design points of one limit state, with one optimizer."""
+
+    def __init__(
+        self, g: LimitState, optimizer: Optimizer, tol: float = 1e-3, max_iter: int = 100
+    ) -> None:
+        self.g = g.tolerant()
+        self.optimizer = optimizer
+        self.tol = tol
+        self.max_iter = max_iter
+        self.origin = np.zeros(g.dim)
+        self.iterates: list[Array] = []  # of the latest search, whether it converged or not
+        self._at_origin: float | None = None
+
+    def at_origin(self) -> float:
+        """g at the median point, which settles the sign of beta."""
+        if self._at_origin is None:
+            self._at_origin = self.g(self.origin)
+        return self._at_origin
+
+    def solve(
+        self,
+        target: Target,
+        start: Array | None = None,
+        memory: dict[str, Any] | None = None,
+        check_saddle: bool = True,
+    ) -> Solution:
+        """The design point for a target, or `NotConverged` with the reason."""
+        self.iterates = []
+        start = self.origin if start is None else start
+        self.g(start)  # a point that works lets the origin fail without an error
+        if target.beta == 0 or target.level == self.at_origin():
+            return self._median()
+        memory = {} if memory is None else memory
+        solution = self._converge(target, start, memory)
+        for _ in range(3 if check_saddle else 0):
+            better = self.improve(target, solution)
+            if better is solution:
+                break
+            solution = better
+        solution.iterates = self.iterates
+        return solution
+
+    def improve(self, target: Target, solution: Solution) -> Solution:
+        """A nearer design point if this one proves to be a saddle, or else the same one."""
+        aside = way_off_saddle(self.g, solution.evaluated, solution.point, solution.iterates)
+        if aside is None:
+            return solution
+        better = self._converge(target, solution.point.u + aside, {})
+        gain = abs(solution.beta) - abs(better.beta)
+        gain += math.copysign(1, better.beta) * (solution.level - better.level) / better.slope
+        if gain <= self.tol**2:
+            return solution
+        unit = aside / norm(aside)
+        better.mirrors.append(better.point.u - 2 * (better.point.u @ unit) * unit)
+        return better
+
+    def _median(self) -> Solution:
+        gradient = self.g.gradient(self.origin)
+        if not math.isfinite(self.at_origin()):
+            raise NotConverged("The model is invalid at the median point.")
+        if not norm(gradient) > 0:
+            raise NotConverged('g has no gradient at the median point. Use method="mcs".')
+        self.iterates.append(self.origin)
+        point = Located(self.origin, -gradient / norm(gradient), self.g.response)
+        return Solution(point, self.at_origin(), norm(gradient), self.iterates, self.origin)
+
+    def _converge(self, target: Target, start: Array, memory: dict[str, Any]) -> Solution:
+        """Run the optimizer, and run it again where something suggests a better start."""
+        noise_checked, from_origin, crossed = False, not start.any(), False
+        reason = "The optimizer kept stopping short of a design point"
+        for _ in range(4):
+            search = self._search(target, start, memory)
+            try:
+                was_flat = self._make_startable(search)
+                answer = self._run(search)
+                nearer = self._contradiction(search, answer)
+                if isinstance(nearer, Solution):
+                    nearer.mirrors += [-nearer.point.u] * (was_flat or _began_flat(search, nearer))
+                    return nearer
+                start, memory, crossed = nearer, {}, crossed or self._crossed(search)
+                continue
+            except BudgetExhausted:
+                raise
+            except NotConverged as stop:
+                reason, crossed = str(stop), crossed or self._crossed(search)
+            finally:
+                self.iterates += [point.u for point in search.points.values()]
+            last = _last_usable(search)
+            if last is not None and not noise_checked and crossed:
+                noise_checked = True
+                if self.g.recheck_noise(last.u):
+                    start, memory = last.u, {}
+                    continue
+            if from_origin or not math.isfinite(self.at_origin()):
+                break
+            start, memory, from_origin = self.origin, {}, True
+        raise NotConverged(self._explain(search, reason, crossed))
+
+    def _search(self, target: Target, start: Array, memory: dict[str, Any]) -> Search:
+        excess = target.value if target.level is None else self.at_origin() - target.level
+        side = -1.0 if excess < 0 else 1.0
+        return Search(
+            self.g, start, target.level, target.beta, side, self.tol, self.max_iter, memory
+        )
+
+    def _make_startable(self, search: Search) -> bool:
+        """Move `search.u0` to where g is valid and has a gradient. True if it was flat."""
+        for _ in range(6):
+            if math.isfinite(search.g(search.u0)) or not search.u0.any():
+                break
+            search.u0 = search.u0 * 0.6
+        start = search.at(search.u0)
+        if not math.isfinite(start.value):
+            raise NotConverged("The model is invalid at the starting point; give another as u0")
+        gap = 0.0 if search.level is None else start.value - search.level
+        flat = not start.slope * 10 * REACH > abs(gap)
+        if flat:
+            search.u0 = self._leave_flat(search, start, math.copysign(1, gap or search.side))
+        elif search.beta is not None and not search.u0.any():
+            # The sphere's constraint has no gradient at its centre
+            on_sphere = -search.beta * start.gradient / start.slope
+            search.u0 = on_sphere
+            return self._make_startable(search)
+        return flat
+
+    def _leave_flat(self, search: Search, start: Point, downhill: float) -> Array:
+        first = generic_direction(self.g.dim)
+        second = first * (-1) ** np.arange(self.g.dim)
+        directions = np.array([first, -first, second, -second, np.abs(first), -np.abs(first)])
+        for radius in (1.0, 3.0, 6.0):
+            probes = start.u + radius * directions
+            self.g(probes)  # as one batch
+            gains = np.array([downhill * (start.value - search.g(probe)) for probe in probes])
+            for k in np.argsort(-gains)[:2]:
+                if gains[k] > 0 and search.at(probes[k]).slope > 0:
+                    return probes[k]
+        raise NotConverged("g is flat around the starting point")
+
+    def _run(self, search: Search) -> Array:
+        returned = self.optimizer(search)
+        try:
+            return np.array(returned, dtype=float).reshape(self.g.dim)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"An optimizer must return u, {self.g.dim} numbers, not {str(returned)[:60]!r}."
+            ) from None
+
+    def _contradiction(self, search: Search, answer: Array) -> Solution | Array:
+        """The checked solution or, if the answer is not it, a point to start again from."""
+        if not np.isfinite(answer).all():
+            raise NotConverged("The optimizer returned NaN")
+        near = (p for p in reversed(search.points.values()) if norm(p.u - answer) < 2 * self.tol)
+        point = next((p for p in near if search.solved(p.u)), None) or search.at(answer)
+        if not search.solved(point.u):
+            if not point.slope > 0 or norm(point.u - search.u0) < self.tol:
+                raise NotConverged("The optimizer stopped at a point that is no design point")
+            return point.u
+        solution = self._polish(search, point, answer)
+        if solution.blur > MOST_BLUR:
+            raise NotConverged(f"g is too rough: it jumps by {solution.blur:.2g} standard deviations")
+        if solution.beta * search.side < -self.tol and math.isfinite(self.at_origin()):
+            return point.u / 2  # the far side of a failure region
+        # No point that has been seen may fail while lying nearer than the design point
+        margin = 10 * (self.tol + solution.blur)
+        for key, value in [*search.values.items(), (self.origin.tobytes(), self.at_origin())]:
+            u = np.frombuffer(key)
+            beyond = search.side * (solution.level - value) > margin * point.slope
+            if beyond and norm(u) < abs(solution.beta) - margin:
+                if search.level is None and not u.any():
+                    raise NotConverged("g does not keep falling out to this beta, as PMA assumes")
+                return u.copy()
+        return solution
+
+    def _polish(self, search: Search, point: Point, answer: Array) -> Solution:
+        """Correct by the tangent plane, which leaves an error of the order of tol squared."""
+        alpha = -point.gradient / point.slope
+        along = float(point.u @ alpha)
+        if abs(along) > 0.1:
+            # The direction of u is the better normal, and the first-order change of g with it is nil
+            along = math.copysign(norm(point.u), along)
+            alpha = answer / math.copysign(norm(answer), along)
+        if search.level is None:
+            beta, level = search.radius, point.value - point.slope * (search.radius - along)
+        else:
+            beta, level = along + (point.value - search.level) / point.slope, search.level
+        located = Located(beta * alpha, alpha, self.g.response)
+        iterates = [p.u for p in search.points.values()]
+        return Solution(located, level, point.slope, iterates, point.u, self.g.noise / point.slope)
+
+    def _crossed(self, search: Search) -> bool:
+        """Whether the search has been at the level, so that a limit-state surface exists."""
+        if search.level is None:
+            return True
+        last = _last_usable(search)
+        close = last is not None and abs(last.value - search.level) < 0.05 * last.slope
+        return close or any(search.side * (v - search.level) <= 0 for v in search.values.values())
+
+    def _explain(self, search: Search, reason: str, crossed: bool) -> str:
+        seen = [value for value in search.values.values() if value == value]
+        if crossed or not seen:
+            return (
+                f"{reason}. The limit state may have a kink or a jump there: try another u0 or "
+                'optimizer, or method="active_kriging" or "subset", which need no gradient.'
+            )
+        region, nearest = ("failure", min(seen)) if search.side > 0 else ("safe", max(seen))
+        return (
+            f"No {region} region found: g came no nearer to the level than {nearest:.6g}. "
+            f'{reason}. If you expect one, give a u0 near it or use method="subset".'
+        )
+
+
+def _last_usable(search: Search) -> Point | None:
+    return next((point for point in reversed(search.points.values()) if point.slope > 0), None)
+
+
+def _began_flat(search: Search, solution: Solution) -> bool:
+    first = next(iter(search.points.values()))
+    return not first.u.any() and first.slope < 1e-3 * solution.slope

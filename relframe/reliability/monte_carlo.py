@@ -1,0 +1,122 @@
+"""Monte Carlo simulation."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ..checks import Count, Fraction
+from ..errors import InputError, NotConverged
+from ..evaluation.limit_state import LimitState
+from .estimate import Estimate, Target, register_method
+from .sampling.intervals import conclude, relative_error, sample_limit
+from .sampling.streams import Design, Streams
+from .sampling.tallies import Exceedances, Quantile
+
+FIRST_BATCH = 128
+LARGEST_BATCH = 16_384  # small enough to stay in the processor's cache
+MOST_SAMPLES = 10**11
+
+
+@register_method("mcs")
+def monte_carlo(
+    g: LimitState,
+    targets: Sequence[Target],
+    *,
+    samples: Count | None = None,
+    target_cov: Fraction = 0.05,
+    sampling: Design = "random",
+) -> list[Estimate]:
+    """Estimate pf as the failing share of a sample. One sample serves all levels.
+
+    Parameters
+    ----------
+    samples
+        Fixes the number of samples. Without it, sampling goes on until `target_cov` or `max_evals`;
+        with neither in reach it stops at 1e6 samples, or at 2e7 for a vectorised model.
+    target_cov
+        The coefficient of variation to reach at every level: of pf, or of 1 - pf if that is less.
+    sampling
+        "random", "lhs" for Latin hypercubes, or "sobol" for scrambled Sobol points.
+    """
+    if samples is not None and samples > MOST_SAMPLES:
+        raise InputError(f'samples is limited to {MOST_SAMPLES:.0e}. Use method="importance".')
+    limit = int(min(samples, g.remaining) if samples else sample_limit(g, 10**6, 2 * 10**7))
+    if not limit:
+        raise NotConverged("max_evals leaves no room for a sample. Raise it.")
+    streams = Streams(sampling, g.dim, g.rng)
+    tally = _Tally(targets, streams.count)
+    largest = max(min(LARGEST_BATCH, 2 ** int(math.log2(2e6 / g.dim))), FIRST_BATCH)
+    g.evaluator.progress.total = samples
+    size, wanted = 0, float(limit if samples else FIRST_BATCH)
+    while size < min(wanted, limit):
+        # Batches are whole rounds of the streams, and never more than the sample so far
+        batch = min(largest if samples else max(size, FIRST_BATCH), largest)
+        batch = min(batch, math.ceil((wanted - size) / 32) * 32, limit - size)
+        tally.add(g(streams.draw(batch)))
+        size += batch
+        if size >= tally.next_record:
+            tally.record(g.n_evals, size)
+        if not samples and (size >= wanted or size < largest):
+            shortfall = (tally.worst_error() / target_cov) ** 2
+            wanted = size * (min(max(0.5 + shortfall / 2, 1.01), 2) if shortfall > 1 else 1)
+    tally.record(g.n_evals, size)
+    estimates = tally.estimates(None if samples else target_cov, size)
+    for estimate in estimates if samples and size < samples else ():
+        estimate.converged = False
+        estimate.message = f"max_evals allowed only {size:,} of the {samples:,} samples asked for."
+    return estimates
+
+
+class _Tally:
+    """What the sample says so far about each target."""
+
+    def __init__(self, targets: Sequence[Target], streams: int) -> None:
+        given = np.array([target.value for target in targets])
+        by_level = targets[0].level is not None
+        self._counts = Exceedances(given, streams) if by_level else None
+        self._quantiles = [] if by_level else [Quantile(p) for p in special.ndtr(-given)]
+        self._records: list[tuple[int, np.ndarray, np.ndarray]] = []
+        self.next_record = 0.0
+
+    def add(self, values: np.ndarray) -> None:
+        for tally in [self._counts] if self._counts else self._quantiles:
+            tally.add(values)
+
+    def record(self, n_evals: int, size: int) -> None:
+        """Note the running estimate, at sizes that are evenly spread on a log scale."""
+        self.next_record = 1.25 * size
+        if self._counts and not (self._records and self._records[-1][0] == n_evals):
+            self._records.append((n_evals, *self._counts.summary()))
+
+    def worst_error(self) -> float:
+        if self._counts is None:
+            return max(quantile.error for quantile in self._quantiles)
+        return max(map(_error, *self._counts.summary()))
+
+    def estimates(self, target_cov: float | None, size: int) -> list[Estimate]:
+        counts = self._counts
+        if counts is None:
+            return [_level_estimate(quantile, target_cov) for quantile in self._quantiles]
+        estimates = []
+        for k, (pf, effective) in enumerate(zip(*counts.summary(), strict=True)):
+            estimate = Estimate(
+                pf=pf,
+                cov=math.sqrt((1 - pf) / (pf * effective)) if pf else math.inf,
+                interval=counts.interval(pf, effective),
+                estimates=[(n, p[k], *counts.interval(p[k], m[k])) for n, p, m in self._records],
+            )
+            estimates.append(conclude(estimate, _error(pf, effective), target_cov, size))
+        return estimates
+
+
+def _error(pf: float, effective_size: float) -> float:
+    return relative_error(pf, math.sqrt(pf * (1 - pf) / effective_size))
+
+
+def _level_estimate(quantile: Quantile, target_cov: float | None) -> Estimate:
+    level, interval = quantile.estimate()
+    known = math.isfinite(level) and math.isfinite(quantile.error)
+    estimate = Estimate(pf=quantile.p, level=level if known else math.nan, level_interval=interval)
+    return conclude(estimate, quantile.error if known else math.inf, target_cov, quantile.size)

@@ -1,0 +1,1 @@
+"""The parts that the sampling methods share: drawing points, intervals and stopping."""

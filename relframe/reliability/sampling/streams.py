@@ -1,0 +1,48 @@
+"""Standard normal samples in batches: random, Latin hypercube or Sobol."""
+
+from typing import Literal
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from ...arrays import Array
+
+Design = Literal["random", "lhs", "sobol"]
+REPLICATES = 32
+
+
+class Streams:
+    """Independent streams of points, dealt in turn, so that row i is from stream i % `count`.
+
+    A stratified design has no variance formula, so it runs as several streams whose scatter gives
+    one. Random points need only one stream.
+    """
+
+    def __init__(self, design: Design, dim: int, rng: np.random.Generator) -> None:
+        self.count = 1 if design == "random" else REPLICATES
+        self._design, self._dim, self._rng = design, dim, rng
+        self._engines = [qmc.Sobol(dim, rng=rng) for _ in range(self.count * (design == "sobol"))]
+
+    def draw(self, size: int) -> Array:
+        if self._design == "random":
+            return self._rng.standard_normal((self._dim, size)).T
+        each = -(-size // self.count)
+        if self._design == "lhs":
+            strata = np.broadcast_to(np.arange(each)[:, None, None], (each, self.count, self._dim))
+            uniform = (self._rng.permuted(strata, axis=0) + self._rng.random(strata.shape)) / each
+        else:
+            uniform = np.stack([_sobol(engine, each) for engine in self._engines], axis=1)
+            uniform += self._rng.random(uniform.shape) * 2.0**-30  # fill the lattice's cells
+        return special.ndtri(uniform.reshape(-1, self._dim)[:size].clip(1e-300, 1 - 2**-53))
+
+
+def _sobol(engine: qmc.Sobol, size: int) -> Array:
+    # SciPy warns when the first draw is no power of two; the streams stay unbiased all the same
+    first = 1 << (size.bit_length() - 1)
+    return np.vstack([engine.random(first), engine.random(size - first)])
+
+
+def sobol_normals(dim: int, size: int, rng: np.random.Generator) -> Array:
+    """One scrambled Sobol sample of standard normal points."""
+    return special.ndtri(_sobol(qmc.Sobol(dim, rng=rng), size) + 2.0**-31)

@@ -1,0 +1,1 @@
+"""Result types, and how they are printed and saved."""

@@ -1,0 +1,13 @@
+"""The first four moments of a random quantity."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Moments:
+    """Mean, standard deviation, skewness, and kurtosis (3 for a normal variable)."""
+
+    mean: float
+    std: float
+    skewness: float
+    kurtosis: float

@@ -1,0 +1,113 @@
+"""What every kind of result can do: print, render in a notebook, and be saved."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from ..model.problem import Problem
+from . import storage
+from .layout import Block, Table, as_csv, as_html, as_text
+from .storage import NOT_SAVED, FilePath
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    """What was asked, as text, so that a saved result can be traced to its driver."""
+
+    variables: dict[str, str]
+    random: tuple[str, ...]
+    correlation: tuple[tuple[str, str, float], ...]
+    options: dict[str, str]
+
+    @classmethod
+    def of(cls, problem: Problem, options: dict[str, Any]) -> "Inputs":
+        def text(value: Any) -> str:
+            return getattr(value, "__name__", None) or str(value)
+
+        return cls(
+            variables=problem.describe(),
+            random=problem.random,
+            correlation=tuple((a, b, rho) for (a, b), rho in problem.correlation.items()),
+            options={name: text(value) for name, value in options.items() if value is not None},
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Record(ABC):
+    """The fields that all results share.
+
+    Attributes
+    ----------
+    converged
+        Whether the method met its own test. If not, `message` gives the reason.
+    warnings
+        Each `ReliabilityWarning` that the run emitted.
+    n_evals
+        The points at which the model ran, difference points and checks included.
+    n_invalid, n_replayed
+        How many of those gave NaN or an error, and how many were read from a journal.
+    n_gradients
+        Calls of the problem's own `gradient`.
+    seed
+        Repeats the run, also when none was given.
+    problem
+        The problem itself, which is not saved.
+    """
+
+    method: str
+    converged: bool
+    message: str
+    warnings: tuple[str, ...]
+    n_evals: int
+    n_invalid: int
+    n_replayed: int
+    n_gradients: int
+    seed: int
+    inputs: Inputs
+    problem: Problem | None = field(default=None, metadata=NOT_SAVED)
+
+    kinds: ClassVar[dict[str, type]] = {}
+
+    def __init_subclass__(cls) -> None:
+        Record.kinds[cls.__name__] = cls
+
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    @abstractmethod
+    def _blocks(self) -> list[Block]:
+        """The tables and sentences that a reader sees."""
+
+    @abstractmethod
+    def _sheet(self) -> Table:
+        """The one table that a spreadsheet gets."""
+
+    def _cost(self) -> str:
+        extras = {
+            "invalid": self.n_invalid,
+            "from the journal": self.n_replayed,
+            "gradient calls besides": self.n_gradients,
+        }
+        notes = ", ".join(f"{n:,} {what}" for what, n in extras.items() if n)
+        return f"{self.n_evals:,}" + (f" ({notes})" if notes else "")
+
+    def save(self, path: FilePath) -> None:
+        """Write the whole result as JSON. `relframe.load` reads it back."""
+        storage.write(self, path)
+
+    def to_csv(self, path: FilePath) -> None:
+        """Write the main figures as a table for a spreadsheet."""
+        text = as_csv(self._sheet())
+        # Excel takes a file for UTF-8 only if it has a byte-order mark
+        storage.write_atomically(path, text if text.isascii() else "\ufeff" + text)
+
+    def __repr__(self) -> str:
+        return as_text(self._title(), self._blocks())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._title(), self._blocks())
+
+
+def load(path: FilePath) -> Any:
+    """Read back a result written by its `save` method. No code in the file is run."""
+    return storage.read(path, Record.kinds)

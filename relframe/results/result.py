@@ -1,0 +1,146 @@
+"""The result at one level."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..arrays import Array
+from .history import History
+from .layout import Block, Cell, Table, format_cell, format_probability
+from .moments import Moments
+from .record import Record
+
+MOST_ROWS_PRINTED = 20
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DesignPoint:
+    """A locally most likely point of failure: `x` by variable, and `u` in standard normal space."""
+
+    beta: float
+    x: dict[str, float]
+    u: Array
+    response: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(Record):
+    """The probability `pf` that `g <= level`, and `beta = -Phi^-1(pf)`.
+
+    A field that the method does not provide is None.
+
+    Attributes
+    ----------
+    formulation
+        "ria" if the level was given, "pma" if beta was.
+    cov, interval
+        The coefficient of variation of pf, and a 95 % interval on it.
+    level_interval
+        A 95 % interval on the level, when beta was given and the level was sampled for.
+    mpp, mpp_u
+        The design point, by variable and in u-space.
+    design_points
+        Every design point found, nearest first.
+    importance
+        Each variable's share of the variance of g at the design point. The shares sum to 1, and
+        do not depend on the order of correlated variables.
+    dbeta_dmean, dbeta_dstd
+        The first-order sensitivity of beta to each variable's mean and standard deviation.
+    moments
+        The moments of g.
+    """
+
+    formulation: str
+    level: float
+    pf: float
+    beta: float
+    history: History
+    cov: float | None = None
+    interval: tuple[float, float] | None = None
+    level_interval: tuple[float, float] | None = None
+    mpp: dict[str, float] | None = None
+    mpp_u: Array | None = None
+    design_points: tuple[DesignPoint, ...] = ()
+    importance: dict[str, float] | None = None
+    dbeta_dmean: dict[str, float] | None = None
+    dbeta_dstd: dict[str, float] | None = None
+    moments: Moments | None = None
+
+    def _title(self) -> str:
+        status = "converged" if self.converged else "NOT CONVERGED"
+        return f"{self.method} ({self.formulation.upper()}): {status}"
+
+    def _blocks(self) -> list[Block]:
+        rows: list[tuple[str, Cell]] = [("level", self.level)]
+        if self.level_interval:
+            rows.append(("95 % interval", " to ".join(map(format_cell, self.level_interval))))
+        rows.append(("pf", format_probability(self.pf)))
+        if self.interval:
+            rows.append(("95 % interval", " to ".join(map(format_probability, self.interval))))
+        if self.cov is not None:
+            rows.append(("CoV of pf", f"{self.cov:.3g}"))
+        rows += [("beta", self.beta), ("evaluations", self._cost())]
+        if self.interval or self.level_interval:
+            rows.append(("seed", str(self.seed)))
+        blocks: list[Block] = [Table((), rows), *self._design_point_blocks()]
+        if self.moments:
+            moments = vars(self.moments)
+            blocks.append(Table(["", *moments], [["g", *moments.values()]]))
+        return [*blocks, self.message]
+
+    def _design_point_blocks(self) -> list[Block]:
+        if self.mpp is None or self.importance is None:
+            return []
+        names = leading_variables([self], MOST_ROWS_PRINTED)
+        columns: dict[str, Sequence[Cell]] = {
+            "variable": names,
+            "design point": [self.mpp[name] for name in names],
+            "importance": [f"{self.importance[name]:.1%}" for name in names],
+        }
+        for label, rates in (("dbeta/dmean", self.dbeta_dmean), ("dbeta/dstd", self.dbeta_dstd)):
+            if rates:
+                columns[label] = [f"{rates[name] + 0.0:.4g}" for name in names]
+        blocks: list[Block] = [Table(list(columns), list(zip(*columns.values(), strict=True)))]
+        if len(names) < len(self.inputs.random):
+            blocks.append(f"The {len(names)} most important of {len(self.inputs.random):,}.")
+        if len(self.design_points) > 1:
+            names = leading_variables([self], 6)
+            rows: list[list[Cell]] = [
+                [point.response or str(k), point.beta, *(point.x[name] for name in names)]
+                for k, point in enumerate(self.design_points[:MOST_ROWS_PRINTED], 1)
+            ]
+            blocks.append(Table(["design point", "beta", *names], rows))
+        return blocks
+
+    def _sheet(self) -> Table:
+        return sheet_of([self])
+
+
+def leading_variables(results: Sequence[Result], most: int) -> list[str]:
+    """The random variables that are most important in any of the results, in declared order."""
+    names = results[0].inputs.random
+    shares = [result.importance for result in results if result.importance]
+    ranked = sorted(names, key=lambda name: -max((share[name] for share in shares), default=0))
+    chosen = set(ranked[:most])
+    return [name for name in names if name in chosen]
+
+
+def sheet_of(results: Sequence[Result]) -> Table:
+    """A row for each result, with every column that any of them fills."""
+    rows = []
+    for result in results:
+        row: dict[str, Cell] = {
+            name: getattr(result, name)
+            for name in ("level", "beta", "pf", "converged", "n_evals", "n_invalid")
+        }
+        for name, bounds in (("pf", result.interval), ("level", result.level_interval)):
+            if bounds:
+                row[f"{name}_low"], row[f"{name}_high"] = bounds
+        if result.cov is not None:
+            row["cov"] = result.cov
+        for field in ("mpp", "importance", "dbeta_dmean", "dbeta_dstd"):
+            if values := getattr(result, field):
+                row |= {f"{field}_{name}": values[name] for name in result.inputs.random}
+        rows.append(row)
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    cells = [[*map(row.get, header), r.message] for row, r in zip(rows, results, strict=True)]
+    return Table([*header, "message"], cells)

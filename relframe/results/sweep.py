@@ -1,0 +1,80 @@
+"""The results at several levels."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .layout import Block, Cell, Table, format_probability
+from .record import Record
+from .result import Result, leading_variables, sheet_of
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Sweep(Record, Sequence[Result]):
+    """A `Result` for each level, in the order given.
+
+    `converged` is true if all levels are, and `n_evals` is the total. Where one sample or surrogate
+    serves all levels, each level shows that same total.
+    """
+
+    results: tuple[Result, ...]
+
+    @property
+    def levels(self) -> Array:
+        return np.array([result.level for result in self])
+
+    @property
+    def beta(self) -> Array:
+        return np.array([result.beta for result in self])
+
+    @property
+    def pf(self) -> Array:
+        return np.array([result.pf for result in self])
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.results[index]
+
+    def __iter__(self) -> Iterator[Result]:
+        return iter(self.results)
+
+    def _title(self) -> str:
+        failed = sum(not result.converged for result in self)
+        status = f"{failed} NOT CONVERGED" if failed else "all converged"
+        return (
+            f"{self.method} ({self[0].formulation.upper()}) at {len(self)} levels: {status}, "
+            f"evaluations: {self._cost()}"
+        )
+
+    def _blocks(self) -> list[Block]:
+        columns: dict[str, Sequence[Cell]] = {
+            "level": [result.level for result in self],
+            "beta": ["-" if np.isnan(result.beta) else f"{result.beta:.5f}" for result in self],
+            "pf": [format_probability(result.pf) for result in self],
+        }
+        for k, side in enumerate(("low", "high")):
+            if any(result.interval for result in self):
+                columns[f"pf {side}"] = [
+                    format_probability(r.interval[k]) if r.interval else "" for r in self
+                ]
+            if any(result.level_interval for result in self):
+                columns[f"level {side}"] = [r.level_interval and r.level_interval[k] for r in self]
+        if any(result.mpp for result in self):
+            for name in leading_variables(self, 5):
+                columns[f"MPP {name}"] = [r.mpp[name] if r.mpp else None for r in self]
+        if any(result.n_evals != self.n_evals for result in self):
+            columns["evals"] = [result.n_evals for result in self]
+        if not self.converged:
+            columns["converged"] = [result.converged for result in self]
+        table = Table(list(columns), list(zip(*columns.values(), strict=True)))
+        sampled = any(result.interval or result.level_interval for result in self)
+        footer = f"Low and high bound a 95 % interval. Seed: {self.seed}." if sampled else ""
+        return [table, footer, *self.warnings]
+
+    def _sheet(self) -> Table:
+        return sheet_of(self)
