@@ -18,3 +18,20 @@ def generic_direction(dim: int, index: int = 0) -> Array:
     k = np.arange(1, dim + 1) + index * dim
     direction = (0.5 + (k * 0.6180339887) % 1) * np.where((k * 0.4142135624) % 1 < 0.5, 1, -1)
     return direction / norm(direction)
+
+
+def typical_deviation(values: Array) -> Array:
+    """A positive scale for each column that outliers, ties and invalid values do not spoil."""
+    scales = []
+    for column in values.T:
+        finite = column[np.isfinite(column)]
+        deviation = np.abs(finite - np.median(finite)) if len(finite) else finite
+        real = deviation[deviation > 1e-12 * deviation.max(initial=0)]
+        scales.append(np.median(real) if len(real) else 1.0)
+    return np.array(scales)
+
+
+def resample(weights: Array, size: int, rng: np.random.Generator) -> Array:
+    """Indices drawn in proportion to the weights, systematically."""
+    positions = (np.arange(size) + rng.random()) / size
+    return np.searchsorted(np.cumsum(weights) / weights.sum(), positions).clip(max=len(weights) - 1)

@@ -99,7 +99,9 @@ def sweep(
         raise InputError(f"{len(given):,} levels are past the limit, {MAX_LEVELS:,}.")
     targets = [Target(beta=v) if levels is None else Target(level=v) for v in given.tolist()]
     own = ["levels", "betas", "probabilities"]
-    return finish_run(build_sweep(*_solve(problem, method, targets, options | {"start": start}, own)))
+    return finish_run(
+        build_sweep(*_solve(problem, method, targets, options | {"start": start}, own))
+    )
 
 
 def _solve(
@@ -160,7 +162,10 @@ def _takes_targets(function: Plugin) -> bool:
 
 def _check_targets(targets: list[Target], formulation: str | None) -> None:
     implied, given = ("pma", "a beta") if targets[0].level is None else ("ria", "a level")
-    if formulation is not None and checks.choice("formulation", formulation, ("ria", "pma")) != implied:
+    if (
+        formulation is not None
+        and checks.choice("formulation", formulation, ("ria", "pma")) != implied
+    ):
         raise InputError(
             f"formulation={formulation!r} contradicts giving {given}: RIA takes levels, and PMA "
             "takes betas or probabilities."

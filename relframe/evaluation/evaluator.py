@@ -33,6 +33,7 @@ class Evaluator:
         self.ledger = Ledger()
         self.responses: tuple[str, ...] = ()  # known once a run has succeeded
         self._ledgers = [self.ledger]
+        self._kept_back = 0
         self._call = ModelCall(problem.limit_state, problem.arguments, problem.vectorized)
         column = {name: i for i, name in enumerate(problem.variables)}
         self._columns = [column[name] for name in problem.arguments]
@@ -44,7 +45,18 @@ class Evaluator:
         """How many more points the budget allows."""
         if self.max_evals is None:
             return math.inf
-        return max(self.max_evals - self.ledger.n_evals - self._batching_in_doubt, 0)
+        committed = self.ledger.n_evals + self._kept_back + self._batching_in_doubt
+        return max(self.max_evals - committed, 0)
+
+    @contextlib.contextmanager
+    def keeping_back(self, evaluations: float) -> Iterator[None]:
+        """Withhold part of the budget from this block, for the work that comes after it."""
+        before = self._kept_back
+        self._kept_back += int(evaluations) if math.isfinite(evaluations) else 0
+        try:
+            yield
+        finally:
+            self._kept_back = before
 
     @contextlib.contextmanager
     def charging(self, ledger: Ledger) -> Iterator[Ledger]:

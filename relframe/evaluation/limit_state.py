@@ -231,7 +231,9 @@ class LimitState:
         if wrong.any():
             row = int(np.argmax(wrong))
             k = int(np.argmax(np.abs(self.transform.gradient_to_z(measured[row] - jacobian[row]))))
-            given, found = (self.transform.gradient_to_x(u, j[row])[k] for j in (jacobian, measured))
+            given, found = (
+                self.transform.gradient_to_x(u, j[row])[k] for j in (jacobian, measured)
+            )
             raise ModelOutputError(
                 f"gradient disagrees with the limit state: for {self.transform.random[k]!r} it "
                 f"gives {given:.6g}, where differences give {found:.6g}."

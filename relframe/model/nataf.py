@@ -106,7 +106,9 @@ class Nataf:
         """Row k of the normal correlation, had that variable another distribution."""
         row = self._pearson[k] * (np.arange(len(self._linked)) != k)
         others = np.flatnonzero(row)
-        row[others] = invert_series(hermite_series("", marginal) * self._series[others], row[others])
+        row[others] = invert_series(
+            hermite_series("", marginal) * self._series[others], row[others]
+        )
         return row
 
     @cached_property

@@ -1,5 +1,13 @@
 """Reliability methods, one to a file. Importing one registers it."""
 
-from . import form, mean_value, monte_carlo, sorm
-
-__all__ = ["form", "mean_value", "monte_carlo", "sorm"]
+from . import (  # noqa: F401
+    active_kriging,
+    form,
+    importance,
+    kriging_is,
+    mean_value,
+    monte_carlo,
+    sorm,
+    subset,
+    two_stage_kriging,
+)

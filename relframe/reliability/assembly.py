@@ -165,5 +165,8 @@ def _design_point_fields(g: LimitState, estimates: Sequence[Estimate]) -> list[d
             "importance": dict.fromkeys(transform.names, 0.0) | by_name(shares[row]),
         }
         if estimates[k].sensitivities:
-            fields[k] |= {"dbeta_dmean": by_name(rates[0][row]), "dbeta_dstd": by_name(rates[1][row])}
+            fields[k] |= {
+                "dbeta_dmean": by_name(rates[0][row]),
+                "dbeta_dstd": by_name(rates[1][row]),
+            }
     return fields

@@ -48,4 +48,6 @@ def form(
     """
     search = OPTIMIZERS.resolve(optimizer)[1]
     shortcuts = search is quasi_newton if shortcuts is None else shortcuts
-    return FirstOrder(search, u0, start, tol, max_iter, max_design_points, shortcuts).run(g, targets)
+    return FirstOrder(search, u0, start, tol, max_iter, max_design_points, shortcuts).run(
+        g, targets
+    )

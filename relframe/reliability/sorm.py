@@ -73,7 +73,9 @@ def sorm(
     estimates = analysis.run(g, targets)
     for estimate in estimates:
         if estimate.converged:
-            estimate.message = f"Converged. The answer is second-order, by {formula.title()}'s formula."
+            estimate.message = (
+                f"Converged. The answer is second-order, by {formula.title()}'s formula."
+            )
             keys = (point.u.tobytes() for point in estimate.design_points)
             estimate.cautions += list({doubts[key] for key in keys if key in doubts})
     return estimates

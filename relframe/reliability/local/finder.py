@@ -193,7 +193,9 @@ class Finder:
             return point.u
         solution = self._polish(search, point, answer)
         if solution.blur > MOST_BLUR:
-            raise NotConverged(f"g is too rough: it jumps by {solution.blur:.2g} standard deviations")
+            raise NotConverged(
+                f"g is too rough: it jumps by {solution.blur:.2g} standard deviations"
+            )
         if solution.beta * search.side < -self.tol and math.isfinite(self.at_origin()):
             return point.u / 2  # the far side of a failure region
         # No point that has been seen may fail while lying nearer than the design point

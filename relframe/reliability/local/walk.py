@@ -77,7 +77,9 @@ class Walk:
             return stop.target.value if level is None else np.nan_to_num(median) - level
 
         ordered = sorted(stops, key=lambda stop: abs(outwards(stop)))
-        return [[s for s in ordered if (outwards(s) >= 0) == positive] for positive in (True, False)]
+        return [
+            [s for s in ordered if (outwards(s) >= 0) == positive] for positive in (True, False)
+        ]
 
     def _follow(self, side: list[Stop]) -> None:
         """Search outwards. With shortcuts, pass over the levels that lie within a stride."""
@@ -92,7 +94,9 @@ class Walk:
 
     def _fill(self, side: list[Stop]) -> None:
         """Solve the levels passed over, the middle of each gap first since it is the hardest."""
-        gaps = [list(group) for done, group in itertools.groupby(side, lambda s: s.done) if not done]
+        gaps = [
+            list(group) for done, group in itertools.groupby(side, lambda s: s.done) if not done
+        ]
         memory: dict[str, Any] = {}
         while gaps:
             gap = gaps.pop()

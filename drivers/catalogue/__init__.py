@@ -1,0 +1,1 @@
+"""Problems with known answers, which the drivers, the benchmarks and the tests share."""

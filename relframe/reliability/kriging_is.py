@@ -1,0 +1,166 @@
+"""Importance sampling with Markov chains and kriging, after Lee and Kim (2017)."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..arrays import Array, norm
+from ..checks import Count, Fraction
+from ..errors import InputError, NotConverged
+from ..evaluation.limit_state import LimitState
+from .estimate import Estimate, Target, register_method
+from .learning.assessment import assess
+from .learning.learner import Learner
+from .learning.population import Population
+from .learning.probes import FIRST_RADIUS, first_design
+from .learning.report import estimates_from, final_population
+from .learning.surrogate import REMEDY, Surrogate
+from .sampling.kernel_density import kernel_density, metropolis
+from .sampling.mixture import Mixture
+
+MOST_CHAINS = 4
+DRAWS = 4096
+SURROGATE_ERROR = 0.06
+
+
+@register_method("kriging_is")
+def kriging_importance_sampling(
+    g: LimitState,
+    *,
+    published: bool = False,
+    failing_point: Mapping[str, float] | ArrayLike | None = None,
+    chain_length: Count = 30,
+    threshold: Fraction = 0.005,
+    target_cov: Fraction = 0.05,
+) -> Estimate:
+    """Run chains in the failure domain, sample kernels on them, and judge the draws by kriging.
+
+    Parameters
+    ----------
+    published
+        Follows the paper: one chain, plain kriging, each draw weighted by its own kernel, and T as
+        the only test. By default each failure region found gets a chain, draws are weighted by the
+        mixture, and the surrogate must also be sure of pf, and pass checks on new values.
+    failing_point
+        A point that is known to fail, in physical variables. By default one is searched for.
+    chain_length
+        The accepted points, M, shared among the chains.
+    threshold
+        Refinement stops once T, the mean chance that a draw is misclassified, is below it.
+    target_cov
+        The most that the coefficient of variation of sampling the surrogate may be.
+    """
+    given = (
+        None if failing_point is None else g.point("failing_point", failing_point, physical=True)
+    )
+    learner = Learner(Surrogate(g, plain=published), [Target(level=0.0)])
+    surrogate = learner.surrogate
+    median_fails = not surrogate.evaluate(np.zeros((1, g.dim)))[0] > 0
+
+    def is_rare(u: Array) -> Array:
+        values = surrogate.evaluate(u)
+        return values > 0 if median_fails else values <= 0
+
+    starts = np.empty((0, g.dim))
+    if given is not None and not median_fails:
+        if not is_rare(given[None])[0]:
+            raise InputError("failing_point does not fail: g is above the level there.")
+        starts = given[None]
+    if not (published and len(starts)):
+        starts = _find_starts(surrogate, median_fails, starts)[: 1 if published else MOST_CHAINS]
+    chains = metropolis(is_rare, starts, max(chain_length // len(starts), 8), g.rng)
+    learner.limit += surrogate.n_evals
+    kernels = Mixture.blend([(1.0, kernel_density(chain)) for chain in chains])
+    stopped = _refine(learner, kernels.draw(DRAWS, g.rng), threshold)
+    learner.own_density = kernels
+    if published:
+        learner.update()
+        population = _by_own_kernel(learner, kernels, target_cov)
+        final = assess(surrogate, population, learner.targets, learner.coverage.median)
+    else:
+        stopped = learner.learn(SURROGATE_ERROR, 1)
+        population, final = final_population(learner, min(target_cov, SURROGATE_ERROR / 8))
+    estimate = estimates_from(learner, population, final, SURROGATE_ERROR, stopped)[0]
+    if published:
+        _check_coverage(estimate, learner)
+    estimate.details |= {
+        "chain_points": np.vstack(chains),
+        "chain_lengths": np.array([float(len(chain)) for chain in chains]),
+        "kernel_centres": kernels.centres,
+    }
+    return estimate
+
+
+def _find_starts(surrogate: Surrogate, median_fails: bool, known: Array) -> Array:
+    """Points on the rare side in distinct directions, from spheres of growing radius."""
+    g, side = surrogate.g, -1 if median_fails else 1
+    centre = side * g.join(surrogate.values[0]) if len(surrogate.u) else math.nan
+    starts = list(known)
+    for radius in (4.5, 6.5, 9.0):
+        probes = first_design(g.active, 2 * int(g.active.sum()) + 9, g.rng)[1:]
+        probes *= radius / FIRST_RADIUS
+        margins = side * surrogate.evaluate(probes)
+        # Where a straight line from the median's value crosses the level, and a little beyond
+        share = np.nan_to_num(centre / (centre - np.minimum(margins, 0) + 1e-300), nan=1.0)
+        for k in sorted(np.flatnonzero(margins < 0), key=lambda k: share[k]):
+            distinct = all(probes[k] @ s < 0.6 * norm(probes[k]) * norm(s) for s in starts)
+            if distinct and len(starts) < MOST_CHAINS:
+                nearer = probes[k] * min(share[k] + 0.1, 0.9)
+                starts.append(
+                    nearer if side * surrogate.evaluate(nearer[None])[0] < 0 else probes[k]
+                )
+        if not starts:  # a narrow region can slip between the probes: let the surrogate aim
+            scout = Learner(surrogate, [Target(level=0.0)])
+            scout.limit = surrogate.n_evals + 10 + 2 * g.active.sum()
+            scout.learn(0.5, 1, probes=0)
+            rare = surrogate.u[side * g.join(surrogate.values) < 0]
+            starts = sorted(rare, key=norm)[:1]
+        if starts:
+            return np.array(starts)
+    region = "safe" if median_fails else "failure"
+    raise NotConverged(
+        f"No {region} region found to start a chain in. Give failing_point. {REMEDY}"
+    )
+
+
+def _refine(learner: Learner, draws: Array, threshold: float) -> str:
+    """Evaluate the draw of least U = |mean| / std until T is below the threshold."""
+    surrogate = learner.surrogate
+    while True:
+        surrogate.fit(np.zeros(1))
+        mean, std = surrogate.predict(draws)
+        certainty = np.abs(surrogate.g.join((mean - surrogate.warp(0.0)) / std))
+        certainty[surrogate.in_invalid_region(draws)] = np.inf
+        if special.ndtr(-certainty).mean() < threshold:
+            return ""
+        if reason := learner.spend(draws[[certainty.argmin()]]):
+            return reason
+
+
+def _by_own_kernel(learner: Learner, kernels: Mixture, target_cov: float) -> Population:
+    """The paper's equation 22, which is sound only if every kernel covers the whole domain."""
+    surrogate, each = learner.surrogate, 256
+    pairs = zip(kernels.centres, kernels.scales, strict=True)
+    singles = [Mixture(centre[None], np.ones(1), (scale,)) for centre, scale in pairs]
+    while True:
+        draws = [single.draw(each, surrogate.g.rng) for single in singles]
+        weights = np.concatenate([k.ratio(u) for k, u in zip(singles, draws, strict=True)])
+        population = Population.at(surrogate, np.vstack(draws), weights / len(weights))
+        found = assess(surrogate, population, learner.targets, learner.coverage.median)
+        if found.sampling_error[0] <= target_cov or len(weights) > 100_000:
+            return population
+        each *= 4
+
+
+def _check_coverage(estimate: Estimate, learner: Learner) -> None:
+    """Compare with the same surrogate sampled everywhere, which costs no evaluation."""
+    everywhere = final_population(learner, 0.02)[1]
+    if estimate.converged and abs(estimate.pf - everywhere.pf[0]) > 0.15 * everywhere.rare[0]:
+        estimate.converged = False
+        estimate.message = (
+            f"The kernels miss part of the failure domain: sampled everywhere, the surrogate gives "
+            f"pf = {everywhere.pf[0]:.3g}. Use published=False."
+        )

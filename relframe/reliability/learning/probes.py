@@ -1,0 +1,96 @@
+"""Points chosen to find out what kriging's own variance cannot tell."""
+
+import numpy as np
+from scipy.spatial import distance
+
+from ...arrays import Array, norm
+from .population import Population
+from .surrogate import Surrogate
+
+FIRST_RADIUS = 3.5
+FARTHEST = 10.0
+WIDEST_GAP = 0.75  # as a share of the radius: about 45 degrees
+
+
+def first_design(active: Array, size: int, rng: np.random.Generator) -> Array:
+    """The origin, and points that repel each other on a sphere around it."""
+    dim = int(active.sum())
+    if dim == 1:
+        spread = np.linspace(-1, 1, size - size % 2 + 1)[:, None]
+        spread = spread[spread[:, 0] != 0]
+    else:
+        spread = rng.standard_normal((size - 1, dim))
+        for _ in range(200):
+            spread /= np.linalg.norm(spread, axis=1, keepdims=True)
+            push = np.exp(2 * spread @ spread.T)
+            np.fill_diagonal(push, 0)
+            spread -= 0.5 * (push @ spread) / push.sum(axis=1, keepdims=True)
+        spread /= np.linalg.norm(spread, axis=1, keepdims=True)
+    design = np.zeros((len(spread) + 1, len(active)))
+    # Unequal radii, or a response that depends on the radius alone would look constant
+    design[1:, active] = (
+        max(FIRST_RADIUS, dim**0.5) * spread * rng.uniform(0.9, 1.1, (len(spread), 1))
+    )
+    return design
+
+
+def widest_gaps(surrogate: Surrogate, radius: float, level: float, side: float, most: int) -> Array:
+    """Up to `most` points at this radius, off the rare side, and far from every evaluated one."""
+    g = surrogate.g
+    known = np.vstack([surrogate.u, surrogate.invalid]) * g.active
+    known = known[np.linalg.norm(known, axis=1) > 0.55 * radius]
+    opposite = [-known.mean(axis=0)] if len(known) else []
+    # Failure modes often hang on one or two variables, so directions near the axes are favoured
+    directions = np.vstack([g.rng.standard_normal((600, g.dim)) ** 3, *opposite]) * g.active
+    points = (
+        radius * directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-9)
+    )
+    gaps = distance.cdist(points, known).min(axis=1, initial=2 * radius)
+    gaps[(side * (surrogate(points) - level) <= 0) | surrogate.in_invalid_region(points)] = 0
+    chosen: list[int] = []
+    while len(chosen) < most and gaps.max() > WIDEST_GAP * radius:
+        chosen.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1))
+    return points[chosen]
+
+
+def most_promising(surrogate: Surrogate, level: float, side: float, outwards: bool) -> Array:
+    """A point likely to come nearer to the level than any so far.
+
+    Kriging falls back to its mean away from the data, so it seldom points outwards by itself. With
+    `outwards`, the best point is simply pushed further out.
+    """
+    g = surrogate.g
+    best = surrogate.u[np.argsort(side * g.join((surrogate.values - level) / surrogate.spread))[:3]]
+    if outwards and 1 < norm(best[0]) < FARTHEST:
+        return best[0] * (1 + g.rng.uniform(1, 2) / norm(best[0]))
+    for spread in (2.0, 1.5, 1.0, 0.7, 0.4):
+        steps = g.rng.standard_normal((len(best), 150, g.dim)) * (spread / g.dim**0.5)
+        points = within_reach(surrogate, (best[:, None] + steps * g.active).reshape(-1, g.dim))
+        mean, std = surrogate.predict(points)
+        hope = side * g.join((surrogate.unwarp(mean - 2 * side * std) - level) / surrogate.spread)
+        best = points[np.argsort(np.where(surrogate.in_invalid_region(points), np.inf, hope))[:3]]
+    return best[0]
+
+
+def within_reach(surrogate: Surrogate, points: Array) -> Array:
+    """The points, drawn in to where the surrogate can guide and the model is likely to run."""
+    reach = min(np.linalg.norm(surrogate.u, axis=1).max() + 3, FARTHEST + surrogate.g.dim**0.5)
+    return points * (reach / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), reach))
+
+
+def either_side(surrogate: Surrogate, population: Population, rare: float, side: float) -> Array:
+    """Two likely points, at the values of g for which the probability would be 15 % less and more."""
+    rows = np.flatnonzero(~population.invalid)
+    rows = rows[np.argsort(side * population.value[rows])]
+    reached = np.cumsum(population.weights[rows])
+    rare = max(rare - (side > 0) * population.weights[population.invalid].sum(), 0.01 * rare)
+    chosen = []
+    for share in (0.85, 1.18):
+        # Of a few draws, the one where the surrogate is least sure
+        drawn = np.searchsorted(reached, rare * (share + surrogate.g.rng.uniform(-0.03, 0.03, 4)))
+        near = rows[drawn.clip(max=len(rows) - 1)]
+        chosen.append(
+            near[(population.std[near] / population.std[near].max(axis=0)).sum(axis=1).argmax()]
+        )
+    return population.u[chosen]

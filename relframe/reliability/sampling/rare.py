@@ -1,0 +1,45 @@
+"""The rarer of failure and survival, which is the one worth sampling for."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array, typical_deviation
+from ...evaluation.limit_state import LimitState
+from ..estimate import Estimate
+from .intervals import log_interval
+
+
+@dataclass
+class RareEvent:
+    """Failure if the median point is safe, and otherwise survival. Invalid runs fail."""
+
+    g: LimitState
+    is_failure: bool
+    _scale: Array | None = None
+
+    @classmethod
+    def of(cls, g: LimitState) -> "RareEvent":
+        return cls(g, not g(np.zeros(g.dim)) <= 0)
+
+    def margin(self, u: Array) -> Array:
+        """At most 0 exactly where the event occurs. An invalid run is at an infinity."""
+        components = self.g.components(u)
+        if self._scale is None:  # so that no response of a system hides the others by its units
+            self._scale = typical_deviation(components)
+        values = self.g.join(components / self._scale)
+        values = np.where(np.isnan(values), -np.inf, np.clip(values, -1e300, 1e300))
+        return values if self.is_failure else np.where(values == 0, 1e-300, -values)
+
+    def estimate(
+        self, p: float, std: float, invalid: tuple[float, float] = (0.0, 0.0), z: float = 2.0
+    ) -> Estimate:
+        """The estimate of pf, from the event's probability and that of invalid runs, with errors."""
+        p = min(p, 1.0)
+        low, high = log_interval(p, std, z) if p else (0.0, 1.0)
+        if not self.is_failure:
+            p, low, high = 1 - p, 1 - high, 1 - low
+        if invalid[0]:  # the low end takes them as safe
+            low = max(min(low, p - invalid[0] - z * math.hypot(std, invalid[1])), 0.0)
+        return Estimate(pf=p, cov=std / p if p else math.inf, interval=(low, high))

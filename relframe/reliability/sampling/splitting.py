@@ -1,0 +1,66 @@
+"""Reaching a rare event through a chain of likelier ones: the engine of subset simulation."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+
+SMALLEST_PROBABILITY = 1e-30
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Points distributed as u is, given that h(u) <= threshold, which has this `probability`.
+
+    `ancestors` says from which independent point of the first stage each one descends.
+    """
+
+    u: Array
+    h: Array
+    ancestors: Array
+    threshold: float
+    probability: float
+
+
+def descend(
+    h: Callable[[Array], Array], first: Array, share: float, rng: np.random.Generator
+) -> Iterator[Stage]:
+    """Stages that each keep about `share` of the last one's probability, for as long as h falls."""
+    stage = Stage(first, h(first), np.arange(len(first)), math.inf, 1.0)
+    spread = 0.6
+    while True:
+        yield stage
+        threshold = np.sort(stage.h)[int(share * len(stage.h))]
+        if threshold == stage.h.max():  # a plateau: only what lies below it can lead on
+            threshold = stage.h[stage.h < threshold].max(initial=-math.inf)
+        seeds = stage.h <= threshold
+        if not seeds.any() or seeds.all() or stage.probability < SMALLEST_PROBABILITY:
+            return
+        u, values = [stage.u[seeds]], [stage.h[seeds]]
+        for step in range(1, max(round(len(first) / seeds.sum()), 2)):
+            # This proposal leaves the normal density unchanged, so it works in any dimension
+            trial = math.sqrt(1 - spread**2) * u[-1] + spread * rng.standard_normal(u[-1].shape)
+            found = h(trial)
+            inside = found <= threshold
+            u.append(np.where(inside[:, None], trial, u[-1]))
+            values.append(np.where(inside, found, values[-1]))
+            spread = min(spread * math.exp((inside.mean() - 0.4) / math.sqrt(step)), 1.0)
+        ancestors = np.tile(stage.ancestors[seeds], len(u))
+        probability = stage.probability * seeds.mean()
+        stage = Stage(np.vstack(u), np.concatenate(values), ancestors, threshold, probability)
+
+
+def reach_zero(
+    h: Callable[[Array], Array], first: Array, share: float, rng: np.random.Generator
+) -> Iterator[Stage]:
+    """The stages until h <= 0 is no longer rare, or until h levels off above 0."""
+    thresholds = []
+    for stage in descend(h, first, share, rng):
+        yield stage
+        thresholds.append(stage.threshold)
+        recent = thresholds[-4] - thresholds[-1] if len(thresholds) > 4 else math.inf
+        if np.mean(stage.h <= 0) >= share or recent < 0.01 * stage.threshold < math.inf:
+            return

@@ -1,0 +1,1 @@
+"""Kriging surrogates, which know nothing of the model."""
