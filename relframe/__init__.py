@@ -3,7 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .dispatch import analyze, methods, sweep
+from .design.task import DesignTask, Optimum, register_design_method
+from .dispatch import analyze, methods, optimize, sweep
 from .errors import InputError, ModelError, NotConverged, ReliabilityWarning
 from .evaluation.limit_state import LimitState
 from .reliability.estimate import Estimate, register_method
@@ -17,8 +18,14 @@ from .model.families import (
     Uniform,
     Weibull,
 )
+from .model.design_variable import Design
+from .model.fitting import fit
 from .model.problem import Problem
+from .model.tables.reader import read_samples
+from .model.tolerance import ToleranceTable
+from .model.uncertain import UncertainNormal
 from .optimizers.search import Search, register_optimizer
+from .results.design_result import DesignResult
 from .results.record import load
 from .results.result import Result
 from .results.sweep import Sweep
@@ -28,6 +35,16 @@ if TYPE_CHECKING:
     from . import plot
 
 __all__ = [
+    "Design",
+    "DesignResult",
+    "DesignTask",
+    "Optimum",
+    "optimize",
+    "register_design_method",
+    "ToleranceTable",
+    "UncertainNormal",
+    "fit",
+    "read_samples",
     "Estimate",
     "Exponential",
     "Gamma",

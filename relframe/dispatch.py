@@ -2,13 +2,16 @@
 
 import dataclasses
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 from scipy import special
 
 from . import checks
+from .design.assembly import solve_design
+from .design.space import DesignSpace
+from .design.task import DESIGN_METHODS, DesignTask, read_targets
 from .errors import InputError, NotConverged
 from .evaluation.ledger import Ledger
 from .evaluation.limit_state import LimitState
@@ -17,6 +20,7 @@ from .reliability.assembly import build_results, build_sweep
 from .reliability.estimate import METHODS, Estimate, Target
 from .model.problem import Problem
 from .registry import Plugin
+from .results.design_result import DesignResult
 from .results.record import Inputs
 from .results.result import Result
 from .results.sweep import Sweep
@@ -104,6 +108,52 @@ def sweep(
     )
 
 
+def optimize(
+    problem: Problem,
+    objective: Callable[..., float],
+    beta: float | Mapping[str, float | None] | None = None,
+    reliability: float | Mapping[str, float | None] | None = None,
+    method: str | Plugin = "sora",
+    constraints: Any = None,
+    *,
+    verify: bool | int = False,
+    **options: Any,
+) -> DesignResult:
+    """The design of least `objective` at which every response reaches its target reliability.
+
+    Parameters
+    ----------
+    objective
+        A cheap function, called by keyword with the design variables and constants that it names.
+    beta, reliability
+        The target: one number for all responses, or a dict by response. Each response is safe when
+        it is positive. None in the dict leaves a response free.
+    method
+        "sora", "pma", "ria", "aic", "sampling" or "kriging", or a function.
+    constraints
+        Deterministic constraints, called like the objective and met when at least 0: a function,
+        a list of them, or a dict by name.
+    verify
+        True, or a number of samples, re-checks the optimum by independent sampling.
+    **options
+        The method's own options, and those from `seed` on that `analyze` lists.
+    """
+    _require_problem(problem)
+    name, function = DESIGN_METHODS.resolve(method)
+    targets = read_targets(beta, reliability)
+    samples = verify if isinstance(verify, bool) else checks.count("verify", verify)
+    run = _take_run_options(options)
+    inputs = Inputs.of(problem, options | {"max_evals": run.max_evals, "verify": samples or None})
+    own = ["beta", "reliability", "constraints", "verify", *_RUN_OPTIONS]
+    options = checks.check_options(name, function, options, own)
+    space = DesignSpace(problem, objective, constraints)
+    with start_run(problem, name, run) as evaluator:
+        result = solve_design(
+            DesignTask(space, evaluator, targets), name, function, options, inputs, samples
+        )
+    return finish_run(result)
+
+
 def _solve(
     problem: Problem,
     method: str | Plugin,
@@ -124,8 +174,11 @@ def _solve(
     if targets[0].level is None and not _takes_targets(function):
         able = ", ".join(key for key, other in METHODS.items() if _takes_targets(other))
         raise InputError(f"{name} needs levels, not betas. Methods that take betas: {able}.")
-    if not problem.transform.dim:
-        raise InputError("The problem has no random variable: every variable is a constant.")
+    if problem.designs:
+        raise InputError(
+            f"The problem has Design variables ({', '.join(problem.designs)}). Fix them with "
+            "problem.at(design), or call optimize."
+        )
     with start_run(problem, name, run) as evaluator:
         g = LimitState(evaluator, response)
         if not g.active.any():
@@ -177,6 +230,8 @@ def _check_targets(targets: list[Target], formulation: str | None) -> None:
 def _require_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"The first argument must be a relframe.Problem, not {problem!r}.")
+    if not problem.random:
+        raise InputError("The problem has no random variable: every variable is a constant.")
 
 
 def _take_run_options(options: dict[str, Any]) -> RunOptions:

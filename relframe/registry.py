@@ -14,7 +14,8 @@ class Registry(dict[str, Plugin]):
 
     def __init__(self, kind: str) -> None:
         super().__init__()
-        self.kind = kind
+        self.kind = kind.replace("_", " ")
+        self._decorator = f"register_{kind}"
 
     def register(self, name: str) -> Callable[[F], F]:
         """A decorator that makes a function available under `name`.
@@ -23,7 +24,7 @@ class Registry(dict[str, Plugin]):
         may not replace a built-in function.
         """
         if not isinstance(name, str) or not name:
-            raise InputError(f'Give the {self.kind} a name: @register_{self.kind}("name").')
+            raise InputError(f'Give the {self.kind} a name: @{self._decorator}("name").')
         if name in self and _is_built_in(self[name]):
             raise InputError(f"{name!r} is a built-in {self.kind}. Choose another name.")
 

@@ -73,7 +73,7 @@ class Evaluator:
         `u` is only for the history. With `tolerant`, as a search asks, an exception in the model
         counts as an invalid run provided that some run has worked.
         """
-        u = np.empty((len(x), 0)) if u is None else u
+        u = np.broadcast_to(np.nan, (len(x), len(self.problem.random))) if u is None else u
         if len(x) > LARGEST_CACHED_BATCH or not len(x):
             return self._run(x, u, tolerant)
         keys = [_key(row) for row in self._arguments(x) + 0.0]

@@ -169,6 +169,10 @@ class LimitState:
 
     def component_gradients(self, u: Array) -> Array:
         """A row of dg/du for each response that g is made of."""
+        return self._select(self.jacobian(u).T).T.copy()
+
+    def jacobian(self, u: Array) -> Array:
+        """A row of dg/du for every response of the model."""
         u = np.array(u, dtype=float)
         key = (u + 0.0).tobytes()
         if key not in self._jacobians:
@@ -176,11 +180,17 @@ class LimitState:
                 del self._jacobians[next(iter(self._jacobians))]
             step = self._differences.step
             given = self.evaluator.problem.gradient is not None
-            jacobian = self._given_jacobian(u) if given else self._differences.jacobian(u)
+            jacobian = self._given_jacobian(u) if given else self._measured_jacobian(u)
             if self._differences.step != step:
                 self._jacobians.clear()
             self._jacobians[key] = jacobian
-        return self._select(self._jacobians[key].T).T.copy()
+        return self._jacobians[key]
+
+    def _measured_jacobian(self, u: Array) -> Array:
+        return self._differences.jacobian(u)
+
+    def _recheck(self, u: Array) -> bool:
+        return self._differences.recheck(u)
 
     @property
     def noise(self) -> float:
@@ -194,7 +204,7 @@ class LimitState:
 
     def recheck_noise(self, u: Array) -> bool:
         """Measure the noise where a search got stuck. True if the search is worth repeating."""
-        if self.evaluator.problem.gradient is not None or not self._differences.recheck(u):
+        if self.evaluator.problem.gradient is not None or not self._recheck(u):
             return False
         self._jacobians.clear()
         return True
@@ -209,7 +219,7 @@ class LimitState:
                 return np.full((len(centre), self.dim), np.nan)
             by_x = self.evaluator.gradient(self.transform.to_x(u))[:, self.transform.columns]
         except ModelError as error:
-            if isinstance(error, InputError) or not self._jacobians:
+            if isinstance(error, InputError) or not self._gradient_checks:
                 raise
             return np.full((len(centre), self.dim), np.nan)
         jacobian = self.transform.gradient_to_u(u, by_x)
@@ -225,7 +235,7 @@ class LimitState:
         allowed = 0.01 * np.linalg.norm(jacobian, axis=1)
         if not np.any(np.abs(change - jacobian @ offset) > 0.2 * allowed * norm(offset)):
             return
-        measured = self._differences.jacobian(u)
+        measured = self._measured_jacobian(u)
         excess = np.linalg.norm(measured - jacobian, axis=1) - allowed
         wrong = excess > 3 * self._differences.gradient_noise
         if wrong.any():

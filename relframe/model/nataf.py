@@ -53,6 +53,9 @@ class Nataf:
     def to_u(self, x: Array) -> Array:
         pairs = zip(self.columns, self.marginals.values(), strict=True)
         z = np.array([marginal.to_normal(x[..., column]) for column, marginal in pairs]).T
+        return self.from_z(z)
+
+    def from_z(self, z: Array) -> Array:
         return self._mix(self._inverse, z)
 
     def to_z(self, u: Array) -> Array:

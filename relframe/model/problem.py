@@ -1,5 +1,6 @@
 """The problem that a driver declares."""
 
+import copy
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
@@ -9,8 +10,10 @@ from scipy import stats
 from .. import checks
 from ..errors import InputError, unknown_name
 from .correlation import read_correlation
+from .design_variable import Design
 from .distribution import Distribution, ScipyDistribution
 from .nataf import Nataf
+from .uncertain import UncertainNormal
 
 MAX_VARIABLES = 20_000
 
@@ -21,7 +24,7 @@ class Problem:
     Parameters
     ----------
     variables
-        By name: a distribution, a frozen `scipy.stats` distribution, or a number.
+        By name: a distribution, a frozen `scipy.stats` distribution, a number, or a `Design`.
     limit_state
         Called by keyword with the variables that its signature names, or all of them if it takes
         `**kwargs`. Returns a number, or a dict of named responses.
@@ -68,9 +71,47 @@ class Problem:
         self.system = system and checks.choice("system", system, ("series", "parallel"))
         self.step = None if step is None else checks.positive("step", step)
         self.on_error = checks.choice("on_error", on_error, ("raise", "invalid"))
-        self.random = tuple(n for n, v in self.variables.items() if isinstance(v, Distribution))
+        self.designs = {n: v for n, v in self.variables.items() if isinstance(v, Design)}
+        self.uncertain = {n: v for n, v in self.variables.items() if isinstance(v, UncertainNormal)}
+        at_start = self._fixed({name: design.start for name, design in self.designs.items()})
+        self.random = tuple(n for n, v in at_start.items() if isinstance(v, Distribution))
         self.correlation = read_correlation(correlation, self.random, names)
-        self.transform = Nataf(self.variables, self.correlation)
+        for pair in self.correlation:
+            for name in set(pair) & set(self.uncertain):
+                raise InputError(f"{name} is an UncertainNormal, which cannot be correlated.")
+        self.transform = Nataf(at_start, self.correlation)
+
+    def at(self, design: Any, *, stepped: bool = False) -> "Problem":
+        """The same problem with its `Design` variables fixed.
+
+        Parameters
+        ----------
+        design
+            A value for each by name, or the result of `optimize`.
+        stepped
+            Takes each `ToleranceTable` at its band's real tolerance, not at the spline's.
+        """
+        values = getattr(design, "design", design)
+        if not isinstance(values, Mapping):
+            raise InputError(f"design must be a dict by name, with {', '.join(self.designs)}.")
+        for name in values:
+            if name not in self.designs:
+                raise unknown_name("design variable", name, self.designs)
+        for name in self.designs.keys() - values.keys():
+            raise InputError(f"design has no value for {name!r}.")
+        fixed = copy.copy(self)
+        variables = self._fixed({n: checks.finite(n, v) for n, v in values.items()}, stepped)
+        fixed.variables, fixed.designs = dict(variables), {}
+        fixed.transform = Nataf(variables, self.correlation)
+        return fixed
+
+    def _fixed(
+        self, design: Mapping[str, float], stepped: bool = False
+    ) -> dict[str, Distribution | float]:
+        return {
+            name: variable.at(design[name], stepped) if isinstance(variable, Design) else variable
+            for name, variable in self.variables.items()
+        }
 
     def describe(self) -> dict[str, str]:
         """Each variable as text, for results and reports."""
@@ -108,10 +149,10 @@ def arguments_of(function: Any, names: Sequence[str], role: str) -> tuple[str, .
     return arguments
 
 
-def _variable(name: str, given: Any) -> Distribution | float:
+def _variable(name: str, given: Any) -> Distribution | Design | float:
     if not isinstance(name, str) or not name:
         raise InputError(f"A variable's name must be text, not {name!r}.")
-    if isinstance(given, ScipyDistribution):
+    if isinstance(given, ScipyDistribution | Design):
         return given
     if isinstance(given, Distribution):
         return given.mean if given.std == 0 else given

@@ -2,8 +2,11 @@
 
 from . import (  # noqa: F401
     active_kriging,
+    aic,
+    bayesian,
     form,
     importance,
+    kdrm,
     kriging_is,
     mean_value,
     monte_carlo,

@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..evaluation.ledger import Ledger
 from ..evaluation.limit_state import LimitState
+from ..model.problem import Problem
 from ..results.history import History
 from ..results.record import Inputs
 from ..results.result import DesignPoint, Result
@@ -36,6 +37,8 @@ def build_results(
         converged = bool(estimate.converged and answered)
         message = estimate.message or ("Converged." if converged else "The method gave no answer.")
         cautions = [*estimate.cautions, *invalid_runs_note(ledger)]
+        if method != "bayesian" and estimate.posterior is None:
+            cautions += scarce_data_note(evaluator.problem)
         results.append(
             Result(
                 method=method,
@@ -51,6 +54,8 @@ def build_results(
                 interval=_pair(estimate.interval),
                 level_interval=_pair(estimate.level_interval),
                 moments=estimate.moments,
+                posterior=estimate.posterior,
+                confidence=estimate.confidence,
                 **ledger.counts(),
                 **figures,
                 **fields,
@@ -96,6 +101,16 @@ def invalid_runs_note(ledger: Ledger) -> list[str]:
         "invalid (NaN or an error), and none was taken as safe."
     )
     return [f"{note} {ledger.first_error}".strip()]
+
+
+def scarce_data_note(problem: Problem) -> list[str]:
+    if not problem.uncertain:
+        return []
+    return [
+        f"The scarcity of data on {_some(list(problem.uncertain))} is allowed for by Student's t "
+        "distribution, so pf stands for its posterior mean. For a confidence bound, use "
+        'analyze with method="bayesian".'
+    ]
 
 
 def _some(items: list[str]) -> str:

@@ -16,6 +16,7 @@ from ..arrays import Array
 from ..evaluation.ledger import Ledger
 from ..registry import Registry
 from ..results.moments import Moments
+from ..results.posterior import Posterior
 
 METHODS = Registry("method")
 register_method = METHODS.register
@@ -81,6 +82,8 @@ class Estimate:
     design_points: Sequence[Located] = ()
     sensitivities: bool = False
     moments: Moments | None = None
+    posterior: Posterior | None = None
+    confidence: float | None = None
     iterates: Sequence[Array] = ()
     estimates: Sequence[Sequence[float]] = ()
     details: dict[str, Array] = field(default_factory=dict)

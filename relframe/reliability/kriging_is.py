@@ -72,7 +72,7 @@ def kriging_importance_sampling(
     if not (published and len(starts)):
         starts = _find_starts(surrogate, median_fails, starts)[: 1 if published else MOST_CHAINS]
     chains = metropolis(is_rare, starts, max(chain_length // len(starts), 8), g.rng)
-    learner.limit += surrogate.n_evals
+    learner.limit += surrogate.n_asked
     kernels = Mixture.blend([(1.0, kernel_density(chain)) for chain in chains])
     stopped = _refine(learner, kernels.draw(DRAWS, g.rng), threshold)
     learner.own_density = kernels
@@ -114,7 +114,7 @@ def _find_starts(surrogate: Surrogate, median_fails: bool, known: Array) -> Arra
                 )
         if not starts:  # a narrow region can slip between the probes: let the surrogate aim
             scout = Learner(surrogate, [Target(level=0.0)])
-            scout.limit = surrogate.n_evals + 10 + 2 * g.active.sum()
+            scout.limit = surrogate.n_asked + 10 + 2 * g.active.sum()
             scout.learn(0.5, 1, probes=0)
             rare = surrogate.u[side * g.join(surrogate.values) < 0]
             starts = sorted(rare, key=norm)[:1]
@@ -138,6 +138,7 @@ def _refine(learner: Learner, draws: Array, threshold: float) -> str:
             return ""
         if reason := learner.spend(draws[[certainty.argmin()]]):
             return reason
+        draws = np.delete(draws, certainty.argmin(), axis=0)
 
 
 def _by_own_kernel(learner: Learner, kernels: Mixture, target_cov: float) -> Population:

@@ -6,7 +6,7 @@ import io
 import math
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 Cell = str | float | int | bool | None
@@ -18,6 +18,10 @@ class Table:
 
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
+
+    @classmethod
+    def of_columns(cls, columns: Mapping[str, Sequence[Cell]]) -> "Table":
+        return cls(list(columns), list(zip(*columns.values(), strict=True)))
 
 
 Block = str | Table

@@ -7,6 +7,7 @@ from ..arrays import Array
 from .history import History
 from .layout import Block, Cell, Table, format_cell, format_probability
 from .moments import Moments
+from .posterior import Posterior
 from .record import Record
 
 MOST_ROWS_PRINTED = 20
@@ -47,6 +48,8 @@ class Result(Record):
         The first-order sensitivity of beta to each variable's mean and standard deviation.
     moments
         The moments of g.
+    posterior, confidence
+        The posterior distribution of pf, and the confidence at which `reliability` is given.
     """
 
     formulation: str
@@ -64,6 +67,15 @@ class Result(Record):
     dbeta_dmean: dict[str, float] | None = None
     dbeta_dstd: dict[str, float] | None = None
     moments: Moments | None = None
+    posterior: Posterior | None = None
+    confidence: float | None = None
+
+    @property
+    def reliability(self) -> float:
+        """1 - pf or, given a posterior, the reliability that holds with `confidence`."""
+        if self.posterior is None or self.confidence is None:
+            return 1 - self.pf
+        return self.posterior.reliability(self.confidence)
 
     def _title(self) -> str:
         status = "converged" if self.converged else "NOT CONVERGED"
@@ -78,6 +90,11 @@ class Result(Record):
             rows.append(("95 % interval", " to ".join(map(format_probability, self.interval))))
         if self.cov is not None:
             rows.append(("CoV of pf", f"{self.cov:.3g}"))
+        if self.confidence is not None:
+            bound = format_probability(self.reliability)
+            rows.append(
+                ("reliability", f"at least {bound}, with {100 * self.confidence:g} % confidence")
+            )
         rows += [("beta", self.beta), ("evaluations", self._cost())]
         if self.interval or self.level_interval:
             rows.append(("seed", str(self.seed)))
@@ -85,7 +102,7 @@ class Result(Record):
         if self.moments:
             moments = vars(self.moments)
             blocks.append(Table(["", *moments], [["g", *moments.values()]]))
-        return [*blocks, self.message]
+        return [*blocks, *(self.posterior._blocks() if self.posterior else ()), self.message]
 
     def _design_point_blocks(self) -> list[Block]:
         if self.mpp is None or self.importance is None:
@@ -99,7 +116,7 @@ class Result(Record):
         for label, rates in (("dbeta/dmean", self.dbeta_dmean), ("dbeta/dstd", self.dbeta_dstd)):
             if rates:
                 columns[label] = [f"{rates[name] + 0.0:.4g}" for name in names]
-        blocks: list[Block] = [Table(list(columns), list(zip(*columns.values(), strict=True)))]
+        blocks: list[Block] = [Table.of_columns(columns)]
         if len(names) < len(self.inputs.random):
             blocks.append(f"The {len(names)} most important of {len(self.inputs.random):,}.")
         if len(self.design_points) > 1:
@@ -137,6 +154,8 @@ def sheet_of(results: Sequence[Result]) -> Table:
                 row[f"{name}_low"], row[f"{name}_high"] = bounds
         if result.cov is not None:
             row["cov"] = result.cov
+        if result.confidence is not None:
+            row |= {"reliability": result.reliability, "confidence": result.confidence}
         for field in ("mpp", "importance", "dbeta_dmean", "dbeta_dstd"):
             if values := getattr(result, field):
                 row |= {f"{field}_{name}": values[name] for name in result.inputs.random}

@@ -71,7 +71,7 @@ class Sweep(Record, Sequence[Result]):
             columns["evals"] = [result.n_evals for result in self]
         if not self.converged:
             columns["converged"] = [result.converged for result in self]
-        table = Table(list(columns), list(zip(*columns.values(), strict=True)))
+        table = Table.of_columns(columns)
         sampled = any(result.interval or result.level_interval for result in self)
         footer = f"Low and high bound a 95 % interval. Seed: {self.seed}." if sampled else ""
         return [table, footer, *self.warnings]

@@ -132,9 +132,9 @@ class Learner:
     def spend(self, points: Array, probing: bool = False) -> str:
         """Evaluate the points or, if no more may be spent, return why."""
         surrogate = self.surrogate
-        if surrogate.n_evals >= self.limit:
+        if surrogate.n_asked >= self.limit:
             return (
-                f"Kriging cannot cope with this limit state in {surrogate.n_evals} evaluations: "
+                f"Kriging cannot cope with this limit state in {surrogate.n_asked} points: "
                 f"it may be rough, or depend on too many variables. {REMEDY}"
             )
         try:

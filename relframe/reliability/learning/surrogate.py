@@ -31,19 +31,16 @@ class Surrogate:
         self.emulators: list[Emulator] = []
         self.spread = np.ones(1)
         self._plain = plain
-        self._spent_before = g.n_evals
-
-    @property
-    def n_evals(self) -> int:
-        return self.g.n_evals - self._spent_before
+        self.n_asked = 0
 
     def evaluate(self, u: Array, probing: bool = False) -> Array:
         """Run the model at rows of u, keep what it gives, and return g there.
 
         A probe lies far from the limit state, where a small error says little about the rest.
         """
-        if len(self.u) + len(u) > MOST_POINTS:
+        if self.n_asked + len(u) > MOST_POINTS:
             raise BudgetExhausted(f"Kriging takes at most {MOST_POINTS:,} points. {REMEDY}")
+        self.n_asked += len(u)
         values = self.g.components(u)
         lost = u[~self._keep(u, values, probing)]
         lost, known = lost[~(mapped := self.in_invalid_region(lost))], lost[mapped]

@@ -1,0 +1,3 @@
+"""Design optimization under reliability constraints. Importing a method registers it."""
+
+from . import aic, first_order, kriging, sampling  # noqa: F401

@@ -1,0 +1,125 @@
+"""Design with distributions fitted to a few common samples, after Lim and others (2014)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+from ..checks import Count
+from ..errors import InputError, NotConverged
+from ..model.estimators import ESTIMATORS
+from ..model.fitting import FEWEST_SAMPLES, Candidate, candidate, family_names, rank
+from ..model.nataf import Nataf
+from ..reliability.scarce.fitted_tail import bootstrap, cdf_interval
+from .outer import Outer
+from .space import derivatives
+from .task import DesignTask, Optimum, beta_of, register_design_method
+
+FAR = 3.0  # in beta: beyond this margin a normal fit will do
+PATIENCE = 6  # cycles after which the families are kept, lest two take turns for ever
+
+
+@register_design_method("aic")
+def by_best_fit(
+    task: DesignTask, *, samples: Count = 100, families: Sequence[str] | None = None
+) -> Optimum:
+    """Read each reliability from the best distribution by AIC, on the same samples at every design.
+
+    Parameters
+    ----------
+    samples
+        Model evaluations at each design. The optimum carries their sampling error.
+    families
+        The candidates, as for `fit`. Those that hold only positive values are left out.
+    """
+    if samples < FEWEST_SAMPLES:
+        raise InputError(f"samples must be at least {FEWEST_SAMPLES}, not {samples}.")
+    # A family of positive values can never fail, whatever the design
+    names = [name for name in family_names(families) if not ESTIMATORS[name].positive]
+    if not names:
+        raise InputError("families needs one that can be negative, such as normal or gev.")
+    fits = _Fits(task, samples, names)
+    s = Outer(task, fits, 2e-3).solve(task.space.start)
+    message = f"Converged. The reliabilities are from distributions fitted to {samples:,} samples."
+    return Optimum(s=s, betas=fits.betas, message=message, cautions=fits.uncertainty(s))
+
+
+class _Fits:
+    """Margins for `Outer`. Families are chosen once a cycle, so that margins are smooth within it."""
+
+    def __init__(self, task: DesignTask, samples: int, families: list[str]) -> None:
+        self._task, self._candidates = task, families
+        self._u = task.rng.standard_normal((samples, task.dim))
+        self._families = ["normal"] * len(task.names)
+        self._scales = np.ones(len(task.names))
+        self._values: dict[int, tuple[Nataf, Array]] = {}
+        self._margins: dict[bytes, Array] = {}
+
+    def refresh(self, s: Array) -> Array:
+        task, values = self._task, self._sample(self._task.space.transform(s))
+        if not np.isfinite(values).all():
+            raise NotConverged(
+                'Some samples are invalid, so nothing fits them. Use method="sampling".'
+            )
+        self._scales = np.where(values.std(axis=0) > 0, values.std(axis=0), 1.0)
+        for j, data in enumerate(values.T if len(task.path) < PATIENCE else ()):
+            far = not np.ptp(data) or data.mean() > (task.targets[j] + FAR) * data.std()
+            self._families[j] = "normal" if far else rank(data, self._candidates)[0].family
+        self._margins.clear()
+        return self.betas(task.space.transform(s))
+
+    def margins(self, s: Array) -> Array:
+        if s.tobytes() not in self._margins:
+            values, shares = (
+                self._sample(self._task.space.transform(s)),
+                special.ndtr(-self._task.targets),
+            )
+            quantiles = [
+                data.mean() if fit is None else fit.ppf(share)
+                for data, share, fit in zip(values.T, shares, self._fitted(values), strict=True)
+            ]
+            self._margins[s.tobytes()] = np.array(quantiles) / self._scales
+        return self._margins[s.tobytes()]
+
+    def jacobian(self, s: Array) -> Array:
+        return derivatives(self.margins, s, step=1e-4)
+
+    def betas(self, transform: Nataf) -> Array:
+        values = self._sample(transform)
+        pairs = zip(values.T, self._fitted(values), strict=True)
+        return beta_of(
+            np.array(
+                [not data.min() > 0 if fit is None else fit.cdf(0) for data, fit in pairs], float
+            )
+        )
+
+    def uncertainty(self, s: Array) -> list[str]:
+        task, values = self._task, self._sample(self._task.space.transform(s))
+        ranges = []
+        for j in np.flatnonzero(self.margins(s) < 0.05)[:4]:
+            if np.ptp(data := values[:, j]):
+                fits = bootstrap(data, rank(data, self._candidates), task.rng)
+                low, high = cdf_interval(fits, np.array(0.0))
+                ranges.append(f"{task.names[j]} from {1 - high:.4g} to {1 - low:.4g}")
+        detail = f" At 95 %, the reliabilities lie: {'; '.join(ranges)}." if ranges else ""
+        return [
+            f"{len(values):,} samples leave this optimum uncertain, and another seed gives another."
+            f"{detail} The fitted tails may be wrong besides: check with verify=True."
+        ]
+
+    def _fitted(self, values: Array) -> list[Candidate | None]:
+        def fitted(data: np.ndarray, family: str) -> Candidate | None:
+            if not (np.isfinite(data).all() and np.ptp(data)):
+                return None
+            found = candidate(data, family)
+            return candidate(data, "normal") if found.reason else found
+
+        return list(map(fitted, values.T, self._families))
+
+    def _sample(self, transform: Nataf) -> Array:
+        if id(transform) not in self._values:
+            if len(self._values) > 2 * len(self._task.space.free) + 4:
+                del self._values[next(iter(self._values))]
+            self._values[id(transform)] = transform, self._task.responses(transform, self._u)
+        return self._values[id(transform)][1]

@@ -1,0 +1,54 @@
+"""An independent check of a design, by sampling the model itself."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ..model.nataf import Nataf
+from ..reliability.sampling.intervals import binomial_interval, log_interval
+from ..reliability.sampling.mixture import Mixture
+from ..results.design_result import Verified
+from .clouds import guarded
+from .task import DesignTask
+
+BATCH = 4096
+TARGET_COV = 0.03
+MOST_SAMPLES = 200_000
+
+
+def verify(
+    task: DesignTask, transform: Nataf, density: Mixture | None, samples: int | None
+) -> dict[str, Verified]:
+    """Each constraint's reliability, with invalid runs as failures.
+
+    Without `samples`, it goes on until each pf is known to 3 % of itself or of its target.
+    """
+    mixture, allowed = guarded(density, task), special.ndtr(-task.targets)
+    limit = max(int(min(samples or MOST_SAMPLES, task.evaluator.remaining)), 1)
+    size, sums, plain_weight = 0, np.zeros((2, len(task.names))), mixture.weights[0]
+    while size < limit:
+        u = mixture.draw(min(BATCH, limit - size), task.rng)
+        terms = mixture.ratio(u)[:, None] * ~(task.responses(transform, u) > 0)
+        sums += terms.sum(axis=0), (terms**2).sum(axis=0)
+        size += len(u)
+        pf = np.minimum(sums[0] / size, 1)
+        std = np.sqrt(np.maximum(sums[1] / size - (sums[0] / size) ** 2, 0) / size)
+        if not samples and np.all(std <= TARGET_COV * np.maximum(pf, allowed)):
+            break
+    # With no failure seen, the plain part of the sample gives a bound that assumes nothing
+    unseen = binomial_interval(0, max(plain_weight * size, 1))[1]
+    checked = {}
+    for name, p, error in zip(task.names, pf, std, strict=True):
+        few = p > 0 and error > 0.3 * p  # a normal interval means little on so few hits
+        hits = (p / error) ** 2 if few else math.nan
+        low, high = (
+            np.multiply(binomial_interval(hits, 1e12), 1e12 * p / hits)
+            if few
+            else log_interval(p, error, 2.0)
+        )
+        high = min(high, 1.0) if p else unseen
+        checked[name] = Verified(
+            reliability=float(1 - p), interval=(float(1 - high), float(1 - low)), samples=size
+        )
+    return checked

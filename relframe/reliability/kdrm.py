@@ -1,0 +1,70 @@
+"""Kriging dimension reduction, after An, Choi and Won (2008)."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from ..checks import Count
+from ..errors import InputError
+from ..evaluation.limit_state import LimitState
+from .estimate import Estimate, Target, register_method
+from .learning.assessment import UNSEEN, distribution
+from .scarce.additivity import reduce_dimension
+from .scarce.pearson import Pearson
+
+
+@register_method("kdrm")
+def kriging_dimension_reduction(
+    g: LimitState,
+    targets: Sequence[Target],
+    *,
+    points: Count = 7,
+    checks: Count = 8,
+    probability: Literal["direct", "pearson"] = "direct",
+) -> list[Estimate]:
+    """Take g as a sum of kriged one-variable cuts, and give its four moments and pf.
+
+    If off-axis points show that g is not additive, the estimate is kept but marked not converged.
+
+    Parameters
+    ----------
+    points
+        Evaluations on each axis, the shared centre included. More are added if the level lies
+        beyond them.
+    checks
+        Off-axis evaluations that test additivity.
+    probability
+        "direct" integrates the additive model; "pearson" goes by its four moments alone.
+    """
+    if points < 3:
+        raise InputError(f"points must be at least 3, not {points}.")
+    model, population, found, complaint = reduce_dimension(g, targets, points, checks)
+    moments = model.moments()
+    pearson = Pearson(moments) if probability == "pearson" else None
+    estimates = []
+    for k, target in enumerate(targets):
+        estimate = Estimate(pf=found.pf[k], level=found.levels[k], moments=moments)
+        estimate.message = "Converged. g is additive at the points checked."
+        if pearson is not None:
+            if target.level is None:
+                estimate.level = pearson.ppf(special.ndtr(-target.value))
+            estimate.pf = pearson.cdf(estimate.level)
+            direct = distribution(population).tail(np.array([estimate.level]), found.side[k])[0][0]
+            if abs(min(estimate.pf, 1 - estimate.pf) - direct) > 0.2 * direct:
+                estimate.cautions.append(
+                    'Four moments do not fix this tail: use probability="direct".'
+                )
+        if complaint:
+            estimate.converged, estimate.message = (
+                False,
+                f'{complaint} Use method="active_kriging".',
+            )
+        elif found.rare[k] < UNSEEN:
+            estimate = Estimate.failure(
+                "No failure region found in the additive model, or no safe one."
+            )
+            estimate.moments = moments
+        estimates.append(estimate)
+    return estimates

@@ -1,0 +1,182 @@
+"""The result of a design optimization."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..arrays import Array
+from .layout import Block, Cell, Table, format_probability
+from .record import Record
+
+MOST_RESPONSES_PRINTED = 15
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verified:
+    """A reliability from independent sampling of the model, with its 95 % interval."""
+
+    reliability: float
+    interval: tuple[float, float]
+    samples: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DesignHistory:
+    """How the design was reached. Its length is the number of iterations.
+
+    Attributes
+    ----------
+    designs, std, objective, beta
+        A row for each iteration. Until the last, the betas are the method's working estimates.
+    x, g, responses
+        The evaluated points and their responses, as in a `Result`'s history.
+    """
+
+    designs: Array
+    std: Array
+    objective: Array
+    beta: Array
+    x: Array
+    g: Array
+    responses: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.objective)
+
+    def __repr__(self) -> str:
+        return f"DesignHistory({len(self)} iterations)"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class DesignResult(Record):
+    """The optimum. If there is none, its figures are NaN, and `history` shows what was tried.
+
+    Attributes
+    ----------
+    design, std, bounds
+        By design variable.
+    target, reliability, beta
+        By response: what was asked, and what the method finds at the optimum.
+    active
+        The constraints that hold the design back.
+    infeasible
+        The constraints that could not be met.
+    stepped_std, stepped_reliability
+        The same at the real tolerances of the stepped tables, if there are any.
+    verified, stepped_verified
+        By response, what `verify` found.
+    """
+
+    design: dict[str, float]
+    std: dict[str, float]
+    bounds: dict[str, tuple[float, float]]
+    objective: float
+    target: dict[str, float]
+    reliability: dict[str, float]
+    beta: dict[str, float]
+    active: tuple[str, ...]
+    history: DesignHistory
+    infeasible: tuple[str, ...] = ()
+    stepped_std: dict[str, float] | None = None
+    stepped_reliability: dict[str, float] | None = None
+    verified: dict[str, Verified] | None = None
+    stepped_verified: dict[str, Verified] | None = None
+
+    def _title(self) -> str:
+        status = "INFEASIBLE" if self.infeasible else "NOT CONVERGED"
+        return f"{self.method} (design): {'converged' if self.converged else status}"
+
+    def _blocks(self) -> list[Block]:
+        summary = Table(
+            (),
+            [
+                ("objective", self.objective),
+                ("evaluations", self._cost()),
+                ("seed", str(self.seed)),
+            ],
+        )
+        if not self.converged:
+            return [summary, self.message]
+        columns: dict[str, Sequence[Cell]] = {
+            "variable": list(self.design),
+            "design": list(self.design.values()),
+            "std": list(self.std.values()),
+        }
+        if self.stepped_std:
+            columns["stepped std"] = list(self.stepped_std.values())
+        columns["bounds"] = [f"{low:g} to {high:g}" for low, high in self.bounds.values()]
+        rules = [name for name in self.active if name not in self.target]
+        return [
+            summary,
+            Table.of_columns(columns),
+            *self._response_blocks(),
+            f"Also active: {', '.join(rules)}." if rules else "",
+            self.message,
+        ]
+
+    def _response_blocks(self) -> list[Block]:
+        nearest = sorted(
+            self.target, key=lambda n: (1 - self.reliability[n]) / (self.target[n] - 1 - 1e-300)
+        )
+        shown = {*nearest[:MOST_RESPONSES_PRINTED], *self.active}
+        names = [name for name in self.target if name in shown]
+        columns: dict[str, Sequence[Cell]] = {
+            "response": names,
+            "target": [format_probability(self.target[n]) for n in names],
+            "reliability": [format_probability(self.reliability[n]) for n in names],
+            "beta": [f"{self.beta[n]:.3f}" for n in names],
+            "active": ["yes" if n in self.active else "" for n in names],
+        }
+        if self.stepped_reliability:
+            columns["stepped"] = [format_probability(self.stepped_reliability[n]) for n in names]
+        blocks: list[Block] = [Table.of_columns(columns)]
+        for label, checked in (
+            ("by sampling", self.verified),
+            ("by sampling, stepped", self.stepped_verified),
+        ):
+            if checked:
+                rows = [self._verified_row(name, checked[name]) for name in names]
+                blocks.append(Table([label, "reliability", "95 % interval", "target"], rows))
+        if len(names) < len(self.target):
+            blocks.append(
+                f"Shown: the {len(names)} of {len(self.target)} responses nearest their targets."
+            )
+        return blocks
+
+    def _verified_row(self, name: str, found: Verified) -> list[Cell]:
+        low, high = found.interval
+        verdict = (
+            "MISSED"
+            if high < self.target[name]
+            else "met"
+            if low >= self.target[name]
+            else "in the interval"
+        )
+        return [
+            name,
+            format_probability(found.reliability),
+            " to ".join(map(format_probability, found.interval)),
+            verdict,
+        ]
+
+    def _sheet(self) -> Table:
+        rows: list[list[Cell]] = [
+            [name, "", getattr(self, name)]
+            for name in ("objective", "converged", "n_evals", "message")
+        ]
+        for field in (
+            "design",
+            "std",
+            "stepped_std",
+            "target",
+            "reliability",
+            "beta",
+            "stepped_reliability",
+        ):
+            rows += [[field, name, value] for name, value in (getattr(self, field) or {}).items()]
+        for field in ("verified", "stepped_verified"):
+            for name, found in (getattr(self, field) or {}).items():
+                figures = zip(
+                    ("", "_low", "_high"), (found.reliability, *found.interval), strict=True
+                )
+                rows += [[field + suffix, name, value] for suffix, value in figures]
+        return Table(["quantity", "name", "value"], rows)
