@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 from .design.task import DesignTask, Optimum, register_design_method
 from .dispatch import analyze, methods, optimize, sweep
 from .errors import InputError, ModelError, NotConverged, ReliabilityWarning
+from .evaluation.external import ExternalModel
 from .evaluation.limit_state import LimitState
-from .reliability.estimate import Estimate, register_method
+from .model.design_variable import Design
 from .model.families import (
     Exponential,
     Gamma,
@@ -18,13 +19,13 @@ from .model.families import (
     Uniform,
     Weibull,
 )
-from .model.design_variable import Design
 from .model.fitting import fit
 from .model.problem import Problem
 from .model.tables.reader import read_samples
 from .model.tolerance import ToleranceTable
 from .model.uncertain import UncertainNormal
 from .optimizers.search import Search, register_optimizer
+from .reliability.estimate import Estimate, register_method
 from .results.design_result import DesignResult
 from .results.record import load
 from .results.result import Result
@@ -38,15 +39,9 @@ __all__ = [
     "Design",
     "DesignResult",
     "DesignTask",
-    "Optimum",
-    "optimize",
-    "register_design_method",
-    "ToleranceTable",
-    "UncertainNormal",
-    "fit",
-    "read_samples",
     "Estimate",
     "Exponential",
+    "ExternalModel",
     "Gamma",
     "Gumbel",
     "InputError",
@@ -55,19 +50,26 @@ __all__ = [
     "ModelError",
     "Normal",
     "NotConverged",
+    "Optimum",
     "Problem",
     "Rayleigh",
     "ReliabilityWarning",
     "Result",
     "Search",
     "Sweep",
+    "ToleranceTable",
+    "UncertainNormal",
     "Uniform",
     "Weibull",
     "__version__",
     "analyze",
+    "fit",
     "load",
     "methods",
+    "optimize",
     "plot",
+    "read_samples",
+    "register_design_method",
     "register_method",
     "register_optimizer",
     "sweep",

@@ -16,10 +16,10 @@ from .errors import InputError, NotConverged
 from .evaluation.ledger import Ledger
 from .evaluation.limit_state import LimitState
 from .evaluation.run import RunOptions, finish_run, start_run
-from .reliability.assembly import build_results, build_sweep
-from .reliability.estimate import METHODS, Estimate, Target
 from .model.problem import Problem
 from .registry import Plugin
+from .reliability.assembly import build_results, build_sweep
+from .reliability.estimate import METHODS, Estimate, Target
 from .results.design_result import DesignResult
 from .results.record import Inputs
 from .results.result import Result
@@ -62,6 +62,7 @@ def analyze(
         `max_evals`, the most model evaluations to spend;
         `workers` or `executor`, which run evaluations in parallel;
         `journal`, a file that keeps every evaluation for a restart;
+        `trust_journal`, which keeps using a journal although the model has changed;
         `progress`, which is False for no progress bar.
     """
     if level is not None and beta is not None:

@@ -154,7 +154,7 @@ class _Surrogates:
         doubt, pf = np.empty((len(x), len(allowed))), np.empty(len(allowed))
         for j, emulator in enumerate(self._emulators):
             mean, std = emulator.predict(inputs)
-            depth = (mean - emulator.warp(np.float64(0))) / std
+            depth = (mean - emulator.warp(0.0)) / std
             pf[j] = clouds.weights @ (depth <= 0)
             doubt[:, j] = clouds.weights * special.ndtr(-np.abs(depth)) / max(pf[j], allowed[j])
         errors = SPAN / 2 * doubt.sum(axis=0)

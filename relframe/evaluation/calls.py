@@ -1,19 +1,39 @@
-"""One call of the user's model, and the reading of what it returns."""
+"""What goes into one call of the user's model, and the reading of what comes out."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, ModelOutputError
+from ..errors import ModelError, ModelOutputError
 
 SINGLE_RESPONSE = "g"
 _REDUCTIONS = frozenset(
-    "min max amin amax nanmin nanmax sum mean average median std var prod norm any all sort "
-    "cumsum dot ptp".split()
+    [
+        "min",
+        "max",
+        "amin",
+        "amax",
+        "nanmin",
+        "nanmax",
+        "sum",
+        "mean",
+        "average",
+        "median",
+        "std",
+        "var",
+        "prod",
+        "norm",
+        "any",
+        "all",
+        "sort",
+        "cumsum",
+        "dot",
+        "ptp",
+    ]
 )
 
 
@@ -25,30 +45,31 @@ class Outcome:
     values: Array | None = None
     error: Exception | None = None
 
+    def describe_error(self) -> str:
+        if isinstance(self.error, ModelError):  # already in our own words
+            return str(self.error)
+        return f"{type(self.error).__name__}: {self.error}".encode(errors="replace").decode()
+
 
 @dataclass(frozen=True)
 class ModelCall:
-    """Runs the model on rows of its arguments: one row, or any number if it is vectorised."""
+    """One call is for one row of the model's arguments, or for any number if it is vectorised."""
 
-    function: Callable[..., Any]
     arguments: tuple[str, ...]
     vectorized: bool
 
-    def __call__(self, rows: Array) -> Outcome:
+    def arguments_for(self, rows: Array) -> dict[str, Any]:
         inputs = rows.T.copy() if self.vectorized else rows[0].tolist()  # the model may alter them
-        try:
-            output = self.function(**dict(zip(self.arguments, inputs, strict=True)))
-        except InputError:
-            raise
-        except Exception as error:
-            return Outcome(error=error)
-        if isinstance(output, float) and len(rows) == 1:
+        return dict(zip(self.arguments, inputs, strict=True))
+
+    def read(self, output: Any, size: int) -> Outcome:
+        if isinstance(output, float) and size == 1:
             return Outcome((SINGLE_RESPONSE,), np.array([[output]]))
         if not isinstance(output, Mapping):
-            return Outcome((SINGLE_RESPONSE,), self._column(output, len(rows), "")[:, None])
+            return Outcome((SINGLE_RESPONSE,), self._column(output, size, "")[:, None])
         if not output or not all(isinstance(name, str) for name in output):
             raise ModelOutputError("The limit state's dict must hold responses named by text.")
-        columns = [self._column(v, len(rows), f" for {name!r}") for name, v in output.items()]
+        columns = [self._column(v, size, f" for {name!r}") for name, v in output.items()]
         return Outcome(tuple(output), np.array(columns).T)
 
     def _column(self, output: Any, size: int, label: str) -> Array:
@@ -72,7 +93,7 @@ class ModelCall:
             values = np.where(values.imag == 0, values.real, np.nan)
         if np.ma.isMaskedArray(output):
             values = np.where(np.ma.getmaskarray(output), np.nan, values)
-        return values.astype(float, copy=False).reshape(size)
+        return values.astype(float).reshape(size)  # a copy: the model may reuse its array
 
     def _wrong_shape(self, shape: tuple[int, ...], size: int, label: str) -> str:
         if not self.vectorized:

@@ -8,15 +8,17 @@ from ..arrays import Array, generic_direction
 
 FINE_STEP = 1e-4
 WIDE_PROBE = 0.47
-SMOOTH = 2e-3  # the relative error in a gradient that is put down to curvature, not to noise
+WIDEST_FORWARD_STEP = 1e-3
+SMOOTH = 1e-3  # the relative error in a gradient that is put down to curvature, not to noise
+CHECKED = (1, 6, 30)  # which Jacobians are checked with one more evaluation
 MOST_NUMBERS_IN_A_BATCH = 2_000_000
 
 
 class Differences:
     """The Jacobian of `function`, which maps rows of points to rows of responses.
 
-    Steps are forward and fine until the output proves rough, and then central and wide. The first
-    Jacobian is checked with one more evaluation. Points should be scaled so that 1 is a typical
+    Steps are forward and fine until the output proves rough, and then central and wide.
+    Points should be scaled so that 1 is a typical
     change, as they are in u-space.
 
     Parameters
@@ -36,7 +38,7 @@ class Differences:
         self._fixed = step is not None
         self.step = step or FINE_STEP
         self.noise: Array = np.zeros(1)  # the standard deviation of each response's roughness
-        self._checked = False
+        self._count = 0  # of Jacobians that were not all zero
         self._known_flat: Array | bool = False
 
     @property
@@ -63,7 +65,9 @@ class Differences:
         ahead = (self._shifted(u, columns, h) - centre) / h
         # A central difference needs both sides; a forward one, only where its own side is invalid
         lost = ~np.isfinite(ahead) & np.isfinite(centre)
-        both = np.arange(len(columns)) if h > 1e-3 else np.flatnonzero(lost.any(axis=1))
+        both = (
+            np.arange(len(columns)) if h > WIDEST_FORWARD_STEP else np.flatnonzero(lost.any(axis=1))
+        )
         if len(both):
             behind = (centre - self._shifted(u, columns[both], -h)) / h
             mean = np.where(np.isfinite(behind), (ahead[both] + behind) / 2, ahead[both])
@@ -89,12 +93,16 @@ class Differences:
             self._known_flat = self._known_flat | flat
             if self._is_staircase(u, centre, flat):
                 return any(self._adopt(u, self._measure(u, s), jacobian) for s in (0.02, 0.25))
-        if self._checked or not jacobian.any():
+        # Noise can slip through one check by chance, and can grow on the way to the design point
+        self._count += bool(jacobian.any())
+        if self._count not in CHECKED or not jacobian.any():
             return False
-        self._checked = True
-        offset = self.step * self._direction(self._active)
-        miss = np.abs(self._function((u + offset)[None])[0] - centre - jacobian @ offset)
-        suspect = miss > SMOOTH * self.step * np.linalg.norm(jacobian, axis=1)
+        offset = 0.7853981634 * self.step * self._direction(self._active)
+        change = self._function((u + offset)[None])[0] - centre
+        slope = np.linalg.norm(jacobian, axis=1)
+        suspect = np.abs(change - jacobian @ offset) > SMOOTH * self.step * slope
+        # A change of a few round digits comes from printed output
+        suspect |= [c != 0 and abs(float(f"{c:.3e}") / c - 1) < 1e-8 for c in change]
         return bool(suspect.any()) and self._adopt(u, self._measure(u, 1e-3), jacobian)
 
     def _is_staircase(self, u: Array, centre: Array, flat: Array) -> bool:
@@ -147,11 +155,14 @@ class Differences:
         if not np.any((noise > 2 * self.noise) & (noise > 0.1 * SMOOTH * self.step * slope)):
             return False
         self.noise = np.maximum(noise, self.noise)
-        if not self._fixed:
+        if self._fixed:
+            return True
+        if np.any(self.gradient_noise > 0.1 * slope):  # even the slope is unknown: take a wide look
             self.step = 0.1
             slope = np.linalg.norm(self._differences(u, self._function(u[None])[0]), axis=1)
-            blur = np.max(self.noise / np.fmax(slope, self.noise + 1e-300))
-            # The cube root balances noise against the truncation error of a central difference
-            best = float(np.clip(1.5 * blur ** (1 / 3), 2e-3, 0.6))
-            self.step = self.step if 0.05 < best < 0.2 else best
+        blur = float(np.max(self.noise / np.fmax(slope, self.noise + 1e-300)))
+        # The cube root balances noise against the truncation error of a central difference.
+        # It leaves room for the noise to grow, as it does when printed output gains a digit.
+        best = float(np.clip(1.5 * blur ** (1 / 3), 0.01, 0.6))
+        self.step = 0.1 if self.step == 0.1 and 0.05 < best < 0.2 else best
         return True

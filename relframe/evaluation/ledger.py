@@ -1,6 +1,7 @@
 """The count and the record of model evaluations."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Ledger:
         self.n_evals += len(x)
         self.n_invalid += n_invalid
 
-    def counts(self) -> dict[str, int]:
+    def counts(self) -> dict[str, Any]:
         """The counts, under the names that a result gives them."""
         return {name: value for name, value in vars(self).items() if name.startswith("n_")}
 

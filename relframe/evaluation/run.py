@@ -1,20 +1,26 @@
 """The set-up and the close of one run, shared by all three entry points."""
 
 import contextlib
+import os
 import secrets
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from .. import checks
 from ..errors import InputError, ReliabilityWarning
 from ..model.problem import Problem
 from ..results.record import Record
 from ..results.storage import FilePath
+from .engines import choose_engine
 from .evaluator import Evaluator
+from .fingerprint import fingerprint
+from .journal import Journal
 from .progress import Progress
+from .runner import Runner
 
 R = TypeVar("R", bound=Record)
 
@@ -28,23 +34,62 @@ class RunOptions:
     workers: int | None = None
     executor: Executor | None = None
     journal: FilePath | None = None
+    trust_journal: bool = False
     progress: bool = True
+
+
+class Supervisor(Protocol):
+    """Something that runs a whole driver, as the command line does."""
+
+    def adjust(self, problem: Problem, options: RunOptions) -> RunOptions: ...
+
+    def collect(self, result: Record) -> None: ...
+
+
+SUPERVISOR: ContextVar[Supervisor | None] = ContextVar("supervisor", default=None)
 
 
 @contextlib.contextmanager
 def start_run(problem: Problem, label: str, options: RunOptions) -> Iterator[Evaluator]:
     """An evaluator for the problem, with everything that it opens closed afterwards."""
-    seed = secrets.randbelow(2**32) if options.seed is None else _checked_seed(options.seed)
+    supervisor = SUPERVISOR.get()
+    options = options if supervisor is None else supervisor.adjust(problem, options)
+    seed = None if options.seed is None else _checked_seed(options.seed)
     max_evals = None if options.max_evals is None else checks.count("max_evals", options.max_evals)
-    with contextlib.closing(Progress(label, checks.flag("progress", options.progress))) as progress:
-        yield Evaluator(problem, seed, max_evals, progress)
+    workers = None if options.workers is None else checks.count("workers", options.workers)
+    with contextlib.ExitStack() as stack:
+        progress = Progress(label, checks.flag("progress", options.progress))
+        stack.callback(progress.close)
+        engine = choose_engine(problem.limit_state, workers, options.executor)
+        journal = _open_journal(problem, options)
+        if journal is not None:
+            stack.callback(journal.close)
+        stack.push(lambda kind, *_: engine.close(interrupted=kind is not None))
+        # An analysis that the model itself makes is none of the supervisor's business
+        stack.callback(SUPERVISOR.reset, SUPERVISOR.set(None))
+        if seed is None:
+            seed = secrets.randbelow(2**32) if journal is None else journal.seed
+        yield Evaluator(
+            problem, Runner(problem, engine, journal, progress), seed, max_evals, progress
+        )
 
 
 def finish_run(result: R) -> R:
     """Emit a result's warnings at the driver's line. Call it from the entry point itself."""
+    if (supervisor := SUPERVISOR.get()) is not None:
+        supervisor.collect(result)
     for text in result.warnings:
         warnings.warn(text, ReliabilityWarning, stacklevel=3)
     return result
+
+
+def _open_journal(problem: Problem, options: RunOptions) -> Journal | None:
+    trust = checks.flag("trust_journal", options.trust_journal)
+    if options.journal is None:
+        return None
+    if not isinstance(options.journal, str | os.PathLike) or os.path.isdir(options.journal or "."):
+        raise InputError(f"journal must be the path of a file, not {options.journal!r}.")
+    return Journal(options.journal, problem.arguments, fingerprint(problem.limit_state), trust)
 
 
 def _checked_seed(seed: int) -> int:

@@ -57,6 +57,7 @@ class Design:
         """The variable at this design value."""
         if not self.is_random:
             return value
+        std: float | None
         if stepped and isinstance(self.std, ToleranceTable):
             std = self.std.stepped(value)
         elif self.cov is not None:

@@ -34,7 +34,8 @@ class Nataf:
         self._pearson = np.eye(len(position))
         for (a, b), rho in correlation.items():
             self._pearson[position[a], position[b]] = self._pearson[position[b], position[a]] = rho
-        self._factor = self._inverse = self._pearson
+        self._factor: Array = self._pearson
+        self._inverse: Array = self._pearson
         if position:
             marginals = {name: self.marginals[name] for name in position}
             self._factor = np.linalg.cholesky(normal_correlation(marginals, self._pearson))

@@ -1,16 +1,17 @@
 """Reliability methods, one to a file. Importing one registers it."""
 
-from . import (  # noqa: F401
-    active_kriging,
-    aic,
-    bayesian,
-    form,
-    importance,
-    kdrm,
-    kriging_is,
+# In the order that they are listed to users
+from . import (  # noqa: F401, I001
     mean_value,
-    monte_carlo,
+    form,
     sorm,
+    monte_carlo,
+    importance,
     subset,
     two_stage_kriging,
+    kriging_is,
+    active_kriging,
+    kdrm,
+    aic,
+    bayesian,
 )

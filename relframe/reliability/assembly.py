@@ -88,7 +88,7 @@ def build_sweep(g: LimitState, results: Sequence[Result]) -> Sweep:
         seed=first.seed,
         inputs=first.inputs,
         problem=first.problem,
-        **g.evaluator.ledger.counts(),  # type: ignore[arg-type]
+        **g.evaluator.ledger.counts(),
     )
 
 
@@ -158,7 +158,7 @@ def _design_point_fields(g: LimitState, estimates: Sequence[Estimate]) -> list[d
     shares = transform.gradient_to_z(alpha) ** 2
     shares /= shares.sum(axis=1, keepdims=True)
     wanted = any(estimate.sensitivities for estimate in estimates)
-    rates = transform.beta_sensitivities(u, alpha) if wanted else ()
+    rates = transform.beta_sensitivities(u, alpha) if wanted else (u, u)
 
     def by_name(row: Array) -> dict[str, float]:
         return dict(zip(transform.random, row.tolist(), strict=True))

@@ -17,6 +17,7 @@ class Inputs:
     variables: dict[str, str]
     random: tuple[str, ...]
     correlation: tuple[tuple[str, str, float], ...]
+    system: str | None
     options: dict[str, str]
 
     @classmethod
@@ -28,6 +29,7 @@ class Inputs:
             variables=problem.describe(),
             random=problem.random,
             correlation=tuple((a, b, rho) for (a, b), rho in problem.correlation.items()),
+            system=problem.system,
             options={name: text(value) for name, value in options.items() if value is not None},
         )
 

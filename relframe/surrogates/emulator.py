@@ -121,7 +121,8 @@ class Emulator:
     def is_rough(self) -> bool:
         """Whether the response has shown signs of a kink, a jump or noise."""
         unusual = self.form.noisy or self.form.kernel != "squar_exp"
-        return unusual or max(self.surprises, default=0) > 6
+        wiggly = self.kriging.theta.max() > 0.08  # a correlation length below 2.5
+        return unusual or wiggly or max(self.surprises, default=0) > 6
 
     def value(self, u: Array) -> Array:
         """The predicted response, in its own units."""

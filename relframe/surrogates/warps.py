@@ -16,8 +16,8 @@ class Warp:
     pole: float = 0.0
     scale: float = 1.0  # for a logarithm, negative if the pole lies above the values
 
-    def __call__(self, y: Array) -> Array:
-        t = (y - self.pole) / self.scale
+    def __call__(self, y: Array | float) -> Array:
+        t = (np.asarray(y) - self.pole) / self.scale
         if self.kind == "log":
             return np.sign(self.scale) * np.log(np.maximum(t, 1e-300))
         return np.arcsinh(t) if self.kind == "asinh" else t

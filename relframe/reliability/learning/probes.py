@@ -39,7 +39,8 @@ def widest_gaps(surrogate: Surrogate, radius: float, level: float, side: float, 
     g = surrogate.g
     known = np.vstack([surrogate.u, surrogate.invalid]) * g.active
     known = known[np.linalg.norm(known, axis=1) > 0.55 * radius]
-    opposite = [-known.mean(axis=0)] if len(known) else []
+    lopsided = len(known) and norm(known.mean(axis=0)) > 1e-6
+    opposite = [-known.mean(axis=0)] if lopsided else []
     # Failure modes often hang on one or two variables, so directions near the axes are favoured
     directions = np.vstack([g.rng.standard_normal((600, g.dim)) ** 3, *opposite]) * g.active
     points = (

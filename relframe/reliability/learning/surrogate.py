@@ -52,7 +52,7 @@ class Surrogate:
         return self.g.join(values)
 
     def _keep(self, u: Array, values: Array, probing: bool) -> Array:
-        valid = ~np.isnan(values).any(axis=1)
+        valid = np.isnan(values).sum(axis=1) == 0
         if valid.any():
             for emulator, column in zip(self.emulators, values[valid].T, strict=False):
                 emulator.check(u[valid], column, leniency=0.25 * probing)
@@ -80,7 +80,7 @@ class Surrogate:
         return np.column_stack([emulator.warp.invert(column) for emulator, column in pairs])
 
     def warp(self, level: float) -> Array:
-        return np.array([emulator.warp(np.float64(level)) for emulator in self.emulators])
+        return np.array([emulator.warp(level) for emulator in self.emulators])
 
     def __call__(self, u: Array) -> Array:
         """The predicted g at rows of u."""

@@ -82,13 +82,26 @@ class Finder:
         if aside is None:
             return solution
         better = self._converge(target, solution.point.u + aside, {})
-        gain = abs(solution.beta) - abs(better.beta)
-        gain += math.copysign(1, better.beta) * (solution.level - better.level) / better.slope
-        if gain <= self.tol**2:
+        if not self._beats(better, solution):
             return solution
         unit = aside / norm(aside)
         better.mirrors.append(better.point.u - 2 * (better.point.u @ unit) * unit)
         return better
+
+    def rival(self, target: Target, solution: Solution, start: Array) -> Solution:
+        """The design point found from another start if it is nearer, or else the same one."""
+        try:
+            other = self._converge(target, start, {})
+        except BudgetExhausted:
+            raise
+        except NotConverged:
+            return solution
+        return other if self._beats(other, solution) else solution
+
+    def _beats(self, one: Solution, other: Solution) -> bool:
+        gain = abs(other.beta) - abs(one.beta)
+        gain += math.copysign(1, one.beta) * (other.level - one.level) / one.slope
+        return gain > 10 * self.tol**2 + one.blur
 
     def _median(self) -> Solution:
         gradient = self.g.gradient(self.origin)
@@ -163,8 +176,10 @@ class Finder:
         first = generic_direction(self.g.dim)
         second = first * (-1) ** np.arange(self.g.dim)
         directions = np.array([first, -first, second, -second, np.abs(first), -np.abs(first)])
-        for radius in (1.0, 3.0, 6.0):
-            probes = start.u + radius * directions
+        axes = np.eye(min(self.g.dim, 10), self.g.dim)
+        axes = np.vstack([axes, -axes])
+        for offsets in (directions, axes, 3 * directions, 6 * directions, 6 * axes):
+            probes = start.u + offsets
             self.g(probes)  # as one batch
             gains = np.array([downhill * (start.value - search.g(probe)) for probe in probes])
             for k in np.argsort(-gains)[:2]:

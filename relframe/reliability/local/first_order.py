@@ -84,7 +84,7 @@ class FirstOrder:
         if len(found) > len(counted):
             estimate.cautions.append(
                 f"There are at least {len(found)} design points, and this answer counts only the "
-                'nearest. Give max_design_points, or use method="importance" or "active_kriging".'
+                'nearest. Use method="active_kriging" or "mcs", or for a level, max_design_points.'
             )
         if stop.interpolated:
             estimate.message = "Interpolated between levels, and confirmed by one evaluation."

@@ -1,5 +1,6 @@
 """The check that a design point is a minimum of distance, and not merely stationary."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -49,7 +50,7 @@ def _hidden(g: LimitState, alpha: Array, iterates: Sequence[Array]) -> Array:
         directions = [along(*((i, 1.0) for i in unweighted[k::6])) for k in range(6)]
     else:
         directions = [along((i, 1.0)) for i in unweighted]
-    for i, j in zip(weighted, weighted[1:], strict=False):
+    for i, j in itertools.pairwise(weighted):
         if weight[j] - weight[i] < 1e-3 * weight[j] and len(directions) < MOST_DIRECTIONS:
             directions.append(along((i, np.sign(alpha[i])), (j, -np.sign(alpha[j]))))
     if all(norm(u - (u @ alpha) * alpha) < 0.01 for u in iterates):

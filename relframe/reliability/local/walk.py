@@ -61,7 +61,7 @@ class Walk:
             if self._shortcuts:
                 self._fill(side)
         for side in sides:
-            self._check_for_saddles(side)
+            self._second_look(side)
 
     def _sides(self, stops: Sequence[Stop]) -> list[list[Stop]]:
         """The stops with positive beta and those with negative, each from the origin outwards."""
@@ -149,24 +149,38 @@ class Walk:
             stop.reason = str(error)
         stop.iterates += finder.iterates
 
-    def _check_for_saddles(self, side: list[Stop]) -> None:
-        """Check the outermost level, where a saddle is likeliest, and go inwards while it is one."""
-        finder, start = self._finder, None
+    def _second_look(self, side: list[Stop]) -> None:
+        """Check the outermost level for a saddle, and carry any better branch back inwards.
+
+        A sudden turn in the path means that the outer levels found a branch that the inner ones
+        may have missed.
+        """
+        finder, outer = self._finder, None
         solved = [(stop, stop.solution) for stop in side if stop.solution]
         trail = [solution.point.u for _, solution in solved]
         for stop, solution in reversed(solved):
-            if start is not None:
-                self._search(stop, start * abs(solution.beta), {}, check_saddle=True)
-                better = stop.solution
-            else:
-                solution.iterates = [*solution.iterates, *trail]
-                finder.iterates = []
-                try:
-                    with finder.g.evaluator.charging(stop.ledger):
-                        better = stop.solution = finder.improve(stop.target, solution)
-                except NotConverged as failure:
-                    better, stop.solution, stop.reason = None, None, str(failure)
-                stop.iterates += finder.iterates
-            if better is None or norm(better.point.u - solution.point.u) < 0.05:
-                return
-            start = better.point.u / abs(better.beta)
+            finder.iterates = []
+            try:
+                with finder.g.evaluator.charging(stop.ledger):
+                    if outer is None:
+                        solution.iterates = [*solution.iterates, *trail]
+                        stop.solution = finder.improve(stop.target, solution)
+                    elif _turns(outer, solution):
+                        start = solution.beta * outer.point.alpha
+                        stop.solution = finder.rival(stop.target, solution, start)
+            except NotConverged as failure:
+                stop.solution, stop.reason = None, str(failure)
+            if stop.solution and stop.solution is not solution:
+                stop.interpolated = False
+                stop.solution.mirrors += (
+                    [m * (stop.solution.beta / outer.beta) for m in outer.mirrors] if outer else []
+                )
+            stop.iterates += finder.iterates
+            outer = stop.solution or outer
+
+
+def _turns(outer: Solution, inner: Solution) -> bool:
+    turn = norm(outer.point.alpha - inner.point.alpha)
+    return abs(inner.beta) > 0.1 and turn > (
+        0.15 if outer.mirrors else 0.15 + 0.1 * abs(outer.beta - inner.beta)
+    )

@@ -1,0 +1,46 @@
+"""Small problems and tools that many tests use."""
+
+import contextlib
+import functools
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import relframe as rf
+
+ROOT = Path(__file__).parents[1]
+U = rf.Normal(0, 1)
+ROOT5 = 5**0.5
+R_AND_S = {"R": rf.Normal(200, 20), "S": rf.Normal(150, 10)}
+
+
+def r_minus_s(limit_state=lambda R, S: R - S, **options):
+    """beta = sqrt(5)."""
+    return rf.Problem(R_AND_S, limit_state, **options)
+
+
+def standard(limit_state, **options):
+    """A problem whose variables are the function's arguments, all standard normal."""
+    names = limit_state.__code__.co_varnames[: limit_state.__code__.co_argcount]
+    return rf.Problem(dict.fromkeys(names, U), limit_state, **options)
+
+
+def counted(function):
+    """The function, with the number of points that it has been given as `.points`."""
+
+    @functools.wraps(function)
+    def wrapper(**variables):
+        wrapper.points += np.size(next(iter(variables.values())))
+        return function(**variables)
+
+    wrapper.points = 0
+    return wrapper
+
+
+@contextlib.contextmanager
+def unwarned():
+    """For tests in which a ReliabilityWarning may or may not come, and is not the point."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rf.ReliabilityWarning)
+        yield
