@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import BudgetExhausted, ModelOutputError
 from ..model.problem import Problem
+from ..threads import USERS_THREADS
 from .calls import ACROSS_POINTS, Outcome, may_mix_points
 from .fingerprint import fingerprint
 from .ledger import Ledger
@@ -126,7 +127,8 @@ class Evaluator:
                 f"The budget of max_evals={self.max_evals:,} evaluations ran out. Raise it."
             )
         rows = self._arguments(x)
-        batch = self._runner.run(rows, tolerant, self.remaining - len(x), kind)
+        with USERS_THREADS:
+            batch = self._runner.run(rows, tolerant, self.remaining - len(x), kind)
         values = batch.values
         assert values is not None
         invalid = np.isnan(values)

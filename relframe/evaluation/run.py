@@ -15,6 +15,7 @@ from ..errors import InputError, ReliabilityWarning
 from ..model.problem import Problem
 from ..results.record import Record
 from ..results.storage import FilePath
+from ..threads import ONE_THREAD
 from .engines import choose_engine
 from .evaluator import Evaluator
 from .fingerprint import fingerprint
@@ -67,6 +68,7 @@ def start_run(problem: Problem, label: str, options: RunOptions) -> Iterator[Eva
         stack.push(lambda kind, *_: engine.close(interrupted=kind is not None))
         # An analysis that the model itself makes is none of the supervisor's business
         stack.callback(SUPERVISOR.reset, SUPERVISOR.set(None))
+        stack.enter_context(ONE_THREAD)
         if seed is None:
             seed = secrets.randbelow(2**32) if journal is None else journal.seed
         yield Evaluator(

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ModelError, ModelOutputError, unknown_name
 from ..model.problem import Problem
+from ..threads import USERS_THREADS
 
 
 def read_gradient(problem: Problem, x: Array, responses: tuple[str, ...]) -> Array:
@@ -19,7 +20,8 @@ def read_gradient(problem: Problem, x: Array, responses: tuple[str, ...]) -> Arr
     point = {name: everything[name] for name in problem.gradient_arguments}
     inputs = {n: np.array([v]) for n, v in point.items()} if problem.vectorized else point
     try:
-        output = problem.gradient(**inputs)
+        with USERS_THREADS:
+            output = problem.gradient(**inputs)
     except Exception as error:
         raise ModelError(f"The gradient failed at {point}: {error!r}", point) from error
     nested = isinstance(output, Mapping) and all(isinstance(v, Mapping) for v in output.values())

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
+from ..threads import ONE_THREAD
 from .kernels import POWER, Kernel, correlation
 from .likelihood import NUGGET, Likelihood
 
@@ -41,7 +42,8 @@ class Kriging:
         if not np.ptp(y) > 0:
             return
         if theta is None:
-            theta = Likelihood(x, y[:, None], np.zeros(1), kernel).maximise().theta
+            with ONE_THREAD:
+                theta = Likelihood(x, y[:, None], np.zeros(1), kernel).maximise().theta
         self.theta = theta
         # SMT takes an output that varies by less than 1e-14 for a constant, whatever its units
         self._unit = float(np.ptp(y))

@@ -21,7 +21,7 @@ UNSEEN = 1e-22  # a probability below this counts as no region found
 SPAN = 5.0
 
 # Kriging is not trusted to know of more cancelling than this. It rounds off kinks, always one way.
-LEAST_COHERENCE = {"smooth": 0.5, "rough": 0.8}
+LEAST_COHERENCE = {"smooth": 0.45, "rough": 0.9}
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,11 @@ from ..estimate import Target
 from ..sampling.mixture import Mixture
 from .assessment import UNSEEN, Assessment, assess
 from .population import Coverage, Population, cover
-from .probes import either_side, first_design, most_promising, widest_gaps, within_reach
+from .probes import either_side, first_design, most_promising, near_miss, widest_gaps, within_reach
 from .surrogate import REMEDY, Surrogate
 
 POPULATION = 4096
+MOST_DIPS = 4
 PROBE_BEYOND = 1.5  # how far past beta probes go: from there they see a wide cone of directions
 
 
@@ -45,7 +46,7 @@ class Learner:
         g = surrogate.g
         self.limit = 150 + 15 * g.active.sum() if g.evaluator.max_evals is None else math.inf
         self._levels = np.array([t.level for t in targets if t.level is not None])
-        self._probes = self._edge_probes = self._hunts = 0
+        self._probes = self._dips = self._edge_probes = self._hunts = 0
         self._audited: Assessment | None = None
 
     def update(self) -> Assessment:
@@ -193,4 +194,8 @@ class Learner:
         level, side = assessment.levels[k], assessment.side[k]
         points = widest_gaps(surrogate, beta + PROBE_BEYOND, level, side, min(allowed, batch))
         self._probes += len(points)
+        if not len(points) and self._dips < MOST_DIPS:
+            depth = abs(self.coverage.median - level)
+            points = near_miss(surrogate, self.population, beta + 0.7, level, side, depth)
+            self._dips += len(points)
         return points

@@ -3,12 +3,13 @@
 import numpy as np
 from scipy.spatial import distance
 
-from ...arrays import Array, norm
+from ...arrays import Array, norm, resample
 from .population import Population
 from .surrogate import Surrogate
 
 FIRST_RADIUS = 3.5
 FARTHEST = 10.0
+NEAR_MISS = 0.4
 WIDEST_GAP = 0.75  # as a share of the radius: about 45 degrees
 
 
@@ -43,9 +44,7 @@ def widest_gaps(surrogate: Surrogate, radius: float, level: float, side: float, 
     opposite = [-known.mean(axis=0)] if lopsided else []
     # Failure modes often hang on one or two variables, so directions near the axes are favoured
     directions = np.vstack([g.rng.standard_normal((600, g.dim)) ** 3, *opposite]) * g.active
-    points = (
-        radius * directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-9)
-    )
+    points = radius * _unit(directions)
     gaps = distance.cdist(points, known).min(axis=1, initial=2 * radius)
     gaps[(side * (surrogate(points) - level) <= 0) | surrogate.in_invalid_region(points)] = 0
     chosen: list[int] = []
@@ -53,6 +52,36 @@ def widest_gaps(surrogate: Surrogate, radius: float, level: float, side: float, 
         chosen.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1))
     return points[chosen]
+
+
+def near_miss(
+    surrogate: Surrogate, population: Population, radius: float, level: float, side: float, depth: float
+) -> Array:
+    """An unvisited point at this radius where g dips near the level, behind a ridge from the bulk
+    of the rare side.
+
+    Kriging rounds off kinks, so it may show a separate failure region as no more than such a dip.
+    `depth` is how far the median lies from the level.
+    """
+    g, weights = surrogate.g, population.weights * (side * (population.value - level) <= 0)
+    if not weights.sum() > 0:
+        return population.u[:0]
+    rare = _unit(population.u[resample(weights, 200, g.rng)] * g.active)
+    bulk = rare[(rare @ rare.T > 0.85).mean(axis=1) >= 0.1]
+    if not len(bulk):  # in many dimensions all directions differ, and only their mean is common
+        bulk = _unit(rare.mean(axis=0, keepdims=True))
+    points = radius * _unit(g.rng.permutation(population.u)[:1500] * g.active)
+    nearest = radius * bulk[(points @ bulk.T).argmax(axis=1)]
+    margins = side * (surrogate(points) - level)
+    ridges = np.max([side * (surrogate(radius * _unit(points + t * (nearest - points))) - level) for t in (0.25, 0.5, 0.75)], axis=0)
+    unvisited = distance.cdist(points, np.vstack([surrogate.u, surrogate.invalid])).min(axis=1) > 0.5
+    dips = (margins < NEAR_MISS * depth) & (ridges > np.maximum(margins, 0) + 0.05 * depth)
+    rows = np.flatnonzero(dips & unvisited & ~surrogate.in_invalid_region(points))
+    return points[rows[np.argsort(margins[rows])[:1]]]
+
+
+def _unit(u: Array) -> Array:
+    return u / np.maximum(np.linalg.norm(u, axis=1, keepdims=True), 1e-9)
 
 
 def most_promising(surrogate: Surrogate, level: float, side: float, outwards: bool) -> Array:

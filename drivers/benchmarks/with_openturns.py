@@ -1,0 +1,115 @@
+"""OpenTURNS's entries in the comparison with peers."""
+
+from functools import partial
+
+import numpy as np
+import openturns as ot
+from harness import short_column
+from nested_loop import lightest_column
+
+import relframe as rf
+
+
+def joint(variables, correlated=False):
+    marginals = [
+        ot.Normal(v.mean, v.std) if isinstance(v, rf.Normal) else ot.LogNormal(v.log_mean, v.log_std)
+        for v in variables.values()
+    ]
+    matrix = ot.CorrelationMatrix(len(marginals))
+    if not correlated:
+        return ot.JointDistribution(marginals)
+    matrix[0, 1] = 0.5
+    return ot.JointDistribution(marginals, ot.NormalCopula(matrix))
+
+
+def black_box(model, variables, tuned, **constants):
+    function = ot.PythonFunction(len(variables), 1, lambda x: [float(model(**dict(zip(variables, x, strict=True)), **constants))])
+    if tuned:
+        function = ot.MemoizeFunction(function)
+        steps = [1e-6 * variable.std for variable in variables.values()]
+        function.setGradient(ot.NonCenteredFiniteDifferenceGradient(steps, function.getEvaluation()))
+    return function
+
+
+def event(function, inputs, level):
+    return ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(inputs)), ot.LessOrEqual(), level)
+
+
+def form(failure, start):
+    solver = ot.AbdoRackwitz()
+    solver.setStartingPoint(start)
+    analysis = ot.FORM(solver, failure)
+    analysis.run()
+    return analysis.getResult()
+
+
+def sweep(model, tuned):
+    inputs, function = joint(short_column.LOADS, True), black_box(model, short_column.LOADS, tuned, b=5.0, h=15.0)
+    levels, points, betas = short_column.REFERENCE["level"], [], []
+    for k, level in enumerate(levels):
+        start = points[-1] if points else inputs.getMean()
+        if tuned and k > 2:  # extrapolate the last three design points
+            start = np.polyfit(levels[k - 3 : k] - level, points[-3:], 2)[-1]
+        result = form(event(function, inputs, level), start)
+        points.append(np.array(result.getPhysicalSpaceDesignPoint()))
+        betas.append(result.getGeneralisedReliabilityIndex())
+    return betas
+
+
+def sample(model, level, symbolic, block=16_384, blocks=128):
+    def vectorised(x):
+        P, M, Y = np.asarray(x).T
+        return model(P=P, M=M, Y=Y, b=5.0, h=15.0)[:, None]
+
+    function = ot.PythonFunction(3, 1, func_sample=vectorised)
+    if symbolic:
+        function = ot.SymbolicFunction(["P", "M", "Y"], ["1 - 4 * M / (1125 * Y) - (P / (75 * Y))^2"])
+    failure = event(function, joint(short_column.LOADS, True), level)
+    return simulate(failure, ot.MonteCarloExperiment(), block, blocks, 0.0), block * blocks
+
+
+def simulate(failure, experiment, block, blocks, cov):
+    algorithm = ot.ProbabilitySimulationAlgorithm(failure, experiment)
+    algorithm.setBlockSize(block)
+    algorithm.setMaximumOuterSampling(blocks)
+    algorithm.setMaximumCoefficientOfVariation(cov)
+    algorithm.run()
+    return algorithm.getResult().getProbabilityEstimate()
+
+
+def rare_event(model, variables, seed):
+    """OpenTURNS has no active learning of its own, so this is FORM and then importance sampling."""
+    ot.RandomGenerator.SetSeed(seed)
+    inputs = joint(variables)
+    failure = event(black_box(model, variables, True), inputs, 0.0)
+    centre = form(failure, inputs.getMean()).getStandardSpaceDesignPoint()
+    experiment = ot.ImportanceSamplingExperiment(ot.Normal(centre, ot.CovarianceMatrix(len(variables))))
+    return simulate(ot.StandardEvent(failure), experiment, 50, 2000, 0.05)
+
+
+def lightest(model, tuned):
+    inputs = joint(short_column.LOADS, True)
+    starts = [inputs.getMean()]
+
+    def beta_at(b, h):
+        failure = event(black_box(model, short_column.LOADS, tuned, b=b, h=h), inputs, 0.0)
+        result = form(failure, starts[-1 if tuned else 0])
+        starts.append(result.getPhysicalSpaceDesignPoint())
+        return result.getGeneralisedReliabilityIndex()
+
+    return lightest_column(beta_at)
+
+
+SWEEPS = {
+    "OpenTURNS, RIA, defaults, warm-started": partial(sweep, tuned=False),
+    "OpenTURNS, RIA, tuned": partial(sweep, tuned=True),
+}
+MONTE_CARLO = {
+    "OpenTURNS, vectorised": partial(sample, symbolic=False),
+    "OpenTURNS, symbolic": partial(sample, symbolic=True),
+}
+RARE_EVENTS = {"OpenTURNS, importance sampling": rare_event}
+DESIGN = {
+    "OpenTURNS in SLSQP, defaults": partial(lightest, tuned=False),
+    "OpenTURNS in SLSQP, tuned": partial(lightest, tuned=True),
+}

@@ -1,0 +1,136 @@
+import numpy as np
+import pytest
+from catalogue.scarce_data import C1, C2, C3, C4, C5, C6
+from helpers import standard, unwarned
+from pytest import approx
+from scipy import special, stats
+
+import relframe as rf
+from relframe.reliability.scarce.pearson import Pearson
+from relframe.results.moments import Moments
+
+
+def figures(result):
+    return [result.posterior.mean, result.posterior.std, *result.posterior.quantile([0.05, 0.95])]
+
+
+@pytest.mark.parametrize("inner", ["kriging", "kdrm"])
+@pytest.mark.parametrize("case", [*C1.values(), C2], ids=[*C1, "C2"])
+def test_the_papers_tables(case, inner):
+    result = rf.analyze(case.problem, "bayesian", inner=inner, seed=0)
+    assert figures(result)[:2] == approx(case.right[:2], abs=0.01)
+    assert figures(result)[2:] == approx(case.right[2:], abs=0.02)
+    assert result.reliability == approx(1 - case.right[3], abs=0.02)
+    assert result.n_evals <= 25
+
+
+@pytest.mark.parametrize(
+    ("case", "inner", "within"),
+    [(C3, "kriging", 0.01), (C4, "mcs", 0.003), (C5, "kriging", 0.01), (C5, "kdrm", 0.01), (C6, "kriging", 0.002), (C6, "mcs", 0.002)],
+)
+def test_harder_examples(case, inner, within):
+    result = rf.analyze(case.problem, "bayesian", inner=inner, seed=0)
+    assert figures(result)[:2] == approx(case.right[:2], abs=within)
+    assert inner == "mcs" or result.n_evals <= 100
+
+
+def test_a_pole_is_reported():
+    with pytest.warns(rf.ReliabilityWarning, match='cannot cope.*inner="mcs"'):
+        assert not rf.analyze(C4.problem, "bayesian", batch=8, seed=0).converged
+
+
+@pytest.mark.parametrize("case", [C3, C4])
+def test_dimension_reduction_is_flagged_where_g_is_not_additive(case):
+    with pytest.warns(rf.ReliabilityWarning, match="not additive"):
+        assert not rf.analyze(case.problem, "bayesian", inner="kdrm", seed=0).converged
+
+
+def test_beta_fit_matches_the_papers():
+    posterior = rf.analyze(C1[20].problem, "bayesian", inner="mcs", seed=0).posterior
+    assert posterior.beta_fit == approx((31.279, 6.386), rel=0.04)
+    assert posterior.mode == approx(0.849, abs=0.003)
+
+
+@pytest.mark.parametrize(("n", "pf"), [(3, 1e-1), (5, 1e-2), (10, 1e-3), (30, 1e-4), (4, 1e-4)])
+def test_one_variable_against_student_t(n, pf):
+    k = stats.t.isf(pf, n - 1) * np.sqrt(1 + 1 / n)
+    problem = rf.Problem({"x": rf.UncertainNormal(10, 2, n)}, lambda x: x - (10 - 2 * k))
+    result = rf.analyze(problem, "bayesian", confidence=0.9, seed=0)
+    assert result.posterior.mean == approx(pf, rel=0.02)
+    if n * pf > 0.002:  # the bound is the classical tolerance limit, from the noncentral t
+        index = special.ndtri(result.reliability)
+        assert stats.nct.cdf(k * n**0.5, n - 1, index * n**0.5) == approx(0.9, abs=0.01)
+    with pytest.warns(rf.ReliabilityWarning, match="scarcity of data on x"):
+        assert rf.analyze(problem).pf == approx(pf, rel=1e-4)
+
+
+def test_several_uncertain_variables_against_direct_integration():
+    rng, summaries = np.random.default_rng(0), [(10, 1, 8), (4, 0.8, 12), (2, 0.5, 6)]
+    sigma = np.array([s * np.sqrt((n - 1) / rng.chisquare(n - 1, 10**6)) for _, s, n in summaries])
+    mu = np.array([rng.normal(m, sd / n**0.5) for (m, _, n), sd in zip(summaries, sigma, strict=True)])
+    pf = special.ndtr((mu[1] + mu[2] - mu[0]) / np.linalg.norm(sigma, axis=0))
+    variables = {name: rf.UncertainNormal(*summary) for name, summary in zip("rst", summaries, strict=True)}
+    result = rf.analyze(rf.Problem(variables, lambda r, s, t: r - s - t), "bayesian", seed=0)
+    assert figures(result) == approx([pf.mean(), pf.std(), *np.quantile(pf, [0.05, 0.95])], rel=0.06, abs=2e-5)
+
+
+def test_raw_data_equal_their_summary():
+    assert repr(rf.UncertainNormal(data=[1, 2, 6])) == repr(rf.UncertainNormal(3, 7**0.5, 3))
+
+
+@pytest.mark.parametrize("probability", ["direct", "pearson"])
+def test_kdrm_on_a_sum_of_gammas(probability):
+    problem = rf.Problem({"a": rf.Gamma(4, 2), "b": rf.Exponential(1), "c": rf.Gamma(9, 3)}, lambda a, b, c: 27 - a - b - c)
+    result = rf.analyze(problem, "kdrm", probability=probability, seed=0)
+    assert list(vars(result.moments).values()) == approx([13, 14**0.5, -2 / 14**0.5, 3 + 6 / 14], rel=2e-3)
+    assert result.pf == approx(stats.gamma.sf(27, 14), rel=0.02)
+
+
+def test_kdrm_with_correlation():
+    problem = standard(lambda a, b: 8 - a**2 - b**2, correlation={("a", "b"): 0.6})
+    moments = rf.analyze(problem, "kdrm", seed=0).moments
+    assert (moments.mean, moments.std) == approx((6, (4 + 4 * 0.36) ** 0.5), rel=0.01)
+
+
+def test_kdrm_lengthens_its_cuts_to_reach_a_rare_level():
+    result = rf.analyze(standard(lambda a, b: np.exp(2.75) - np.exp(0.5 * a) + 0.01 * b), "kdrm", seed=0)
+    assert result.beta == approx(5.5, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("member", "kind"),
+    [(stats.norm(2, 3), 0), (stats.beta(2, 5), 1), (stats.beta(0.7, 0.4), 1), (stats.uniform(), 2), (stats.gamma(3), 3), (stats.invgamma(9), 5), (stats.betaprime(3, 9), 6), (stats.f(7, 30), 6), (stats.t(7), 7)],
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_pearson_system_recovers_scipys_families(member, kind, sign):
+    mean, variance, skewness, excess = map(float, member.stats("mvsk"))
+    pearson = Pearson(Moments(mean=sign * mean, std=variance**0.5, skewness=sign * skewness, kurtosis=excess + 3))
+    assert pearson.type == kind
+    for p in (1e-4, 0.3, 0.99):
+        x = member.ppf(p) if sign > 0 else -member.isf(p)
+        assert pearson.ppf(p) == approx(x, abs=1e-6) and pearson.cdf(x) == approx(p, rel=1e-3)
+
+
+@pytest.mark.parametrize(("skewness", "kurtosis"), [(0.5, 4.0), (-1.0, 6.0), (0.01, 3.01)])
+def test_pearson_type_four_has_its_moments(skewness, kurtosis):
+    pearson = Pearson(Moments(mean=0, std=1, skewness=skewness, kurtosis=kurtosis))
+    x = np.sinh(np.linspace(-5, 5, 1201))
+    mass, middle = np.diff([pearson.cdf(value) for value in x]), (x[1:] + x[:-1]) / 2
+    assert pearson.type == 4 and pearson.cdf(pearson.ppf(0.01)) == approx(0.01)
+    assert [mass @ middle**k for k in (1, 2, 3, 4)] == approx([0, 1, skewness, kurtosis], abs=0.01)
+
+
+def test_aic_reads_pf_from_the_best_fit():
+    problem = rf.Problem({"x": rf.Gumbel(loc=0, scale=1)}, lambda x: x + 1.3)
+    result = rf.analyze(problem, "aic", samples=3000, seed=0)
+    right = np.exp(-np.exp(1.3))
+    assert result.pf == approx(right, rel=0.15) and result.interval[0] < right < result.interval[1]
+    assert "gumbel" in result.message or "gev" in result.message
+
+
+def test_aic_owns_up_to_extrapolation_and_to_a_bad_fit():
+    with pytest.warns(rf.ReliabilityWarning, match="fitted tail alone"):
+        rf.analyze(standard(lambda a: 4 - a), "aic", families=["normal"], seed=0)
+    with unwarned():
+        result = rf.analyze(standard(lambda a: a / 9 + (9 if a > -1 else -0.1)), "aic", level=7, samples=400, families=["normal"], seed=0)
+    assert not result.converged and "No family fits" in result.message

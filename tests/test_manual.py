@@ -1,0 +1,42 @@
+"""The manual's examples run, and what it refers to exists."""
+
+import re
+
+import pytest
+from helpers import ROOT, unwarned
+
+from relframe.report.reference import as_markdown
+
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+TEXTS = {name: page.read_text(encoding="utf-8") for name, page in PAGES.items()}
+
+
+def blocks(name, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", TEXTS[name], re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
+def test_examples(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    with unwarned():
+        for code in blocks(name, "python"):
+            exec(compile(code, name, "exec"), namespace)
+    printed = capsys.readouterr().out
+    assert all(shown in printed for shown in blocks(name, "text"))
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links(name):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", TEXTS[name]):
+        path = PAGES[name].parent / target
+        assert path.exists(), target
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text("utf-8").lower()
+
+
+def test_every_figure_is_shown():
+    assert all(f"figures/{path.name}" in "".join(TEXTS.values()) for path in (ROOT / "figures").iterdir())
+
+
+def test_options_page_is_current():
+    assert TEXTS["options.md"].endswith(as_markdown()), "Run: python docs/write_options.py"
