@@ -27,19 +27,19 @@ class _Limit:
         self._change = change
 
     def __enter__(self) -> None:
-        self._count(self._change)
+        self._count(self._change, outermost=True)
 
     def __exit__(self, *_: object) -> None:
         self._count(-self._change)
 
     @classmethod
-    def _count(cls, change: int) -> None:
+    def _count(cls, change: int, outermost: bool = False) -> None:
         with cls._lock:
             was_held = cls._holders > 0
             cls._holders += change
             if was_held == (cls._holders > 0):
                 return
-            if not was_held:
+            if not was_held and (outermost or not cls._before):
                 cls._before = tuple(library.num_threads for library in _libraries())
             for library, threads in zip(_libraries(), cls._before, strict=True):
                 if threads > 1:

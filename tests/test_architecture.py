@@ -34,14 +34,29 @@ def test_imports_follow_the_layers():
     edges = {edge for path in (ROOT / "relframe").rglob("*.py") for edge in imports(path)}
     assert ("design", "reliability") in edges
     assert [(user, used) for user, used in edges if RANK[used] > RANK[user]] == []
-    assert not {used for user, used in edges if user in LAYERS[4]} & {"model", "results", "evaluation"}
+    assert not {used for user, used in edges if user in LAYERS[4]} & {
+        "model",
+        "results",
+        "evaluation",
+    }
 
 
 def test_importing_loads_nothing_slow():
     code = "import sys, relframe; print(*{name.partition('.')[0] for name in sys.modules})"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split()
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True
+    ).stdout.split()
     assert "scipy" in loaded
-    assert not set(loaded) & {"matplotlib", "smt", "sklearn", "openpyxl", "jinja2", "loky", "tqdm", "psutil"}
+    assert not set(loaded) & {
+        "matplotlib",
+        "smt",
+        "sklearn",
+        "openpyxl",
+        "jinja2",
+        "loky",
+        "tqdm",
+        "psutil",
+    }
 
 
 @pytest.mark.parametrize("name", [name for name in rf.__all__ if name != "__version__"])

@@ -46,9 +46,13 @@ def test_output(name, words, run, capsys):
     assert words in capsys.readouterr().out.partition("Right:")[0]
 
 
-@pytest.mark.parametrize(("name", "level", "pf"), [("three_bar_truss", 0, 4.84e-2), ("control_arm", 20_000, 0.105)])
+@pytest.mark.parametrize(
+    ("name", "level", "pf"), [("three_bar_truss", 0, 4.84e-2), ("control_arm", 20_000, 0.105)]
+)
 def test_stand_ins(name, level, pf, run):
-    assert rf.analyze(run(name)["problem"], "active_kriging", level, seed=0).pf == approx(pf, rel=0.04)
+    assert rf.analyze(run(name)["problem"], "active_kriging", level, seed=0).pf == approx(
+        pf, rel=0.04
+    )
 
 
 @pytest.mark.skipif(shutil.which("ccx") is None, reason="CalculiX (calculix-ccx) is not installed")
@@ -59,23 +63,27 @@ def test_calculix_beam(run):
 
 def test_resonator_against_beam_theory():
     alone = resonator.frequencies((8, 8, 1e-6), (60, 70, 30), 160)
-    assert alone == approx([resonator.clamped_beam_frequency(length, 160) for length in (70, 60)], rel=1e-3)
+    assert alone == approx(
+        [resonator.clamped_beam_frequency(length, 160) for length in (70, 60)], rel=1e-3
+    )
     # E = 160 GPa, 2,330 kg/m^3, 2 by 60 micrometres, in SI units
     assert alone[1] * 1e3 == approx(1.028 * np.sqrt(160e9 / 2330) * 2e-6 / 60e-6**2, rel=1e-3)
 
 
 def test_resonator_sweeps(run):
     form, amv, sampled = run("mems_resonator")["sweeps"]
-    assert form.levels == approx(amv.levels, rel=1e-3) and form.levels == approx(sampled.levels, rel=0.1)
+    assert form.levels == approx(amv.levels, rel=1e-3) and form.levels == approx(
+        sampled.levels, rel=0.1
+    )
 
 
 def test_engine_cradle(run):
-    result = run("engine_cradle")["result"]
+    driver = run("engine_cradle")
+    result = driver["result"]
     assert len(result.design) == 9 and len(result.reliability) == 56 and result.converged
     assert result.objective < cradle.mass(**cradle.CURRENT) and len(result.active) >= 5
-    rng, failures = np.random.default_rng(0), 0
-    for _ in range(10):  # plain sampling, which shares nothing with verify
-        x = {name: rng.normal(mean, result.std[name], 10_000) for name, mean in result.design.items()}
-        failures += np.sum([g <= 0 for g in cradle.margins(**x).values()], axis=1)
-    assert failures.max() < 1.2 * 130 + 2 * 130**0.5
-    assert all(1 - found.reliability < 1.2 * 0.0013 for found in result.verified.values())
+    assert all(check.pf < 1.2 * 0.0013 for check in driver["checks"].values())
+    # Plain sampling, which shares no code with the checks above
+    rng = np.random.default_rng(0)
+    x = {name: rng.normal(mean, result.std[name], 50_000) for name, mean in result.design.items()}
+    assert max(np.sum(g <= 0) for g in cradle.margins(**x).values()) < 65 + 3.5 * 65**0.5

@@ -35,7 +35,9 @@ def test_links(name):
 
 
 def test_every_figure_is_shown():
-    assert all(f"figures/{path.name}" in "".join(TEXTS.values()) for path in (ROOT / "figures").iterdir())
+    assert all(
+        f"figures/{path.name}" in "".join(TEXTS.values()) for path in (ROOT / "figures").iterdir()
+    )
 
 
 def test_options_page_is_current():

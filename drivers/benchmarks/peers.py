@@ -16,7 +16,12 @@ import numpy as np
 from harness import TWELVE, design, header, row, run_sections, short_column
 
 # Each module offers dicts of entries by label: SWEEPS, MONTE_CARLO, RARE_EVENTS and DESIGN
-TOOLS = {"relframe": "with_relframe", "dakota": "with_dakota", "openturns": "with_openturns", "pystra": "with_pystra"}
+TOOLS = {
+    "relframe": "with_relframe",
+    "dakota": "with_dakota",
+    "openturns": "with_openturns",
+    "pystra": "with_pystra",
+}
 REFERENCE = short_column.REFERENCE
 
 
@@ -34,7 +39,10 @@ class Counted:
 def entries(kind):
     for package, module in TOOLS.items():
         if importlib.util.find_spec(package):
-            yield from ((label, (module, kind, label)) for label in getattr(importlib.import_module(module), kind))
+            yield from (
+                (label, (module, kind, label))
+                for label in getattr(importlib.import_module(module), kind)
+            )
 
 
 def measured(entry, function, *arguments, repeats=1):
@@ -67,7 +75,9 @@ def sweep(_seeds):
     header("Tool and setting", "Evaluations", "Largest error", "Time, ms")
     for label, entry in entries("SWEEPS"):
         answer, evals, taken = measured(entry, short_column.short_column, repeats=15)
-        error = np.abs(np.subtract(answer, REFERENCE["level" if "PMA" in label else "beta_form"])).max()
+        error = np.abs(
+            np.subtract(answer, REFERENCE["level" if "PMA" in label else "beta_form"])
+        ).max()
         row(label, evals, f"{error:.0e}", f"{1e3 * taken:.0f}")
 
 
@@ -88,7 +98,10 @@ def rare_events(seeds):
     for name, case in TWELVE.items():
         cells = []
         for k, (_, entry) in enumerate(listed):
-            found = [measured(entry, case.problem.limit_state, case.problem.variables, seed + 1) for seed in seeds]
+            found = [
+                measured(entry, case.problem.limit_state, case.problem.variables, seed + 1)
+                for seed in seeds
+            ]
             pf, evals, taken = np.array(found, dtype=float).T
             error = np.nan_to_num(np.abs(pf / case.pf - 1), nan=np.inf)
             totals[k] += np.median(evals)
@@ -102,8 +115,16 @@ def column_design(_seeds):
     header("Tool and setting", "Evaluations", "Error in b and h", "Time, ms")
     for label, entry in entries("DESIGN"):
         answer, evals, taken = measured(entry, short_column.short_column, repeats=5)
-        row(label, evals, f"{np.abs(np.subtract(answer, design.D3.first_order)).max():.4f}", f"{1e3 * taken:.0f}")
+        row(
+            label,
+            evals,
+            f"{np.abs(np.subtract(answer, design.D3.first_order)).max():.4f}",
+            f"{1e3 * taken:.0f}",
+        )
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings(
+        "ignore", "A worker was restarted"
+    )  # by loky, once a peer holds much memory
     run_sections(__doc__, {f.__name__: f for f in (sweep, monte_carlo, column_design, rare_events)})

@@ -34,7 +34,10 @@ def responses(method):
         angles = np.linspace(0, np.pi / 2, count)
 
         def margins(a, b):
-            return {f"g{k}": a * np.cos(t) + b * np.sin(t) - 3 - np.sin(2 * t) for k, t in enumerate(angles)}
+            return {
+                f"g{k}": a * np.cos(t) + b * np.sin(t) - 3 - np.sin(2 * t)
+                for k, t in enumerate(angles)
+            }
 
         if method == "sora":
             problem = rf.Problem({name: rf.Design(8, (0, 10), 0.2) for name in "ab"}, margins)
@@ -61,7 +64,15 @@ def growth(_seeds):
         evals = " to ".join(f"{work().n_evals:,}" for work in works)
         small, large = seconds(*works, repeats=2)
         memory = " to ".join(f"{megabytes(work):.1f}" for work in works)
-        row(label, f"{usual:,}", f"{10 * usual:,}", evals, f"{small:.2f} to {large:.2f}", f"{large / small:.1f}", memory)
+        row(
+            label,
+            f"{usual:,}",
+            f"{10 * usual:,}",
+            evals,
+            f"{small:.2f} to {large:.2f}",
+            f"{large / small:.1f}",
+            memory,
+        )
 
 
 if __name__ == "__main__":

@@ -38,14 +38,19 @@ def monte_carlo(_seeds):
 
     ours, by_hand = seconds(lambda: run(10**7), lambda: numpy_loop(10**7))
     header("Speed as a share of a NumPy loop's", "Peak memory at 1e7", "At 1e8")
-    row(f"{by_hand / ours:.2f}", *(f"{megabytes(lambda n=n: run(n)):.1f} MB" for n in (10**7, 10**8)))
+    row(
+        f"{by_hand / ours:.2f}",
+        *(f"{megabytes(lambda n=n: run(n)):.1f} MB" for n in (10**7, 10**8)),
+    )
 
 
 def importing(_seeds):
     def python(code):
         return lambda: subprocess.run([sys.executable, "-c", code], check=True)
 
-    ours, scipy = seconds(python("import relframe"), python("import scipy.stats, scipy.optimize"), repeats=9)
+    ours, scipy = seconds(
+        python("import relframe"), python("import scipy.stats, scipy.optimize"), repeats=9
+    )
     header("`import relframe` over importing `scipy.stats` and `scipy.optimize`")
     row(f"{ours / scipy:.2f}")
 
@@ -74,7 +79,8 @@ def workers(_seeds):
 
     problem = rf.Problem({"x": rf.Normal(0, 1)}, slow)
     one, eight = seconds(
-        *(lambda n=n: rf.analyze(problem, "mcs", samples=400, seed=0, workers=n) for n in (1, 8)), repeats=1
+        *(lambda n=n: rf.analyze(problem, "mcs", samples=400, seed=0, workers=n) for n in (1, 8)),
+        repeats=1,
     )
     header("8 workers over 1, for 400 samples of 0.1 s, start-up included")
     row(f"{one / eight:.1f}")
@@ -99,7 +105,13 @@ def journal(_seeds):
 
         path, seeds = Path(folder) / "journal.db", iter(range(100))
         for size, added in ((10**4, 10**4), (10**5, 81_000)):
-            rf.analyze(short_column.problem(vectorized=True), "mcs", samples=added, seed=next(seeds), journal=path)
+            rf.analyze(
+                short_column.problem(vectorized=True),
+                "mcs",
+                samples=added,
+                seed=next(seeds),
+                journal=path,
+            )
             kept, unkept, plain, wal = seconds(
                 lambda: run(batch, next(seeds), journal=path),
                 lambda: run(batch, 0),
@@ -111,4 +123,6 @@ def journal(_seeds):
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, {f.__name__: f for f in (monte_carlo, importing, kriging, workers, journal)})
+    run_sections(
+        __doc__, {f.__name__: f for f in (monte_carlo, importing, kriging, workers, journal)}
+    )

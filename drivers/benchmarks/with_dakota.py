@@ -1,5 +1,6 @@
 """Dakota's entries in the comparison with peers."""
 
+import itertools
 import re
 from functools import partial
 from pathlib import Path
@@ -9,6 +10,7 @@ from harness import short_column
 
 import relframe as rf
 
+_STUDIES = itertools.count()
 REFERENCE = short_column.REFERENCE
 COLUMN = """
   normal_uncertain 2 means 500 2000 std_deviations 100 400 descriptors 'P' 'M'
@@ -16,7 +18,10 @@ COLUMN = """
   uncertain_correlation_matrix 1 0.5 0  0.5 1 0  0 0 1
 """
 FORWARD = "numerical_gradients method_source dakota interval_type forward"
-TUNED = "u_taylor_mpp nip convergence_tolerance 1e-2", f"{FORWARD} fd_step_size 1e-6 quasi_hessians sr1"
+TUNED = (
+    "u_taylor_mpp nip convergence_tolerance 1e-2",
+    f"{FORWARD} fd_step_size 1e-6 quasi_hessians sr1",
+)
 
 
 def run(deck, respond):
@@ -25,9 +30,13 @@ def run(deck, respond):
     def callback(request):
         return {"fns": respond(**dict(zip(request["cv_labels"], request["cv"], strict=True)))}
 
-    interface = "interface id_interface 'I' python analysis_drivers 'model' deactivate restart_file"
+    interface = (
+        "interface id_interface 'I' python analysis_drivers 'respond' deactivate restart_file"
+    )
     text = f"environment output_file 'dakota.out' output_precision 12 {deck}\n{interface}\n"
-    study = dakota.environment.study(callbacks={"model": callback}, input_string=text)
+    # Dakota's cache outlives a study, and knows the interface by its name
+    text = text.replace("'I'", f"'I{next(_STUDIES)}'")
+    study = dakota.environment.study(callbacks={"respond": callback}, input_string=text)
     study.execute()
     del study
     return Path("dakota.out").read_text()
@@ -36,7 +45,11 @@ def run(deck, respond):
 def level_table(output):
     """Rows of response level, probability and so on."""
     table = output.rpartition("Cumulative Distribution Function")[2].partition("\n-----")[0]
-    return [[float(word) for word in line.split()] for line in table.splitlines() if re.match(r"\s+-?\d", line)]
+    return [
+        [float(word) for word in line.split()]
+        for line in table.splitlines()
+        if re.match(r"\s+-?\d", line)
+    ]
 
 
 def sweep(model, pma, search, derivatives):
@@ -62,7 +75,10 @@ def egra(model, variables, seed, space):
     declared = ""
     for keyword, family in (("normal_uncertain", rf.Normal), ("lognormal_uncertain", rf.Lognormal)):
         if own := {name: v for name, v in variables.items() if isinstance(v, family)}:
-            means, stds = (" ".join(str(getattr(v, moment)) for v in own.values()) for moment in ("mean", "std"))
+            means, stds = (
+                " ".join(str(getattr(v, moment)) for v in own.values())
+                for moment in ("mean", "std")
+            )
             declared += f" {keyword} {len(own)} means {means} std_deviations {stds} descriptors {' '.join(map(repr, own))}"
     deck = f"""
       method output silent global_reliability {space}_gaussian_process seed {seed} response_levels 0
@@ -91,16 +107,30 @@ def lightest(model, search, derivatives, levels, bound):
 
 
 _PLAIN = f"{FORWARD} no_hessians"
-_BY_BETA = {"levels": "num_response_levels 0 1 response_levels 0 compute reliabilities", "bound": 2.5}
+_BY_BETA = {
+    "levels": "num_response_levels 0 1 response_levels 0 compute reliabilities",
+    "bound": 2.5,
+}
 SWEEPS = {
-    "Dakota, RIA, `no_approx`": partial(sweep, pma=False, search="no_approx nip", derivatives=_PLAIN),
-    "Dakota, PMA, `x_taylor_mpp`": partial(sweep, pma=True, search="x_taylor_mpp nip", derivatives=_PLAIN),
+    "Dakota, RIA, `no_approx`": partial(
+        sweep, pma=False, search="no_approx nip", derivatives=_PLAIN
+    ),
+    "Dakota, PMA, `x_taylor_mpp`": partial(
+        sweep, pma=True, search="x_taylor_mpp nip", derivatives=_PLAIN
+    ),
     "Dakota, RIA, tuned": partial(sweep, pma=False, search=TUNED[0], derivatives=TUNED[1]),
     "Dakota, PMA, tuned": partial(sweep, pma=True, search=TUNED[0], derivatives=TUNED[1]),
 }
 MONTE_CARLO = {"Dakota, Python callback": sample}
-RARE_EVENTS = {"Dakota EGRA, in u": partial(egra, space="u"), "Dakota EGRA, in x": partial(egra, space="x")}
+RARE_EVENTS = {
+    "Dakota EGRA, in u": partial(egra, space="u"),
+    "Dakota EGRA, in x": partial(egra, space="x"),
+}
 DESIGN = {
-    "Dakota, nested RIA, `no_approx`": partial(lightest, search="no_approx nip", derivatives=_PLAIN, **_BY_BETA),
-    "Dakota, nested RIA, tuned": partial(lightest, search=TUNED[0], derivatives=TUNED[1], **_BY_BETA),
+    "Dakota, nested RIA, `no_approx`": partial(
+        lightest, search="no_approx nip", derivatives=_PLAIN, **_BY_BETA
+    ),
+    "Dakota, nested RIA, tuned": partial(
+        lightest, search=TUNED[0], derivatives=TUNED[1], **_BY_BETA
+    ),
 }

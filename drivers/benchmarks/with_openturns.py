@@ -12,7 +12,9 @@ import relframe as rf
 
 def joint(variables, correlated=False):
     marginals = [
-        ot.Normal(v.mean, v.std) if isinstance(v, rf.Normal) else ot.LogNormal(v.log_mean, v.log_std)
+        ot.Normal(v.mean, v.std)
+        if isinstance(v, rf.Normal)
+        else ot.LogNormal(v.log_mean, v.log_std)
         for v in variables.values()
     ]
     matrix = ot.CorrelationMatrix(len(marginals))
@@ -23,16 +25,24 @@ def joint(variables, correlated=False):
 
 
 def black_box(model, variables, tuned, **constants):
-    function = ot.PythonFunction(len(variables), 1, lambda x: [float(model(**dict(zip(variables, x, strict=True)), **constants))])
+    function = ot.PythonFunction(
+        len(variables),
+        1,
+        lambda x: [float(model(**dict(zip(variables, x, strict=True)), **constants))],
+    )
     if tuned:
         function = ot.MemoizeFunction(function)
         steps = [1e-6 * variable.std for variable in variables.values()]
-        function.setGradient(ot.NonCenteredFiniteDifferenceGradient(steps, function.getEvaluation()))
+        function.setGradient(
+            ot.NonCenteredFiniteDifferenceGradient(steps, function.getEvaluation())
+        )
     return function
 
 
 def event(function, inputs, level):
-    return ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(inputs)), ot.LessOrEqual(), level)
+    return ot.ThresholdEvent(
+        ot.CompositeRandomVector(function, ot.RandomVector(inputs)), ot.LessOrEqual(), level
+    )
 
 
 def form(failure, start):
@@ -44,7 +54,10 @@ def form(failure, start):
 
 
 def sweep(model, tuned):
-    inputs, function = joint(short_column.LOADS, True), black_box(model, short_column.LOADS, tuned, b=5.0, h=15.0)
+    inputs, function = (
+        joint(short_column.LOADS, True),
+        black_box(model, short_column.LOADS, tuned, b=5.0, h=15.0),
+    )
     levels, points, betas = short_column.REFERENCE["level"], [], []
     for k, level in enumerate(levels):
         start = points[-1] if points else inputs.getMean()
@@ -63,7 +76,9 @@ def sample(model, level, symbolic, block=16_384, blocks=128):
 
     function = ot.PythonFunction(3, 1, func_sample=vectorised)
     if symbolic:
-        function = ot.SymbolicFunction(["P", "M", "Y"], ["1 - 4 * M / (1125 * Y) - (P / (75 * Y))^2"])
+        function = ot.SymbolicFunction(
+            ["P", "M", "Y"], ["1 - 4 * M / (1125 * Y) - (P / (75 * Y))^2"]
+        )
     failure = event(function, joint(short_column.LOADS, True), level)
     return simulate(failure, ot.MonteCarloExperiment(), block, blocks, 0.0), block * blocks
 
@@ -83,7 +98,9 @@ def rare_event(model, variables, seed):
     inputs = joint(variables)
     failure = event(black_box(model, variables, True), inputs, 0.0)
     centre = form(failure, inputs.getMean()).getStandardSpaceDesignPoint()
-    experiment = ot.ImportanceSamplingExperiment(ot.Normal(centre, ot.CovarianceMatrix(len(variables))))
+    experiment = ot.ImportanceSamplingExperiment(
+        ot.Normal(centre, ot.CovarianceMatrix(len(variables)))
+    )
     return simulate(ot.StandardEvent(failure), experiment, 50, 2000, 0.05)
 
 

@@ -15,7 +15,9 @@ def stochastic_model(variables, correlated=False, start=None):
     model = ra.StochasticModel()
     for k, (name, v) in enumerate(variables.items()):
         family = ra.Normal if isinstance(v, rf.Normal) else ra.Lognormal
-        model.add_variable(family(name, v.mean, v.std, start_point=None if start is None else start[k]))
+        model.add_variable(
+            family(name, v.mean, v.std, start_point=None if start is None else start[k])
+        )
     if correlated:
         model.set_correlation(ra.CorrelationMatrix([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]]))
     return model
@@ -27,7 +29,9 @@ def column(model, level=0.0, b=5.0, h=15.0):
 
 def form(limit_state, start, tuned):
     options = ra.FORMOptions(step_size=1.0) if tuned else None
-    return ra.FORM(stochastic_model(short_column.LOADS, True, start), limit_state, options=options).run()
+    return ra.FORM(
+        stochastic_model(short_column.LOADS, True, start), limit_state, options=options
+    ).run()
 
 
 def sweep(model, tuned):
@@ -41,7 +45,9 @@ def sweep(model, tuned):
 
 def sample(model, level, samples=100_000):
     options = ra.SimulationOptions(n_samples=samples, block_size=16_384, target_cov=1e-9)
-    result = ra.CrudeMonteCarlo(stochastic_model(short_column.LOADS, True), column(model, level), options=options, rng=1).run()
+    result = ra.CrudeMonteCarlo(
+        stochastic_model(short_column.LOADS, True), column(model, level), options=options, rng=1
+    ).run()
     return result.failure_probability, result.n_samples
 
 
@@ -69,7 +75,9 @@ def lightest(model, tuned):
 
 
 def _both(label, entry):
-    return {f"{label}, {name}": partial(entry, tuned=name == "tuned") for name in ("defaults", "tuned")}
+    return {
+        f"{label}, {name}": partial(entry, tuned=name == "tuned") for name in ("defaults", "tuned")
+    }
 
 
 SWEEPS = _both("Pystra, RIA, warm-started", sweep)

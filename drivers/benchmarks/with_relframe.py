@@ -24,7 +24,9 @@ def lightest(model):
 
 SWEEPS = {
     "relframe, RIA": lambda model: rf.sweep(short_column.problem(model), REFERENCE["level"]).beta,
-    "relframe, PMA": lambda model: rf.sweep(short_column.problem(model), betas=REFERENCE["beta_form"]).levels,
+    "relframe, PMA": lambda model: (
+        rf.sweep(short_column.problem(model), betas=REFERENCE["beta_form"]).levels
+    ),
 }
 MONTE_CARLO = {"relframe, vectorised": sample}
 RARE_EVENTS = {"relframe `active_kriging`": rare_event}

@@ -137,7 +137,7 @@ def performance(thickness):
 
 
 _NOW = performance(np.array([list(CURRENT.values())]))[0]
-_REQUIRED = np.concatenate([0.75 * _NOW[:27], np.minimum(0.5 * _NOW[27:52], 1e7), 4 * _NOW[52:]])
+_REQUIRED = np.concatenate([0.75 * _NOW[:27], 0.35 * _NOW[27:52], 4 * _NOW[52:]])
 _SENSE = np.repeat([1, -1], [52, 4])
 
 

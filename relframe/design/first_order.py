@@ -23,7 +23,7 @@ from .task import DesignTask, Optimum, register_design_method
 
 NEAR = 1.5  # in beta: a constraint that may come this close to its target gets its own search
 FAR = 3.0  # and one that stays this far above it is not searched even for the final report
-PATIENCE = 8  # cycles after which SORA is taken to zigzag, and the loops are nested instead
+PATIENCE = 5  # cycles after which SORA is taken to zigzag, and the loops are nested instead
 
 
 @register_design_method("sora")
@@ -150,15 +150,15 @@ class _DesignPoints:
 
     def margins(self, s: Array) -> Array:
         anchors = self._anchors_at(s)
-        points, rows = np.unique([anchor.u for anchor in anchors], axis=0, return_inverse=True)
+        points, rows = _distinct(anchors)
         values = self._task.responses(self._task.space.transform(s), points)
-        found = values[rows.ravel(), np.arange(len(anchors))]
+        found = values[rows, np.arange(len(anchors))]
         return np.array([(v - a.offset) / a.slope for v, a in zip(found, anchors, strict=True)])
 
     def jacobian(self, s: Array) -> Array:
         anchors = self._anchors_at(s)
-        points, rows = np.unique([anchor.u for anchor in anchors], axis=0, return_inverse=True)
-        slopes = self._slopes.by_design(s, points)[rows.ravel(), np.arange(len(anchors))]
+        points, rows = _distinct(anchors)
+        slopes = self._slopes.by_design(s, points)[rows, np.arange(len(anchors))]
         return slopes / np.array([anchor.slope for anchor in anchors])[:, None]
 
     def _anchors_at(self, s: Array) -> list[_Anchor]:
@@ -264,6 +264,13 @@ class _DesignPoints:
     def _limit_state(self, transform: Nataf) -> list[LimitState]:
         g = self._slopes.limit_state(transform).tolerant()
         return [g.component(name) for name in self._task.names]
+
+
+def _distinct(anchors: list[_Anchor]) -> tuple[Array, list[int]]:
+    """The anchors' different points, and which one each anchor has."""
+    points = {anchor.u.tobytes(): anchor.u for anchor in anchors}
+    row = {key: k for k, key in enumerate(points)}
+    return np.array(list(points.values())), [row[anchor.u.tobytes()] for anchor in anchors]
 
 
 def _rescaled(anchor: _Anchor, slope: float) -> _Anchor:

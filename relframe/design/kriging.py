@@ -6,7 +6,7 @@ from scipy.stats import qmc
 
 from ..arrays import Array, resample
 from ..checks import Count, Fraction
-from ..errors import BudgetExhausted, InputError, NotConverged
+from ..errors import InputError, NotConverged
 from ..model.nataf import Nataf
 from ..reliability.learning.assessment import SPAN
 from ..reliability.learning.surrogate import MOST_POINTS, MOST_VARIABLES
@@ -61,26 +61,18 @@ def by_kriging(task: DesignTask, *, target_error: Fraction = 0.03, batch: Count 
 def _step(
     task: DesignTask, clouds: Clouds, s: Array, thorough: bool
 ) -> tuple[Array, NotConverged | None]:
-    """Move to the surrogates' optimum: roughly while they are rough. One entry goes in the path."""
-    outer, failure = Outer(task, clouds, 5e-3, accept=clouds.holds_for_all), None
-    task.record(s, clouds.refresh(s))
-    recorded = len(task.path)
-    if thorough:
-        try:
-            s = outer.solve(s)
-        except BudgetExhausted:
-            raise
-        except NotConverged as stop:
-            failure = stop
-    if failure or not thorough:
-        s, solvable = outer.improve(s) if not failure else (s, True)
-        if not solvable:  # a corner where the surrogate is flat must not hold the search
-            clouds.refresh(middle := np.full(len(s), 0.5))
-            other, solvable = outer.improve(middle)
-            s = other if solvable else s
-        clouds.refresh(s)
+    """Move to the surrogates' optimum, roughly while they are rough. It is one entry in the path."""
+    outer, failure = (
+        Outer(task, clouds, 5e-3 if thorough else 0.03, accept=clouds.holds_for_all),
+        None,
+    )
+    recorded = len(task.path) + 1
+    try:
+        outer.solve(s)
+    except NotConverged as stop:
+        failure = stop
     del task.path[recorded:]
-    return s, failure
+    return outer.last, failure
 
 
 class _Surrogates:

@@ -14,7 +14,7 @@ from .task import DesignTask, Infeasible
 
 FIRST_STEP = 0.2  # as a share of the box: models are often degenerate at its corners
 FAR_VIOLATED = -1e3  # stands in for an invalid run, so that SLSQP's line search backs away
-MOST_CYCLES = 30
+MOST_CYCLES = 40
 
 
 class Limits(Protocol):
@@ -49,6 +49,10 @@ class Outer:
 
     def __post_init__(self) -> None:
         space = self.task.space
+        self.last = space.start  # the latest design, which outlives a failure
+        self._box = np.zeros(len(space.start)), np.ones(len(space.start))
+        self._values: dict[bytes, Array] = {}
+        self._jacobians: dict[bytes, Array] = {}
         self._slope = self._typical_slope(space.objective)[0]
         self._rule_slopes = self._typical_slope(space.rules) * 0.01  # so that tol suits them too
 
@@ -66,28 +70,33 @@ class Outer:
         raise min(failures, key=lambda failure: len(failure.names))
 
     def _cycles(self, s: Array) -> Array:
-        moved, hopeless = np.inf, 0
+        space, hopeless, gain = self.task.space, 0, np.inf
+        reach, step = np.ones(len(s)), np.zeros(len(s))
         for _ in range(MOST_CYCLES):
+            self.last, self._box = s, (np.zeros(len(s)), np.ones(len(s)))
             self.task.record(s, self.limits.refresh(s))
+            self._values, self._jacobians = {}, {}
             feasible = self._constraints(s).min() >= -self.tol
-            # A design that stays put and is nearly stationary is at the limit of the model's noise
-            if feasible and self._residual(s) < (0.05 if moved < self.tol / 10 else 3 * self.tol):
+            # Once cycles gain nothing, a nearly stationary design is at the limit of the noise
+            if feasible and self._residual(s) < (0.05 if gain < self.tol / 10 else 3 * self.tol):
                 if self.accept(s):
                     return s
                 continue
-            following, solvable = self.improve(s)
-            moved, hopeless = norm(following - s), 0 if solvable else hopeless + 1
-            if hopeless > 4 or (hopeless > 1 and moved < 0.01):
+            following, solvable = self._improve(s, reach)
+            # Margins that are held fixed lack curvature, so cycles may zigzag: then rein them in
+            earlier, step = step, following - s
+            turned = step * earlier < -0.3 * earlier**2 - 1e-12
+            reach = np.where(turned, 0.4 * np.abs(step), np.minimum(1.3 * reach, 1))
+            gain = abs(space.objective(following) - space.objective(s)) / self._slope
+            hopeless = 0 if solvable else hopeless + 1
+            if hopeless > 4 or (hopeless > 1 and norm(step) < 0.01):
                 raise Infeasible(self._culprits(following))
-            if feasible and moved == 0 and self._residual(s) >= 0.05:
-                break
             s = following
         raise NotConverged(
-            "The design did not settle. The model may be rough: try another start, or "
-            'method="sampling" or "kriging".'
+            "The design did not settle. The model may be rough: try another start or method."
         )
 
-    def improve(self, s: Array) -> tuple[Array, bool]:
+    def _improve(self, s: Array, reach: Array) -> tuple[Array, bool]:
         """The best design under the present margins, or else the least infeasible, and which."""
         if not len(s):
             return s, False
@@ -96,6 +105,7 @@ class Outer:
                 s = self._towards_feasible(s)
                 if self._constraints(s).min() < -self.tol:
                     return s, False
+            self._box = np.maximum(s - reach, 0), np.minimum(s + reach, 1)
             feasible, s = s, self._descend(s)
             if self._constraints(s).min() >= -self.tol:
                 return s, True
@@ -119,7 +129,7 @@ class Outer:
             lambda s: self._constraints(s.clip(0, 1)) / rows,
             jacobian,
             start,
-            [(0, 1)] * len(start),
+            list(zip(*self._box, strict=True)),
             self.tol**2 * 1e-4,
         ).clip(0, 1)
 
@@ -170,17 +180,24 @@ class Outer:
         normals = self._jacobian(s)[self._constraints(s) < 2 * self.tol]
         normals = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
         walls = np.eye(len(s))
-        normals = np.vstack([normals, walls[s < 1e-7], -walls[s > 1 - 1e-7]])
+        normals = np.vstack(
+            [normals, walls[s < self._box[0] + 1e-7], -walls[s > self._box[1] - 1e-7]]
+        )
         left = optimize.nnls(normals.T, gradient)[1] if len(normals) else norm(gradient)
         return left / max(norm(gradient), 0.05 * self._slope)
 
     def _constraints(self, s: Array) -> Array:
-        margins = np.nan_to_num(self.limits.margins(s), nan=FAR_VIOLATED).clip(-1e9, 1e9)
-        return np.concatenate([margins, self.task.space.rules(s) / self._rule_slopes])
+        if (key := s.tobytes()) not in self._values:
+            margins = np.nan_to_num(self.limits.margins(s), nan=FAR_VIOLATED).clip(-1e9, 1e9)
+            self._values[key] = np.append(margins, self.task.space.rules(s) / self._rule_slopes)
+        return self._values[key]
 
     def _jacobian(self, s: Array) -> Array:
-        rules = derivatives(self.task.space.rules, s) / self._rule_slopes[:, None]
-        return np.vstack([np.nan_to_num(self.limits.jacobian(s), posinf=0, neginf=0), rules])
+        if (key := s.tobytes()) not in self._jacobians:
+            margins = np.nan_to_num(self.limits.jacobian(s), posinf=0, neginf=0)
+            rules = derivatives(self.task.space.rules, s) / self._rule_slopes[:, None]
+            self._jacobians = {key: np.vstack([margins, rules])}
+        return self._jacobians[key]
 
     def _row_scales(self, s: Array) -> Array:
         """SLSQP's tolerances are absolute, so each constraint gets a gradient of length about 1."""

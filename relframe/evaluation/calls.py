@@ -59,7 +59,8 @@ class ModelCall:
     vectorized: bool
 
     def arguments_for(self, rows: Array) -> dict[str, Any]:
-        inputs = rows.T.copy() if self.vectorized else rows[0].tolist()  # the model may alter them
+        # Copied, since the model may alter them; by variable, which keeps the blocks in the cache
+        inputs = [column.copy() for column in rows.T] if self.vectorized else rows[0].tolist()
         return dict(zip(self.arguments, inputs, strict=True))
 
     def read(self, output: Any, size: int) -> Outcome:

@@ -38,6 +38,7 @@ class Differences:
         self._fixed = step is not None
         self.step = step or FINE_STEP
         self.noise: Array = np.zeros(1)  # the standard deviation of each response's roughness
+        self.is_rough = False
         self._count = 0  # of Jacobians that were not all zero
         self._known_flat: Array | bool = False
 
@@ -52,7 +53,7 @@ class Differences:
         if not np.isfinite(centre).any():
             return np.full((len(centre), self._dim), np.nan)
         jacobian = self._differences(u, centre)
-        if not self.noise.any() and self._finds_roughness(u, centre, jacobian):
+        if not self.is_rough and self._finds_roughness(u, centre, jacobian):
             return self._differences(u, centre)
         return jacobian
 
@@ -63,6 +64,8 @@ class Differences:
     def _differences(self, u: Array, centre: Array) -> Array:
         h, columns = self.step, self._active
         ahead = (self._shifted(u, columns, h) - centre) / h
+        if h <= WIDEST_FORWARD_STEP and len(columns) == self._dim and np.isfinite(ahead).all():
+            return ahead.T
         # A central difference needs both sides; a forward one, only where its own side is invalid
         lost = ~np.isfinite(ahead) & np.isfinite(centre)
         both = (
@@ -154,7 +157,7 @@ class Differences:
         slope = np.linalg.norm(jacobian, axis=1)
         if not np.any((noise > 2 * self.noise) & (noise > 0.1 * SMOOTH * self.step * slope)):
             return False
-        self.noise = np.maximum(noise, self.noise)
+        self.noise, self.is_rough = np.maximum(noise, self.noise), True
         if self._fixed:
             return True
         if np.any(self.gradient_noise > 0.1 * slope):  # even the slope is unknown: take a wide look

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Evaluator:
     ) -> None:
         self.problem = problem
         self.seed = seed
-        self.rng = np.random.default_rng(seed)
+        self.rng = np.random.Generator(np.random.SFC64(seed))  # the fastest for normal samples
         self.max_evals = max_evals
         self.progress = progress
         self.ledger = Ledger()
@@ -65,14 +66,9 @@ class Evaluator:
         finally:
             self._kept_back = before
 
-    @contextlib.contextmanager
-    def charging(self, ledger: Ledger) -> Iterator[Ledger]:
+    def charging(self, ledger: Ledger) -> "_Charging":
         """Enter the evaluations made within this block in a second ledger too."""
-        self._ledgers.append(ledger)
-        try:
-            yield ledger
-        finally:
-            self._ledgers.pop()
+        return _Charging(self._ledgers, ledger)
 
     def __call__(self, x: Array, u: Array | None = None, *, tolerant: bool = False) -> Array:
         """The responses at each row of x, with NaN for an invalid run.
@@ -132,7 +128,7 @@ class Evaluator:
         values = batch.values
         assert values is not None
         invalid = np.isnan(values)
-        n_invalid = int(invalid.any(axis=1).sum()) if invalid.any() else 0
+        n_invalid = int(invalid.any(axis=1).sum()) if np.count_nonzero(invalid) else 0
         for ledger in self._ledgers:
             ledger.add(u, x, values, n_invalid)
             ledger.n_evals += batch.n_wasted
@@ -167,6 +163,19 @@ class Evaluator:
                     f"{ACROSS_POINTS}"
                 )
         self._checks_due = due - 1 if alike else 0
+
+
+@dataclass
+class _Charging:
+    open_ledgers: list[Ledger]
+    ledger: Ledger
+
+    def __enter__(self) -> Ledger:
+        self.open_ledgers.append(self.ledger)
+        return self.ledger
+
+    def __exit__(self, *_: object) -> None:
+        self.open_ledgers.pop()
 
 
 def _key(row: Array) -> bytes:

@@ -1,6 +1,7 @@
 """The limit state in standard normal space: all that a method sees of the model."""
 
 import copy
+import math
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -46,9 +47,10 @@ class LimitState:
         self.active = self.transform.reaching(set(problem.arguments))
         self._offset = 0.0
         self._tolerant = False
+        self._latest: dict[bytes, Array] = {}
         self._jacobians: dict[bytes, Array] = {}
         self._differences = Differences(self._all_responses_tolerantly, self.active, problem.step)
-        self._gradient_checks: list[Array] = []  # shared by all views, as the two above are
+        self._gradient_checks: list[Array] = []  # shared by all views, as those above are
 
     # Views: the same model, cache and count, seen another way
 
@@ -129,9 +131,19 @@ class LimitState:
     def _all_responses(self, u: Array, tolerant: bool) -> Array:
         if u.ndim != 2 or u.shape[1] != self.dim:
             raise InputError(f"g takes rows of {self.dim} numbers, not shape {u.shape}.")
+        if len(u) > 1:
+            return self._transformed_and_run(u, tolerant)
+        key = u.tobytes()  # a search asks about its latest point again and again
+        if key not in self._latest or len(self._latest[key].T) < len(self.evaluator.responses):
+            self._latest.clear()
+            self._latest[key] = self._transformed_and_run(u, tolerant)
+        return self._latest[key].copy()
+
+    def _transformed_and_run(self, u: Array, tolerant: bool) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
             x = self.transform.to_x(u)
-            all_finite = np.isfinite(x.sum())
+            flat = x.ravel("K")
+            all_finite = math.isfinite(flat @ flat)  # a quick first test
         if all_finite:
             return self.evaluator(x, u, tolerant=tolerant)
         real = np.isfinite(x).all(axis=1)  # past the reach of floats there is nothing to run
@@ -195,12 +207,14 @@ class LimitState:
     @property
     def noise(self) -> float:
         """The standard deviation of the rounding or noise found in g; 0 if none was."""
-        return self._largest(self._differences.noise)
+        return self._largest(self._differences.noise) if self._differences.is_rough else 0.0
 
     @property
     def gradient_noise(self) -> float:
         """The length of the error that this noise leaves in a gradient."""
-        return self._largest(self._differences.gradient_noise)
+        return (
+            self._largest(self._differences.gradient_noise) if self._differences.is_rough else 0.0
+        )
 
     def recheck_noise(self, u: Array) -> bool:
         """Measure the noise where a search got stuck. True if the search is worth repeating."""
@@ -210,7 +224,7 @@ class LimitState:
         return True
 
     def _largest(self, by_response: Array) -> float:
-        return float(self._select(by_response).max()) if by_response.any() else 0.0
+        return float(self._select(by_response).max())
 
     def _given_jacobian(self, u: Array) -> Array:
         centre = self._all_responses_tolerantly(u[None])[0]

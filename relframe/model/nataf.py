@@ -19,7 +19,13 @@ class Nataf:
     independent ones cost no more than their number.
     """
 
-    def __init__(self, variables: Mapping[str, Distribution | float], correlation: Pairs) -> None:
+    def __init__(
+        self,
+        variables: Mapping[str, Distribution | float],
+        correlation: Pairs,
+        like: "Nataf | None" = None,
+    ) -> None:
+        """`like` is a transform with the same correlation, whose factors may be reused."""
         self.names = tuple(variables)
         self.marginals = {n: v for n, v in variables.items() if isinstance(v, Distribution)}
         self.random = tuple(self.marginals)
@@ -30,13 +36,17 @@ class Nataf:
         ]
         linked = {name for pair in correlation for name in pair}
         self._linked = [i for i, name in enumerate(self.random) if name in linked]
+        adjacent = self._linked and self._linked[-1] - self._linked[0] + 1 == len(self._linked)
+        self._run = slice(self._linked[0], self._linked[-1] + 1) if adjacent else None
         position = {self.random[i]: k for k, i in enumerate(self._linked)}
         self._pearson = np.eye(len(position))
         for (a, b), rho in correlation.items():
             self._pearson[position[a], position[b]] = self._pearson[position[b], position[a]] = rho
         self._factor: Array = self._pearson
         self._inverse: Array = self._pearson
-        if position:
+        if like is not None and all(like.marginals[n] is self.marginals[n] for n in position):
+            self._factor, self._inverse = like._factor, like._inverse
+        elif position:
             marginals = {name: self.marginals[name] for name in position}
             self._factor = np.linalg.cholesky(normal_correlation(marginals, self._pearson))
             self._inverse = np.linalg.inv(self._factor)
@@ -127,8 +137,11 @@ class Nataf:
         """Apply a matrix over the correlated variables to each row."""
         if not self._linked:
             return rows
-        if len(self._linked) == self.dim:
-            return (matrix @ rows.T).T
+        if self._run is not None:  # the usual case, without the copies that indexing makes
+            mixed, run = np.empty(rows.T.shape), self._run
+            mixed[: run.start], mixed[run.stop :] = rows.T[: run.start], rows.T[run.stop :]
+            np.matmul(matrix, rows.T[run], out=mixed[run])
+            return mixed.T
         mixed = rows.T.astype(float, order="C")
         mixed[self._linked] = matrix @ mixed[self._linked]
         return mixed.T

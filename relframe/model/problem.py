@@ -102,7 +102,7 @@ class Problem:
         fixed = copy.copy(self)
         variables = self._fixed({n: checks.finite(n, v) for n, v in values.items()}, stepped)
         fixed.variables, fixed.designs = dict(variables), {}
-        fixed.transform = Nataf(variables, self.correlation)
+        fixed.transform = Nataf(variables, self.correlation, like=self.transform)
         return fixed
 
     def _fixed(

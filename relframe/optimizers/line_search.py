@@ -102,3 +102,26 @@ def _descend_on_sphere(search: Search, point: Point, step: Array, tries: int) ->
             return found
         t *= 0.45
     return None
+
+
+class Relaxation:
+    """Rescales the sideways part of fixed-point steps by the secant rule.
+
+    Such steps overshoot on a convex surface, and a line search alone lets them zigzag.
+    """
+
+    def __init__(self) -> None:
+        self._last: tuple[Array, Array] | None = None
+
+    def __call__(self, point: Point, step: Array) -> Array:
+        normal = point.gradient / point.slope
+        sideways = step - (step @ normal) * normal
+        last, self._last = self._last, (point.u, sideways)
+        if last is None:
+            return step
+        moved = point.u - last[0]
+        across = moved - (moved @ normal) * normal
+        turned = float(across @ (last[1] - sideways))
+        if not turned > 0 or norm(across) < 0.5 * norm(moved):
+            return step
+        return step + (min(max(float(across @ across) / turned, 0.02), 3.0) - 1) * sideways

@@ -11,6 +11,7 @@ It may raise `NotConverged` to give up with a reason.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from ..arrays import Array
 from ..evaluation.ledger import Ledger
@@ -45,7 +46,7 @@ class Located:
     alpha: Array
     response: str | None = None
 
-    @property
+    @cached_property
     def beta(self) -> float:
         return float(self.u @ self.alpha)
 

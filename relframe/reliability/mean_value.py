@@ -10,7 +10,7 @@ from ..arrays import Array, norm
 from ..checks import Count, Fraction
 from ..errors import InputError, NotConverged
 from ..evaluation.limit_state import LimitState
-from ..optimizers.line_search import advance, linear_step
+from ..optimizers.line_search import Relaxation, advance, linear_step
 from ..optimizers.search import OPTIMIZERS, Optimizer, Point, Search
 from .estimate import Estimate, Located, Target, register_method
 from .local.first_order import FirstOrder, Start
@@ -112,12 +112,12 @@ def iterated_mean_value(
     inner = OPTIMIZERS.resolve(optimizer)[1]
 
     def relinearise(search: Search) -> Array:
-        point = search.at(search.u0)
+        point, relaxed = search.at(search.u0), Relaxation()
         while not search.solved(point.u):
             found = Linearised(g.transform, point, space).design_point(search, inner)
-            try:  # the line search stops the plain iteration from cycling on a concave surface
+            try:
                 step = linear_step(search, point) if found is None else found - point.u
-                point = advance(search, point, step, tries=6)
+                point = advance(search, point, relaxed(point, step), tries=6)
             except NotConverged:
                 point = advance(search, point, linear_step(search, point))
         return point.u

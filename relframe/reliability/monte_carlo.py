@@ -1,5 +1,6 @@
 """Monte Carlo simulation."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 
@@ -11,7 +12,7 @@ from ..errors import InputError, NotConverged
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, Target, register_method
 from .sampling.intervals import conclude, relative_error, sample_limit
-from .sampling.streams import Design, Streams
+from .sampling.streams import REPLICATES, Design, Streams
 from .sampling.tallies import Exceedances, Quantile
 
 FIRST_BATCH = 128
@@ -45,28 +46,36 @@ def monte_carlo(
     limit = int(min(samples, g.remaining) if samples else sample_limit(g, 10**6, 2 * 10**7))
     if not limit:
         raise NotConverged("max_evals leaves no room for a sample. Raise it.")
-    streams = Streams(sampling, g.dim, g.rng)
-    tally = _Tally(targets, streams.count)
-    largest = max(min(LARGEST_BATCH, 2 ** int(math.log2(2e6 / g.dim))), FIRST_BATCH)
     g.evaluator.progress.total = samples
-    size, wanted = 0, float(limit if samples else FIRST_BATCH)
-    while size < min(wanted, limit):
-        # Batches are whole rounds of the streams, and never more than the sample so far
-        batch = min(largest if samples else max(size, FIRST_BATCH), largest)
-        batch = min(batch, math.ceil((wanted - size) / 32) * 32, limit - size)
-        tally.add(g(streams.draw(batch)))
-        size += batch
-        if size >= tally.next_record:
-            tally.record(g.n_evals, size)
-        if not samples and (size >= wanted or size < largest):
-            shortfall = (tally.worst_error() / target_cov) ** 2
-            wanted = size * (min(max(0.5 + shortfall / 2, 1.01), 2) if shortfall > 1 else 1)
-    tally.record(g.n_evals, size)
+    with contextlib.closing(Streams(sampling, g.dim, g.rng)) as streams:
+        tally = _Tally(targets, streams.count)
+        size = _sample(g, streams, tally, limit, None if samples else target_cov)
     estimates = tally.estimates(None if samples else target_cov, size)
     for estimate in estimates if samples and size < samples else ():
         estimate.converged = False
         estimate.message = f"max_evals allowed only {size:,} of the {samples:,} samples asked for."
     return estimates
+
+
+def _sample(
+    g: LimitState, streams: Streams, tally: "_Tally", limit: int, target_cov: float | None
+) -> int:
+    """Sample until the limit or the target, and return the size reached."""
+    largest = max(min(LARGEST_BATCH, 2 ** int(math.log2(1e6 / g.dim))), FIRST_BATCH)
+    size, wanted = 0, float(FIRST_BATCH if target_cov else limit)
+    while size < min(wanted, limit):
+        # Whole rounds of the streams, and towards a target, never more than the sample so far
+        batch = min(max(size, FIRST_BATCH), largest) if target_cov else largest
+        batch = min(batch, math.ceil((wanted - size) / REPLICATES) * REPLICATES, limit - size)
+        tally.add(g(streams.draw(batch, largest)))
+        size += batch
+        if size >= tally.next_record:
+            tally.record(g.n_evals, size)
+        if target_cov and (size >= wanted or size < largest):
+            shortfall = (tally.worst_error() / target_cov) ** 2
+            wanted = size * (min(max(0.5 + shortfall / 2, 1.01), 2) if shortfall > 1 else 1)
+    tally.record(g.n_evals, size)
+    return size
 
 
 class _Tally:

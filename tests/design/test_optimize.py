@@ -3,7 +3,16 @@ import math
 import numpy as np
 import pytest
 from catalogue import cradle
-from catalogue.design import D1_FIXED, D1_TABLE, D2, D3, PLATE, column, three_constraints, two_variables
+from catalogue.design import (
+    D1_FIXED,
+    D1_TABLE,
+    D2,
+    D3,
+    PLATE,
+    column,
+    three_constraints,
+    two_variables,
+)
 from helpers import U, counted, unwarned
 from pytest import approx
 from scipy import optimize, special
@@ -14,7 +23,9 @@ METHODS = ["sora", "pma", "ria", "sampling", "kriging", "aic"]
 
 
 def solved(case, problem=None, objective=None, **options):
-    return rf.optimize(problem or case.problem, objective or case.objective, **case.target, **{"seed": 0} | options)
+    return rf.optimize(
+        problem or case.problem, objective or case.objective, **case.target, **{"seed": 0} | options
+    )
 
 
 def design(result):
@@ -45,19 +56,25 @@ def test_exact_optima(case, method):
 
 def test_aic_nears_the_exact_optimum_and_warns():
     with pytest.warns(rf.ReliabilityWarning, match="5,000 samples leave this optimum uncertain"):
-        assert design(solved(D1_TABLE, method="aic", samples=5000)) == approx(D1_TABLE.exact, abs=0.06)
+        assert design(solved(D1_TABLE, method="aic", samples=5000)) == approx(
+            D1_TABLE.exact, abs=0.06
+        )
 
 
 @pytest.mark.parametrize("method", ["sora", "pma", "ria", "sampling"])
 @pytest.mark.parametrize("start", [(0, 0), (10, 10), (1, 1), (10, 0), (0, 10)])
 def test_infeasible_starts_and_starts_on_a_bound(start, method):
     right = D1_TABLE.exact if method == "sampling" else D1_TABLE.first_order
-    assert design(solved(D1_TABLE, two_variables(PLATE, start), method=method)) == approx(right, abs=0.005)
+    assert design(solved(D1_TABLE, two_variables(PLATE, start), method=method)) == approx(
+        right, abs=0.005
+    )
 
 
 @pytest.mark.parametrize("scale", [1e-8, 1e9])
 def test_scale_of_the_objective(scale):
-    assert design(solved(D2, objective=lambda x1, x2: scale * (x1 + x2))) == approx(D2.first_order, abs=1e-3)
+    assert design(solved(D2, objective=lambda x1, x2: scale * (x1 + x2))) == approx(
+        D2.first_order, abs=1e-3
+    )
 
 
 def test_equal_bounds_fix_a_variable():
@@ -67,22 +84,34 @@ def test_equal_bounds_fix_a_variable():
 @pytest.mark.parametrize("method", METHODS[:5])
 def test_optimum_between_vertices_with_a_spread_that_follows_the_mean(method):
     """One linear constraint and two variables, so the optimum depends on d(std)/d(mean)."""
-    variables = {"a": rf.Design(5, (1, 9), cov=0.2), "b": rf.Design(5, (1, 9), std=lambda b: 0.03 * b**2), "load": rf.Normal(4, 0.5)}
-    problem = rf.Problem(variables, lambda a, b, load: a + b - load, {("a", "b"): 0.3}, vectorized=True)
+    variables = {
+        "a": rf.Design(5, (1, 9), cov=0.2),
+        "b": rf.Design(5, (1, 9), std=lambda b: 0.03 * b**2),
+        "load": rf.Normal(4, 0.5),
+    }
+    problem = rf.Problem(
+        variables, lambda a, b, load: a + b - load, {("a", "b"): 0.3}, vectorized=True
+    )
 
     def slack(x):
         first, second = 0.2 * x[0], 0.03 * x[1] ** 2
         return x.sum() - 4 - 3 * np.sqrt(first**2 + second**2 + 0.6 * first * second + 0.25)
 
-    right = optimize.minimize(lambda x: x[0] + 1.2 * x[1], [5, 5], constraints={"type": "ineq", "fun": slack}, tol=1e-12)
+    right = optimize.minimize(
+        lambda x: x[0] + 1.2 * x[1], [5, 5], constraints={"type": "ineq", "fun": slack}, tol=1e-12
+    )
     result = rf.optimize(problem, lambda a, b: a + 1.2 * b, beta=3, method=method, seed=0)
-    assert result.objective == approx(right.fun, rel=2e-3) and design(result) == approx(right.x, abs=0.08)
+    assert result.objective == approx(right.fun, rel=2e-3) and design(result) == approx(
+        right.x, abs=0.08
+    )
 
 
 @pytest.mark.parametrize("method", METHODS[:5])
 def test_targets_by_response_and_deterministic_constraints(method):
     variables = {name: rf.Design(8, (0, 10)) for name in "abc"} | {"u": U, "k": 2}
-    problem = rf.Problem(variables, lambda a, b, u: {"A": a - u, "B": b - u, "free": u}, vectorized=True)
+    problem = rf.Problem(
+        variables, lambda a, b, u: {"A": a - u, "B": b - u, "free": u}, vectorized=True
+    )
     result = rf.optimize(
         problem,
         lambda a, b, c: a + b + c,
@@ -92,7 +121,11 @@ def test_targets_by_response_and_deterministic_constraints(method):
         seed=0,
     )
     a, b = special.ndtri([0.9, 0.999])
-    assert design(result) == approx([a, b, 2 * a], abs=0.02) and result.active == ("A", "B", "ratio")
+    assert design(result) == approx([a, b, 2 * a], abs=0.02) and result.active == (
+        "A",
+        "B",
+        "ratio",
+    )
 
 
 def test_optimum_inside_the_feasible_region():
@@ -101,12 +134,19 @@ def test_optimum_inside_the_feasible_region():
 
 
 def test_a_constraint_that_looks_far_is_caught_by_the_final_check():
-    problem = rf.Problem({"d": rf.Design(9, (1, 10)), "u": U}, lambda d, u: d - 0.01 * np.exp(2 * u))
-    assert rf.optimize(problem, lambda d: d, beta=3).objective == approx(0.01 * math.exp(6), rel=2e-3)
+    problem = rf.Problem(
+        {"d": rf.Design(9, (1, 10)), "u": U}, lambda d, u: d - 0.01 * np.exp(2 * u)
+    )
+    assert rf.optimize(problem, lambda d: d, beta=3).objective == approx(
+        0.01 * math.exp(6), rel=2e-3
+    )
 
 
 def test_lognormal_design_variable_with_rounded_output_and_a_gradient():
-    variables = {"R": rf.Design(300, (100, 400), cov=0.1, family=rf.Lognormal), "S": rf.Lognormal(100, 20)}
+    variables = {
+        "R": rf.Design(300, (100, 400), cov=0.1, family=rf.Lognormal),
+        "S": rf.Lognormal(100, 20),
+    }
     right = 100 * math.exp(3 * math.log(1.01 * 1.04) ** 0.5) * (1.01 / 1.04) ** 0.5
     for problem in (
         rf.Problem(variables, lambda R, S: round(R - S, 2)),
@@ -117,10 +157,18 @@ def test_lognormal_design_variable_with_rounded_output_and_a_gradient():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_infeasible_problem_names_its_constraint(method):
-    problem = rf.Problem({"d": rf.Design(1, (0, 2)), "u": U}, lambda d, u: {"easy": 9 + d - u, "hard": d - u}, vectorized=True)
-    with pytest.warns(rf.ReliabilityWarning, match="Infeasible: no design was found that meets hard\\."):
+    problem = rf.Problem(
+        {"d": rf.Design(1, (0, 2)), "u": U},
+        lambda d, u: {"easy": 9 + d - u, "hard": d - u},
+        vectorized=True,
+    )
+    with pytest.warns(
+        rf.ReliabilityWarning, match="Infeasible: no design was found that meets hard\\."
+    ):
         result = rf.optimize(problem, lambda d: d, beta=3.5, method=method, seed=0)
-    assert not result.converged and result.infeasible == ("hard",) and math.isnan(result.design["d"])
+    assert (
+        not result.converged and result.infeasible == ("hard",) and math.isnan(result.design["d"])
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -131,7 +179,9 @@ def test_budget(method):
 
 
 def test_verify_shows_that_a_first_order_optimum_misses(tmp_path):
-    with pytest.warns(rf.ReliabilityWarning, match="Sampling shows that the design misses its target: g1"):
+    with pytest.warns(
+        rf.ReliabilityWarning, match="Sampling shows that the design misses its target: g1"
+    ):
         result = solved(D2, verify=200_000)
     x = np.random.default_rng(0).normal(design(result), 0.3, (4_000_000, 2))
     for name, g in three_constraints(*x.T).items():
@@ -145,8 +195,14 @@ def test_reliability_at_the_stepped_tolerances():
     with unwarned():
         result = solved(D1_TABLE, verify=True)
     assert result.stepped_std == {"x1": 0.55, "x2": 0.22}
-    real = rf.Problem({n: rf.Normal(result.design[n], s) for n, s in result.stepped_std.items()}, three_constraints, vectorized=True)
-    assert result.stepped_reliability["g2"] == approx(1 - rf.analyze(real, response="g2").pf, abs=1e-4)
+    real = rf.Problem(
+        {n: rf.Normal(result.design[n], s) for n, s in result.stepped_std.items()},
+        three_constraints,
+        vectorized=True,
+    )
+    assert result.stepped_reliability["g2"] == approx(
+        1 - rf.analyze(real, response="g2").pf, abs=1e-4
+    )
     sampled = rf.analyze(real, "mcs", response="g2", samples=10**6, seed=0)
     assert result.stepped_verified["g2"].reliability == approx(1 - sampled.pf, abs=0.004)
 
@@ -163,7 +219,10 @@ def test_a_design_method_of_ones_own_is_checked():
 @pytest.mark.parametrize(
     ("call", "complaint"),
     [
-        (lambda: rf.Design(5, (0, 12), PLATE), "12 is outside the range of the tolerance table, 0 to 10"),
+        (
+            lambda: rf.Design(5, (0, 12), PLATE),
+            "12 is outside the range of the tolerance table, 0 to 10",
+        ),
         (lambda: rf.Design(11, (0, 10)), "outside the bounds"),
         (lambda: rf.Design(1, (0, 10), 0.1, family=rf.Lognormal), "cannot take the value 0"),
         (lambda: rf.Design(1, (0, 10), std=-1), "negative"),
@@ -175,7 +234,10 @@ def test_a_design_method_of_ones_own_is_checked():
         (lambda: D1_TABLE.problem.at({"x1": 1, "x2": 11}), "outside the range"),
         (lambda: rf.optimize(D2.problem, D2.objective), "either beta or reliability"),
         (lambda: rf.optimize(D2.problem, D2.objective, reliability=95), "between 0 and 1"),
-        (lambda: rf.optimize(D2.problem, D2.objective, beta={"g1": 3, "g2": 3}), "'g3' has no target"),
+        (
+            lambda: rf.optimize(D2.problem, D2.objective, beta={"g1": 3, "g2": 3}),
+            "'g3' has no target",
+        ),
         (lambda: rf.optimize(D2.problem, D2.objective, beta={"G1": 3}), "Did you mean 'g1'"),
         (lambda: rf.optimize(D3.problem, lambda b, P: b, beta=3), "'P'"),
         (lambda: solved(D2, constraints=lambda x1: x1 > 2), "must be a finite number"),
@@ -189,7 +251,12 @@ def test_bad_input(call, complaint):
 
 def test_cradle_members_against_beam_theory():
     forces, to_local = cradle.member(0, 11, 60, 70)  # a cantilever, since node 11 is clamped
-    length, (area, torsion, about_y, about_z) = np.linalg.norm(cradle.NODES[11] - cradle.NODES[0]), cradle.section(60, 70)
+    length, (area, torsion, about_y, about_z) = (
+        np.linalg.norm(cradle.NODES[11] - cradle.NODES[0]),
+        cradle.section(60, 70),
+    )
     compliance = np.linalg.inv(forces[:6, :6] @ to_local[:6, :6].T).diagonal()
     bending = length**3 / (3 * cradle.E * np.array([about_z, about_y]))
-    assert compliance[:4] == approx([length / cradle.E / area, *bending, length / cradle.G / torsion], rel=1e-9)
+    assert compliance[:4] == approx(
+        [length / cradle.E / area, *bending, length / cradle.G / torsion], rel=1e-9
+    )

@@ -48,7 +48,7 @@ def test_output_that_is_no_response(limit_state, complaint, on_error):
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_exceptions_name_the_point_or_count_as_invalid(vectorized):
     def fragile(a):
-        if np.any(a > 2):
+        if np.count_nonzero(a > 2):
             raise RuntimeError("mesh failed")
         return a + 1
 
@@ -89,10 +89,18 @@ def test_responses_may_come_in_any_order_or_as_a_bare_nan():
 
 
 def test_a_given_step_is_used():
-    assert rf.analyze(r_minus_s(step=0.25)).history.u[1:5].tolist() == [[0.25, 0], [0, 0.25], [-0.25, 0], [0, -0.25]]
+    assert rf.analyze(r_minus_s(step=0.25)).history.u[1:5].tolist() == [
+        [0.25, 0],
+        [0, 0.25],
+        [-0.25, 0],
+        [0, -0.25],
+    ]
 
 
-@pytest.mark.parametrize(("terminal", "wanted", "shown"), [(True, True, True), (True, False, False), (False, True, False)])
+@pytest.mark.parametrize(
+    ("terminal", "wanted", "shown"),
+    [(True, True, True), (True, False, False), (False, True, False)],
+)
 def test_progress_only_on_a_terminal(terminal, wanted, shown, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
@@ -104,7 +112,11 @@ def test_progress_only_on_a_terminal(terminal, wanted, shown, monkeypatch):
 
 def test_the_model_keeps_its_threads_and_so_does_the_caller():
     def threads():
-        return [pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
+        return [
+            pool["num_threads"]
+            for pool in threadpoolctl.threadpool_info()
+            if pool["user_api"] == "blas"
+        ]
 
     seen = []
     with threadpoolctl.threadpool_limits(2, "blas"):

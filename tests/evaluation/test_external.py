@@ -57,7 +57,10 @@ def test_the_decks_other_bytes_stay(solver):
     assert next(model.workdir.glob("*/deck")).read_bytes() == around % b"200.0|   1.e-5|2"
 
 
-@given(st.floats(allow_nan=False, allow_infinity=False).filter(lambda x: abs(x) < 1e300), st.integers(10, 24))
+@given(
+    st.floats(allow_nan=False, allow_infinity=False).filter(lambda x: abs(x) < 1e300),
+    st.integers(10, 24),
+)
 def test_numbers_fit_their_field(value, width):
     text = fit_number(value, width)
     assert len(text) <= width and "." in text
@@ -66,7 +69,11 @@ def test_numbers_fit_their_field(value, width):
 
 @pytest.mark.parametrize(
     ("trouble", "complaint"),
-    [("sys.exit('*ERROR in the mesh')", r"exited with status 1.*\*ERROR in the mesh"), ("sys.exit(0)", "no result that could be read"), ("R = float('nan')", "read as nan")],
+    [
+        ("sys.exit('*ERROR in the mesh')", r"exited with status 1.*\*ERROR in the mesh"),
+        ("sys.exit(0)", "no result that could be read"),
+        ("R = float('nan')", "read as nan"),
+    ],
 )
 def test_a_failed_run_keeps_its_folder_and_is_never_safe(solver, trouble, complaint, tmp_path):
     model = solver(trouble)
@@ -75,7 +82,9 @@ def test_a_failed_run_keeps_its_folder_and_is_never_safe(solver, trouble, compla
     (folder,) = (tmp_path / "runs").iterdir()
     assert str(folder) in str(caught.value) and "reading the deck" in str(caught.value)
     with pytest.warns(rf.ReliabilityWarning, match="were invalid"):
-        result = rf.analyze(rf.Problem(R_AND_S, model, on_error="invalid"), "mcs", 50, samples=40, seed=0)
+        result = rf.analyze(
+            rf.Problem(R_AND_S, model, on_error="invalid"), "mcs", 50, samples=40, seed=0
+        )
     R, S = result.history.x.T
     assert result.n_invalid == sum(R > 225) > 0 and result.pf == sum((R > 225) | (R - S <= 50)) / 40
 
@@ -92,7 +101,11 @@ def test_a_time_out_ends_the_whole_tree(solver, tmp_path):
 
 def test_arguments_reach_the_program_as_text():
     words = "a; touch b $(c) *"
-    model = rf.ExternalModel([sys.executable, "-c", "import sys; print(sys.argv[1])", words], {}, lambda folder, x: x * ((folder / "solver.log").read_text().strip() == words))
+    model = rf.ExternalModel(
+        [sys.executable, "-c", "import sys; print(sys.argv[1])", words],
+        {},
+        lambda folder, x: x * ((folder / "solver.log").read_text().strip() == words),
+    )
     assert model(x=2.0) == 2
 
 
@@ -121,7 +134,16 @@ def test_bad_set_ups(solver):
         (lambda: rf.ExternalModel(["ccx"], {"a": "missing.j2"}, read), "missing.j2 is not found"),
         (lambda: rf.ExternalModel(["ccx"], {"../a": __file__}, read), "inside the run's folder"),
         (lambda: rf.analyze(rf.Problem(R_AND_S, solver(), vectorized=True)), "one point at a time"),
-        (lambda: rf.analyze(rf.Problem(R_AND_S, rf.ExternalModel(["no-such-solver"], {}, lambda folder, R: R), on_error="invalid")), "Cannot start"),
+        (
+            lambda: rf.analyze(
+                rf.Problem(
+                    R_AND_S,
+                    rf.ExternalModel(["no-such-solver"], {}, lambda folder, R: R),
+                    on_error="invalid",
+                )
+            ),
+            "Cannot start",
+        ),
     ]:
         with pytest.raises(rf.InputError, match=complaint):
             make()

@@ -30,7 +30,12 @@ def test_a_rerun_replays_without_a_seed(method, vectorized, journal):
     spent = model.points
     second = rf.analyze(r_minus_s(model, vectorized=vectorized), method, journal=journal)
     assert model.points == spent
-    assert (second.pf, second.seed, second.n_replayed, second.n_evals) == (first.pf, first.seed, first.n_evals, first.n_evals)
+    assert (second.pf, second.seed, second.n_replayed, second.n_evals) == (
+        first.pf,
+        first.seed,
+        first.n_evals,
+        first.n_evals,
+    )
 
 
 def test_other_methods_orders_and_distributions_reuse_its_points(journal):
@@ -44,7 +49,10 @@ def test_other_methods_orders_and_distributions_reuse_its_points(journal):
 
 def test_design_runs_and_gradients_are_kept(journal):
     model = counted(three_constraints)
-    runs = [rf.optimize(rf.Problem(D2.problem.variables, model), D2.objective, beta=3, journal=journal) for _ in range(2)]
+    runs = [
+        rf.optimize(rf.Problem(D2.problem.variables, model), D2.objective, beta=3, journal=journal)
+        for _ in range(2)
+    ]
     assert runs[0].design == runs[1].design and model.points == runs[0].n_evals
     gradient = counted(lambda R, S: {"R": 1, "S": -1})
     for _ in range(2):
@@ -58,14 +66,19 @@ def test_a_failure_that_ended_the_run_is_tried_again(journal, tmp_path):
     with pytest.raises(rf.ModelError):
         rf.analyze(r_minus_s(model), "mcs", 50, samples=300, seed=0, journal=journal)
     licence.touch()
-    assert rf.analyze(r_minus_s(model), "mcs", 50, samples=300, seed=0, journal=journal).n_invalid == 0
+    assert (
+        rf.analyze(r_minus_s(model), "mcs", 50, samples=300, seed=0, journal=journal).n_invalid == 0
+    )
     assert model.points == 301
 
 
 def test_a_failure_that_was_tolerated_is_replayed(journal):
     model = counted(lambda x: math.sqrt(x) - 1)
     with unwarned():
-        runs = [rf.analyze(rf.Problem({"x": rf.Normal(10, 3)}, model), journal=journal) for _ in range(2)]
+        runs = [
+            rf.analyze(rf.Problem({"x": rf.Normal(10, 3)}, model), journal=journal)
+            for _ in range(2)
+        ]
     assert runs[0].n_invalid == runs[1].n_invalid > 0 and model.points == runs[0].n_evals
     assert runs[0].message == runs[1].message
 
@@ -73,7 +86,9 @@ def test_a_failure_that_was_tolerated_is_replayed(journal):
 def test_a_changed_model_is_refused_with_the_way_forward(journal):
     rf.analyze(r_minus_s(lambda R, S: R - S), journal=journal)
     reworded = r_minus_s(lambda R, S: -S + R)
-    with pytest.raises(rf.InputError, match="model has changed.*new journal file.*trust_journal=True"):
+    with pytest.raises(
+        rf.InputError, match="model has changed.*new journal file.*trust_journal=True"
+    ):
         rf.analyze(reworded, journal=journal)
     assert rf.analyze(reworded, journal=journal, trust_journal=True).n_replayed
     assert rf.analyze(reworded, journal=journal).n_replayed
@@ -107,16 +122,32 @@ def model_from(source):
     return namespace["model"]
 
 
-@pytest.mark.parametrize(("old", "new"), [("2.0", "2.1"), ("(3)", "(4)"), ("210", "200"), ("= 5", "= 6"), ("* 7", "* 8"), ("sin", "cos"), ("13", "14"), ("+ offset", "- offset")])
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("2.0", "2.1"),
+        ("(3)", "(4)"),
+        ("210", "200"),
+        ("= 5", "= 6"),
+        ("* 7", "* 8"),
+        ("sin", "cos"),
+        ("13", "14"),
+        ("+ offset", "- offset"),
+    ],
+)
 def test_what_the_check_sees(old, new):
     assert fingerprint(model_from(SOURCE)) != fingerprint(model_from(SOURCE.replace(old, new)))
 
 
 def test_what_the_check_passes_over():
-    model = model_from(SOURCE.replace("    CALLS.app", '    """Words."""\n\n    # More words\n    CALLS.app'))
+    model = model_from(
+        SOURCE.replace("    CALLS.app", '    """Words."""\n\n    # More words\n    CALLS.app')
+    )
     model(1.0)  # which changes its counters
     assert fingerprint(model) == fingerprint(model_from(SOURCE))
-    assert fingerprint(functools.partial(model, offset=1)) != fingerprint(functools.partial(model, offset=2))
+    assert fingerprint(functools.partial(model, offset=1)) != fingerprint(
+        functools.partial(model, offset=2)
+    )
 
 
 def test_two_runs_share_a_journal(journal):
@@ -163,7 +194,10 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]), -1))
 problem = rf.Problem({{"x": rf.Normal(0, 1)}}, lambda x: x)
 print(rf.analyze(problem, "mcs", samples=500, journal={str(journal)!r}).n_replayed)
 """
-    full, freed = (subprocess.run([sys.executable, "-c", code, limit], capture_output=True, text=True) for limit in ("200000", "-1"))
+    full, freed = (
+        subprocess.run([sys.executable, "-c", code, limit], capture_output=True, text=True)
+        for limit in ("200000", "-1")
+    )
     assert "Cannot write the journal" in full.stderr and "disk full" in full.stderr
     assert 10 < int(freed.stdout) < 500
 

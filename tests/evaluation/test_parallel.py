@@ -32,7 +32,15 @@ SAMPLING = {"method": "mcs", "level": 50, "samples": 60, "seed": 0}
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
-@pytest.mark.parametrize("options", [{"method": "sorm"}, {"method": "subset", "samples": 100}, {"method": "active_kriging", "batch": 3}, {"method": "kriging_is"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "sorm"},
+        {"method": "subset", "samples": 100},
+        {"method": "active_kriging", "batch": 3},
+        {"method": "kriging_is"},
+    ],
+)
 def test_any_number_of_workers_gives_the_same_answer(options, vectorized):
     problem = r_minus_s(lambda R, S: R / S - 1, vectorized=vectorized)
     with unwarned():
@@ -55,18 +63,25 @@ def test_difference_points_run_at_the_same_time():
 def test_a_lambda_on_the_standard_process_pool():
     with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as executor:
         problem = rf.Problem(D2.problem.variables, lambda x1, x2: x1 * x2 - 9)
-        assert rf.optimize(problem, D2.objective, beta=3, executor=executor).design == rf.optimize(problem, D2.objective, beta=3).design
+        assert (
+            rf.optimize(problem, D2.objective, beta=3, executor=executor).design
+            == rf.optimize(problem, D2.objective, beta=3).design
+        )
 
 
 def test_a_driver_needs_no_main_guard(tmp_path):
-    (tmp_path / "driver.py").write_text("import relframe as rf\nprint(rf.analyze(rf.Problem({'x': rf.Normal(3, 1)}, lambda x: x), workers=2).beta)")
+    (tmp_path / "driver.py").write_text(
+        "import relframe as rf\nprint(rf.analyze(rf.Problem({'x': rf.Normal(3, 1)}, lambda x: x), workers=2).beta)"
+    )
     done = subprocess.run([sys.executable, tmp_path / "driver.py"], capture_output=True, text=True)
     assert float(done.stdout) == approx(3) and not done.stderr
 
 
 def test_a_killed_worker_changes_nothing(tmp_path):
     found = rf.analyze(dying_once(str(tmp_path / "died")), workers=2, **SAMPLING)
-    assert (tmp_path / "died").exists() and answer(found) == answer(rf.analyze(r_minus_s(), **SAMPLING))
+    assert (tmp_path / "died").exists() and answer(found) == answer(
+        rf.analyze(r_minus_s(), **SAMPLING)
+    )
 
 
 def test_a_point_that_always_kills_its_worker_is_the_only_one_lost():
@@ -91,11 +106,26 @@ def cluster(tmp_path_factory):
     from distributed import Client
 
     folder = tmp_path_factory.mktemp("dask")
-    common = ["--scheduler-file", folder / "scheduler.json", "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    common = [
+        "--scheduler-file",
+        folder / "scheduler.json",
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
     commands = [["scheduler", "--port", "0"], *[["worker", "--nthreads", "1", "--no-nanny"]] * 2]
-    processes = [subprocess.Popen([sys.executable, "-m", "dask", *command, *common], cwd=folder, stderr=subprocess.DEVNULL) for command in commands]
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", "dask", *command, *common], cwd=folder, stderr=subprocess.DEVNULL
+        )
+        for command in commands
+    ]
     try:
-        with Client(scheduler_file=str(folder / "scheduler.json"), timeout=90, set_as_default=False) as client:
+        with Client(
+            scheduler_file=str(folder / "scheduler.json"), timeout=90, set_as_default=False
+        ) as client:
             client.wait_for_workers(2, timeout=90)
             yield client
     finally:
@@ -106,12 +136,20 @@ def cluster(tmp_path_factory):
 
 def test_dask_from_the_command_line_and_with_a_killed_worker(cluster, tmp_path):
     (tmp_path / "beside.py").write_text("def margin(x):\n    return x")
-    (tmp_path / "driver.py").write_text("import beside, relframe as rf\nrf.analyze(rf.Problem({'x': rf.Normal(3, 1)}, beside.margin))")
+    (tmp_path / "driver.py").write_text(
+        "import beside, relframe as rf\nrf.analyze(rf.Problem({'x': rf.Normal(3, 1)}, beside.margin))"
+    )
     command = ["run", "driver.py", "--scheduler", cluster.scheduler.address]
     subprocess.run([sys.executable, "-m", "relframe", *command], cwd=tmp_path, check=True)
     assert rf.load(tmp_path / "output/01-form.json").beta == approx(3)
 
     expected = answer(rf.analyze(r_minus_s(), **SAMPLING))
-    assert answer(rf.analyze(r_minus_s(), executor=cluster.get_executor(pure=False), **SAMPLING)) == expected
-    assert answer(rf.analyze(dying_once(str(tmp_path / "died")), executor=cluster, **SAMPLING)) == expected
+    assert (
+        answer(rf.analyze(r_minus_s(), executor=cluster.get_executor(pure=False), **SAMPLING))
+        == expected
+    )
+    assert (
+        answer(rf.analyze(dying_once(str(tmp_path / "died")), executor=cluster, **SAMPLING))
+        == expected
+    )
     assert len(cluster.nthreads()) == 1

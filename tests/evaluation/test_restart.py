@@ -44,7 +44,9 @@ def start(folder, pause):
         stderr=subprocess.DEVNULL,
         text=True,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a test runner may ignore it
+        preexec_fn=lambda: signal.signal(
+            signal.SIGINT, signal.SIG_DFL
+        ),  # a test runner may ignore it
     )
 
 
@@ -64,7 +66,13 @@ def alive(process):
 
 @pytest.mark.parametrize(
     ("name", "stop", "workers"),
-    [("form", "SIGKILL", 1), ("mcs", "SIGKILL", 2), ("mcs", "SIGINT", 2), ("kriging", "SIGINT", 1), ("optimize", "SIGKILL", 1)],
+    [
+        ("form", "SIGKILL", 1),
+        ("mcs", "SIGKILL", 2),
+        ("mcs", "SIGINT", 2),
+        ("kriging", "SIGINT", 1),
+        ("optimize", "SIGKILL", 1),
+    ],
 )
 def test_a_stopped_run_resumes_with_the_same_answer(name, stop, workers, tmp_path):
     source, calls = DRIVER.format(call=CALLS[name], workers=workers), tmp_path / "calls"
@@ -95,7 +103,12 @@ rf.analyze(rf.Problem({{"x": rf.Normal(0, 1)}}, model), "mcs", {option})
 """)
     with start(tmp_path, 0) as driver:
         me = psutil.Process(driver.pid)
-        wait_until(lambda: sum(p.name() == "sleep" for p in me.children(recursive=True)) >= (2 if option == "workers=1" else 4))
+        wait_until(
+            lambda: (
+                sum(p.name() == "sleep" for p in me.children(recursive=True))
+                >= (2 if option == "workers=1" else 4)
+            )
+        )
         family = me.children(recursive=True)
         os.killpg(driver.pid, signal.SIGINT)  # as a terminal does
         assert driver.wait(30) != 0

@@ -44,7 +44,9 @@ def test_both_tails_keep_their_probability(ours, theirs, z):
 
 def test_truncated_scipy_distribution():
     frozen = stats.truncnorm(-1, 2, loc=10, scale=2)
-    assert rf.analyze(rf.Problem({"x": frozen}, lambda x: 13.9 - x)).pf == approx(frozen.sf(13.9), rel=1e-4)
+    assert rf.analyze(rf.Problem({"x": frozen}, lambda x: 13.9 - x)).pf == approx(
+        frozen.sf(13.9), rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -42,8 +42,12 @@ def test_a_large_sample_points_to_its_own_family(family):
 @given(st.integers(-9, 11), st.integers(0, 100))
 def test_ranking_does_not_depend_on_units(power, seed):
     data = np.random.default_rng(seed).gamma(9, size=15)
-    plain, scaled = ({c.family: c.aic for c in rf.fit(d).ranking} for d in (data, data * 10.0**power))
-    assert {name: aic - 30 * power * np.log(10) for name, aic in scaled.items()} == approx(plain, abs=1e-3)
+    plain, scaled = (
+        {c.family: c.aic for c in rf.fit(d).ranking} for d in (data, data * 10.0**power)
+    )
+    assert {name: aic - 30 * power * np.log(10) for name, aic in scaled.items()} == approx(
+        plain, abs=1e-3
+    )
 
 
 def test_families_that_cannot_hold_the_data_say_why():

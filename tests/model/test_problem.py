@@ -8,7 +8,15 @@ from scipy import special, stats
 
 import relframe as rf
 
-MARGINALS = [rf.Normal(3, 1), rf.Lognormal(2, 1), rf.Gumbel(5, 2), rf.Weibull(4, 1), rf.Uniform(lower=0, upper=1), rf.Exponential(1), stats.beta(2, 5)]
+MARGINALS = [
+    rf.Normal(3, 1),
+    rf.Lognormal(2, 1),
+    rf.Gumbel(5, 2),
+    rf.Weibull(4, 1),
+    rf.Uniform(lower=0, upper=1),
+    rf.Exponential(1),
+    stats.beta(2, 5),
+]
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(120)
 
 
@@ -60,8 +68,17 @@ def test_matrix_skips_constants_and_equals_pairs():
         ({"variables": {"a": stats.poisson(3)}}, "frozen continuous"),
         ({"variables": {"a": stats.norm(0, -1)}}, "'a'.*valid parameters"),
         ({"variables": dict.fromkeys(map(str, range(20_001)), U)}, "past the limit"),
-        ({"variables": {"a": U, "b": stats.cauchy()}, "correlation": {("a", "b"): 0.1}}, "no finite variance"),
-        ({"variables": {"a": U, "b": rf.UncertainNormal(0, 1, 9)}, "correlation": {("a", "b"): 0.1}}, "cannot be correlated"),
+        (
+            {"variables": {"a": U, "b": stats.cauchy()}, "correlation": {("a", "b"): 0.1}},
+            "no finite variance",
+        ),
+        (
+            {
+                "variables": {"a": U, "b": rf.UncertainNormal(0, 1, 9)},
+                "correlation": {("a", "b"): 0.1},
+            },
+            "cannot be correlated",
+        ),
     ],
 )
 def test_bad_problems(changes, complaint):

@@ -35,14 +35,25 @@ def workbook(**sheets):
     return data.getvalue()
 
 
-SHEET = [["Tensile tests"], [], [None, "id", " STRENGTH "], [None, "a", 351.5], [], [None, "b", "1348.25"], [None, "c", 360]]
+SHEET = [
+    ["Tensile tests"],
+    [],
+    [None, "id", " STRENGTH "],
+    [None, "a", 351.5],
+    [],
+    [None, "b", "1348.25"],
+    [None, "c", 360],
+]
 
 
 @pytest.mark.parametrize("column", ["strength", None])
 @pytest.mark.parametrize(
     "contents",
     [
-        *(CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
+        *(
+            CLEAN.encode(name)
+            for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        ),
         *(CLEAN.replace("\n", ending) for ending in ("\r\n", "\r", "\n\n", ",,\n")),
         *(CLEAN.replace(",", mark) for mark in ("\t", ";", "|", "   ", " , ")),
         CLEAN.replace(",", ";").replace(".", ","),
@@ -64,13 +75,18 @@ def test_files_as_people_save_them(file, contents, column):
     assert rf.read_samples(file(contents), column).tolist() == VALUES
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("항복강도", "cp949"), ("Größe", "cp1252"), ("Прочность", "cp1251"), ("強度", "cp932")])
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("항복강도", "cp949"), ("Größe", "cp1252"), ("Прочность", "cp1251"), ("強度", "cp932")],
+)
 def test_names_in_legacy_code_pages(file, name, encoding):
     contents = f"no,{name}\n1,351.5\n2,1348.25\n3,360\n".encode(encoding)
     assert rf.read_samples(file(contents), name).tolist() == VALUES
 
 
-@pytest.mark.parametrize("contents", ["351.5\n1348.25\n360", "351.5, 1348.25, 360", "351.5 1348.25 360\n"])
+@pytest.mark.parametrize(
+    "contents", ["351.5\n1348.25\n360", "351.5, 1348.25, 360", "351.5 1348.25 360\n"]
+)
 def test_bare_numbers(file, contents):
     assert rf.read_samples(file(contents)).tolist() == VALUES
 
@@ -85,7 +101,12 @@ def test_bare_numbers(file, contents):
         ("id;x\na;1.234\nb;2.345\n", "thousands separator", {"decimal": ","}, [1234, 2345]),
         ("a,b\n1,2.5\n3,4\n", "'a', 'b'.*column=", {"column": "B"}, [2.5, 4]),
         ("id,x\na,1\nb,\nc,3\n", "row 3.*blank", {"skip_blanks": True}, [1, 3]),
-        (workbook(may=[["x"], [1]], june=[["x"], [2]]), "may, june.*sheet=", {"sheet": "June"}, [2]),
+        (
+            workbook(may=[["x"], [1]], june=[["x"], [2]]),
+            "may, june.*sheet=",
+            {"sheet": "June"},
+            [2],
+        ),
     ],
     ids=lambda value: repr(value[:9] if isinstance(value, bytes) else value)[:20],
 )
@@ -133,7 +154,9 @@ def test_nothing_is_dropped_in_silence(file, contents, column, complaint):
 )
 def test_any_numbers_survive_any_dialect(file, values, dialect, encoding):
     delimiter, decimal = dialect
-    lines = [f"시편{k}{delimiter}{value:.16e}".replace(".", decimal) for k, value in enumerate(values)]
+    lines = [
+        f"시편{k}{delimiter}{value:.16e}".replace(".", decimal) for k, value in enumerate(values)
+    ]
     contents = "\r\n".join([f"번호{delimiter}강도", *lines]).encode(encoding)
     assert rf.read_samples(file(contents), "강도").tolist() == values
 
@@ -166,7 +189,9 @@ def test_tolerance_table_with_a_gap(file):
 def test_spline_gives_the_papers_tolerances():
     from catalogue.design import PLATE
 
-    assert PLATE([5.9267, 6.1713, 3.1978, 2.7643]) == approx([0.5433, 0.5491, 0.2440, 0.2271], abs=5e-5)
+    assert PLATE([5.9267, 6.1713, 3.1978, 2.7643]) == approx(
+        [0.5433, 0.5491, 0.2440, 0.2271], abs=5e-5
+    )
 
 
 PIECES = [*'\n\r,;\t "#.-|\0', "1", "25", "1e308", "x", "tol", "sep=;", "±", "\ufeff", "강", "(m)"]
@@ -177,9 +202,11 @@ PIECES = [*'\n\r,;\t "#.-|\0', "1", "25", "1e308", "x", "tol", "sep=;", "±", "\
     st.one_of(
         st.lists(st.sampled_from(PIECES), max_size=40).map("".join),
         st.binary(max_size=60),
-        st.tuples(st.sampled_from([BANDS.encode(), workbook(s=SHEET)]), st.floats(0, 1), st.binary(max_size=3)).map(
-            lambda t: t[0][: (cut := int(t[1] * len(t[0])))] + t[2] + t[0][cut + 1 :]
-        ),
+        st.tuples(
+            st.sampled_from([BANDS.encode(), workbook(s=SHEET)]),
+            st.floats(0, 1),
+            st.binary(max_size=3),
+        ).map(lambda t: t[0][: (cut := int(t[1] * len(t[0])))] + t[2] + t[0][cut + 1 :]),
     ),
     st.sampled_from([None, "x", 0]),
 )

@@ -47,7 +47,10 @@ def test_new_driver_runs_and_is_never_overwritten(capsys):
 def test_methods_lists_names_and_options(capsys):
     assert main(["methods"]) == 0
     text = capsys.readouterr().out
-    assert all(f"\n{name}: " in text for name in [*rf.methods(), "sora", "mmfd"]) and "target_cov=0.05" in text
+    assert (
+        all(f"\n{name}: " in text for name in [*rf.methods(), "sora", "mmfd"])
+        and "target_cov=0.05" in text
+    )
 
 
 @pytest.mark.parametrize(
@@ -57,7 +60,11 @@ def test_methods_lists_names_and_options(capsys):
         ("rf.analyze(problem, max_evals=1)", 3, ""),
         ("rf.analyze(problem, 'from')", 2, "driver.py, line 4: Unknown method 'from'"),
         ("undefined", 2, "NameError"),
-        ("rf.analyze(rf.Problem(problem.variables, lambda x: 1 / 0))", 1, "The model failed at x=3"),
+        (
+            "rf.analyze(rf.Problem(problem.variables, lambda x: 1 / 0))",
+            1,
+            "The model failed at x=3",
+        ),
         ("raise KeyboardInterrupt", 130, "Interrupted"),
     ],
 )
@@ -69,7 +76,13 @@ def test_exit_status_and_nothing_lost(ending, status, words, capsys):
 
 
 def test_bad_commands(capsys):
-    assert main(["run", "missing.py"]) == run("def (") == run("x = 1") == run(START, "--workers", "0") == 2
+    assert (
+        main(["run", "missing.py"])
+        == run("def (")
+        == run("x = 1")
+        == run(START, "--workers", "0")
+        == 2
+    )
     assert "no call of analyze" in capsys.readouterr().err
 
 
@@ -80,7 +93,10 @@ def test_options_reach_every_analysis_and_earlier_results_are_kept():
     assert run(source, "--journal", "j.db") == 0
     again = rf.load("out/02-form-sweep.json")
     assert again.beta == approx([4]) and again.n_replayed == again.n_evals
-    assert rf.load("out/earlier-1/02-form-sweep.json").n_replayed == 0 and Path("out/02-notes.csv").exists()
+    assert (
+        rf.load("out/earlier-1/02-form-sweep.json").n_replayed == 0
+        and Path("out/02-notes.csv").exists()
+    )
 
 
 class Page(HTMLParser):
@@ -108,8 +124,17 @@ rf.analyze(problem, "mcs", max_evals=200)
 
 def check_report(page):
     assert "script" not in page.tags and NAME in page.text
-    assert page.tags.count("img") >= 3 and all(link.startswith(("data:", "#")) for link in page.links)
-    for words in ("1234567", "Normal(mean=3, std=1)", "not converged", "budget ran out", "scipy", rf.__version__):
+    assert page.tags.count("img") >= 3 and all(
+        link.startswith(("data:", "#")) for link in page.links
+    )
+    for words in (
+        "1234567",
+        "Normal(mean=3, std=1)",
+        "not converged",
+        "budget ran out",
+        "scipy",
+        rf.__version__,
+    ):
         assert words in page.text
 
 
@@ -123,7 +148,15 @@ def test_report_in_a_browser(tmp_path):
     run(HOSTILE)
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync".split()
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = ["chromium", *flags, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", (tmp_path / "out/report.html").as_uri()]
-    dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
+    command = [
+        "chromium",
+        *flags,
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--dump-dom",
+        (tmp_path / "out/report.html").as_uri(),
+    ]
+    dom = subprocess.run(
+        command, capture_output=True, encoding="utf-8", timeout=120, check=True
+    ).stdout
     check_report(Page(dom))
     assert "<title>driver.py: reliability report</title>" in dom

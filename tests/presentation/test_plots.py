@@ -22,7 +22,9 @@ def drawn(figure, label):
     figure.savefig(io.BytesIO(), dpi=30)
     artists = [artist for ax in figure.axes for artist in ax.get_children()]
     artist = next(artist for artist in artists if str(artist.get_label()).startswith(label))
-    return np.asarray(artist.get_offsets() if hasattr(artist, "get_offsets") else artist.get_xydata())
+    return np.asarray(
+        artist.get_offsets() if hasattr(artist, "get_offsets") else artist.get_xydata()
+    )
 
 
 def test_mpp_path_costs_nothing_unless_contours_are_asked_for(sweep, tmp_path):
@@ -34,7 +36,9 @@ def test_mpp_path_costs_nothing_unless_contours_are_asked_for(sweep, tmp_path):
     sweep.save(tmp_path / "s.json")
     with pytest.raises(rf.InputError, match="problem="):
         rf.plot.mpp_path(rf.load(tmp_path / "s.json"), contours=True)
-    figure = rf.plot.mpp_path(rf.load(tmp_path / "s.json"), space="x", contours=9, problem=sweep.problem)
+    figure = rf.plot.mpp_path(
+        rf.load(tmp_path / "s.json"), space="x", contours=9, problem=sweep.problem
+    )
     assert model.points == spent + 81 and "81 extra" in figure.axes[0].get_title("right")
     assert dict(matplotlib.rcParams) == settings
 
@@ -47,7 +51,9 @@ def test_sweep_plots_draw_on_given_axes(sweep):
     assert drawn(rf.plot.evaluations(sweep), "form, warm")[:, 1].sum() == sweep.n_evals
     assert sum(drawn(rf.plot.importance(sweep), name)[:, 1] for name in "PMY") == approx(1)
     assert sum(bar.get_width() for bar in rf.plot.importance(sweep[0]).axes[0].patches) == approx(1)
-    assert drawn(rf.plot.convergence(sampled[0]), "mcs")[-1] == approx([sampled.n_evals, sampled.pf[0]])
+    assert drawn(rf.plot.convergence(sampled[0]), "mcs")[-1] == approx(
+        [sampled.n_evals, sampled.pf[0]]
+    )
 
 
 def test_surrogate_plot():
@@ -58,10 +64,20 @@ def test_surrogate_plot():
 
 
 def test_scarce_data_plots():
-    results = [rf.analyze(scarce_data.C1[n].problem, "bayesian", inner="mcs", seed=0) for n in (20, 5)]
+    results = [
+        rf.analyze(scarce_data.C1[n].problem, "bayesian", inner="mcs", seed=0) for n in (20, 5)
+    ]
     assert drawn(rf.plot.posterior(results[0]), "95 % bound")[0, 0] == approx(0.915, abs=0.005)
-    assert drawn(rf.plot.confidence_bound(results), "with 95 %").ravel() == approx([5, 0.045, 20, 0.085], abs=0.005)
-    assert drawn(rf.plot.fitted(rf.fit([3, 1, 2, 5, 4])), "5 measurements")[:, 0].tolist() == [1, 2, 3, 4, 5]
+    assert drawn(rf.plot.confidence_bound(results), "with 95 %").ravel() == approx(
+        [5, 0.045, 20, 0.085], abs=0.005
+    )
+    assert drawn(rf.plot.fitted(rf.fit([3, 1, 2, 5, 4])), "5 measurements")[:, 0].tolist() == [
+        1,
+        2,
+        3,
+        4,
+        5,
+    ]
 
 
 def test_design_plots():
@@ -74,13 +90,25 @@ def test_design_plots():
 
 
 def test_names_are_not_read_as_mathematics():
-    problem = rf.Problem({"$\\bad{$": rf.Normal(3, 1), "_b": rf.Normal(0, 2)}, lambda **x: sum(x.values()))
+    problem = rf.Problem(
+        {"$\\bad{$": rf.Normal(3, 1), "_b": rf.Normal(0, 2)}, lambda **x: sum(x.values())
+    )
     found = rf.sweep(problem, [0, 1])
-    assert len(drawn(rf.plot.mpp_path(found), "design points")) == len(drawn(rf.plot.importance(found), " _b")) == 2
+    assert (
+        len(drawn(rf.plot.mpp_path(found), "design points"))
+        == len(drawn(rf.plot.importance(found), " _b"))
+        == 2
+    )
 
 
 def test_plots_say_what_they_need(sweep):
-    for plot in (rf.plot.surrogate, rf.plot.convergence, rf.plot.posterior, rf.plot.design_path, rf.plot.fitted):
+    for plot in (
+        rf.plot.surrogate,
+        rf.plot.convergence,
+        rf.plot.posterior,
+        rf.plot.design_path,
+        rf.plot.fitted,
+    ):
         with pytest.raises(rf.InputError, match=r"needs|takes"):
             plot(sweep[0])
     with pytest.raises(rf.InputError, match="Did you mean 'Y'"):

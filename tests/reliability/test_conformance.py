@@ -57,7 +57,9 @@ def test_method_gives_a_level_for_a_beta_or_refuses_before_running(method):
     model = counted(lambda R, S: R - S)
     try:
         with unwarned():
-            found = rf.sweep(problem_for(method, model), betas=[1.2, -0.5, 0], method=method, seed=0)
+            found = rf.sweep(
+                problem_for(method, model), betas=[1.2, -0.5, 0], method=method, seed=0
+            )
     except rf.InputError as error:
         assert "needs levels, not betas" in str(error) and not model.points  # noqa: PT017
     else:
@@ -65,10 +67,14 @@ def test_method_gives_a_level_for_a_beta_or_refuses_before_running(method):
 
 
 @pytest.mark.parametrize("method", rf.methods())
-@pytest.mark.parametrize("limit_state", [lambda R, S: math.nan * R, lambda R, S: 2 + 0 * R], ids=["invalid", "constant"])
+@pytest.mark.parametrize(
+    "limit_state", [lambda R, S: math.nan * R, lambda R, S: 2 + 0 * R], ids=["invalid", "constant"]
+)
 def test_method_never_calls_a_useless_model_converged(method, limit_state):
     with pytest.warns(rf.ReliabilityWarning):
-        result = rf.analyze(problem_for(method, limit_state, vectorized=True), method, max_evals=3000, seed=0)
+        result = rf.analyze(
+            problem_for(method, limit_state, vectorized=True), method, max_evals=3000, seed=0
+        )
     assert not result.converged
 
 
@@ -107,7 +113,14 @@ def test_optimizer(optimizer, method, limit_state):
     assert pma.mpp_u == approx(ria.mpp_u, abs=0.01)
 
 
-@pytest.mark.parametrize("answer", [lambda search: search.u0, lambda search: np.array([1.0, 1.0]), lambda search: search.u0 * np.nan])
+@pytest.mark.parametrize(
+    "answer",
+    [
+        lambda search: search.u0,
+        lambda search: np.array([1.0, 1.0]),
+        lambda search: search.u0 * np.nan,
+    ],
+)
 @pytest.mark.parametrize("asked", [{"level": 0}, {"beta": 2}])
 def test_an_optimizer_is_not_taken_at_its_word(answer, asked):
     with pytest.warns(rf.ReliabilityWarning, match="Not converged"):
@@ -168,4 +181,6 @@ def test_bad_options_are_refused_before_the_model_runs(call, complaint):
 
 @pytest.mark.parametrize("function", [*METHODS.values(), *DESIGN_METHODS.values()])
 def test_every_option_is_described(function):
-    assert [name for name, _, text in described_options(function) if text] == list(options_of(function))
+    assert [name for name, _, text in described_options(function) if text] == list(
+        options_of(function)
+    )

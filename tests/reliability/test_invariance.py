@@ -18,7 +18,10 @@ def random_problem(seed, order="abc", unit=1.0, scale=1.0):
     rng = np.random.default_rng(seed)
     kinds, covs = rng.choice(FAMILIES, 3), rng.uniform(0.08, 0.2, 3)
     means = {"a": rng.uniform(2.8, 3.6) * unit, "b": 1, "c": 1}
-    variables = {name: kind(mean, cov=cov) for (name, mean), kind, cov in zip(means.items(), kinds, covs, strict=True)}
+    variables = {
+        name: kind(mean, cov=cov)
+        for (name, mean), kind, cov in zip(means.items(), kinds, covs, strict=True)
+    }
     power = rng.uniform(1, 1.5)
     return rf.Problem(
         {name: variables[name] for name in order},
@@ -28,7 +31,11 @@ def random_problem(seed, order="abc", unit=1.0, scale=1.0):
     )
 
 
-changes = {"order": st.permutations("abc"), "unit": st.sampled_from([1e-9, 1, 1e7]), "scale": st.sampled_from([1e-12, 1, 1e10])}
+changes = {
+    "order": st.permutations("abc"),
+    "unit": st.sampled_from([1e-9, 1, 1e7]),
+    "scale": st.sampled_from([1e-12, 1, 1e10]),
+}
 
 
 @pytest.mark.parametrize("method", ["mv", "amv", "amv+", "form", "sorm"])
@@ -40,13 +47,18 @@ def test_local_methods_ignore_units_order_and_scaling(method, seed, change):
     assert changed.importance == (plain.importance and approx(plain.importance, abs=5e-3))
 
 
-@pytest.mark.parametrize("method", ["mcs", "importance", "subset", "active_kriging", "two_stage_kriging", "kriging_is", "kdrm"])
+@pytest.mark.parametrize(
+    "method",
+    ["mcs", "importance", "subset", "active_kriging", "two_stage_kriging", "kriging_is", "kdrm"],
+)
 @settings(max_examples=3)
 @given(seeds, st.permutations("abc"), st.sampled_from([1e-12, 1e10]))
 def test_global_methods_ignore_units_order_and_scaling(method, seed, order, scale):
     reference = rf.analyze(random_problem(seed), "mcs", 0.4, samples=400_000, seed=1)
     changed = rf.analyze(random_problem(seed, order, 1 / scale, scale), method, 0.4 * scale, seed=2)
-    assert changed.pf == approx(reference.pf, rel=0.2 if method in ("mcs", "importance", "subset") else 0.08)
+    assert changed.pf == approx(
+        reference.pf, rel=0.2 if method in ("mcs", "importance", "subset") else 0.08
+    )
 
 
 @pytest.mark.parametrize("method", ["form", "amv+"])

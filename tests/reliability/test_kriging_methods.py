@@ -11,7 +11,11 @@ import relframe as rf
 
 @pytest.mark.parametrize(
     ("method", "cases", "within", "most"),
-    [("active_kriging", CHO | LEE, 0.03, 250), ("two_stage_kriging", CHO, 0.05, 180), ("kriging_is", LEE, 0.05, 867)],
+    [
+        ("active_kriging", CHO | LEE, 0.03, 250),
+        ("two_stage_kriging", CHO, 0.05, 180),
+        ("kriging_is", LEE, 0.05, 867),
+    ],
 )
 def test_the_papers_problems(method, cases, within, most):
     """Medians over three seeds. drivers/benchmarks/accuracy.py takes more."""
@@ -29,7 +33,19 @@ def test_the_papers_problems(method, cases, within, most):
 
 
 @pytest.mark.parametrize(
-    "name", ["four branches", "island", "parallel system", "series, mixed units", "kink", "rounded", "bounded", "skewed", "rare, 1e-8", "curved, 20"]
+    "name",
+    [
+        "four branches",
+        "island",
+        "parallel system",
+        "series, mixed units",
+        "kink",
+        "rounded",
+        "bounded",
+        "skewed",
+        "rare, 1e-8",
+        "curved, 20",
+    ],
 )
 def test_active_kriging_on_hard_problems(name):
     result = rf.analyze(HARD[name].problem, "active_kriging", seed=0)
@@ -43,10 +59,19 @@ def test_batches_and_levels_for_betas():
         sizes.append(len(a))
         return np.exp(0.3 * (a + b))
 
-    found = rf.sweep(standard(limit_state, vectorized=True), betas=[4, 0, -2], method="active_kriging", batch=4, seed=0)
+    found = rf.sweep(
+        standard(limit_state, vectorized=True),
+        betas=[4, 0, -2],
+        method="active_kriging",
+        batch=4,
+        seed=0,
+    )
     right = np.exp(-0.3 * 2**0.5 * found.beta)
     assert found.levels == approx(right, rel=0.01) and sizes[0] == 8
-    assert all(r.level_interval[0] <= level <= r.level_interval[1] for r, level in zip(found, right, strict=True))
+    assert all(
+        r.level_interval[0] <= level <= r.level_interval[1]
+        for r, level in zip(found, right, strict=True)
+    )
 
 
 @pytest.mark.parametrize(
@@ -56,13 +81,19 @@ def test_batches_and_levels_for_betas():
 )
 def test_invalid_runs_that_hide_nothing(invalid):
     with unwarned():
-        result = rf.analyze(standard(lambda a, b: np.nan if invalid(a, b) else 2.5 - a + 0.1 * b), "active_kriging", seed=0)
+        result = rf.analyze(
+            standard(lambda a, b: np.nan if invalid(a, b) else 2.5 - a + 0.1 * b),
+            "active_kriging",
+            seed=0,
+        )
     assert result.converged and result.pf == approx(special.ndtr(-2.5 / 1.01**0.5), rel=0.06)
 
 
 def test_an_invalid_region_that_matters_is_not_taken_as_safe():
     with pytest.warns(rf.ReliabilityWarning) as caught:
-        result = rf.analyze(standard(lambda a, b: np.nan if b > 2 else 3 - a), "active_kriging", seed=0)
+        result = rf.analyze(
+            standard(lambda a, b: np.nan if b > 2 else 3 - a), "active_kriging", seed=0
+        )
     assert any("invalid in a region" in str(warning.message) for warning in caught)
     assert result.interval[0] < special.ndtr(-3) and special.ndtr(-2) < result.interval[1] < 0.08
 
@@ -85,7 +116,9 @@ def test_two_stage_as_published():
     assert result.n_evals == CHO["A1"].paper_evals and result.pf == approx(CHO["A1"].pf, rel=0.05)
     assert sorted(np.abs(result.history.u[:9]).sum(axis=1)) == [0, 1, 1, 1, 1, 3, 3, 3, 3]
     with pytest.warns(rf.ReliabilityWarning):  # its axial design cannot see A5's interaction
-        assert not rf.analyze(CHO["A5"].problem, "two_stage_kriging", published=True, seed=0).converged
+        assert not rf.analyze(
+            CHO["A5"].problem, "two_stage_kriging", published=True, seed=0
+        ).converged
 
 
 def test_the_genetic_algorithm_can_be_replaced():
@@ -102,7 +135,14 @@ def test_the_genetic_algorithm_can_be_replaced():
 
 def test_kriging_is_as_published_runs_one_chain_from_the_given_point():
     with unwarned():
-        result = rf.analyze(LEE["B1"].problem, "kriging_is", published=True, failing_point={"x1": 1.5, "x2": 1.5}, chain_length=80, seed=0)
+        result = rf.analyze(
+            LEE["B1"].problem,
+            "kriging_is",
+            published=True,
+            failing_point={"x1": 1.5, "x2": 1.5},
+            chain_length=80,
+            seed=0,
+        )
     chain = LEE["B1"].problem.transform.to_x(result.history.details["chain_points"])
     assert chain[0] == approx([1.5, 1.5]) and len(chain) == 80
     assert np.all(chain.sum(axis=1) >= 2 + 0.6 * 2**0.5)

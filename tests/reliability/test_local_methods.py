@@ -36,7 +36,11 @@ def test_amv_plus_needs_one_step_in_the_space_where_g_is_linear():
 def test_a_thousand_variables():
     weights = np.linspace(1, 2, 1000)
     variable = rf.Lognormal(log_mean=0, log_std=0.01)
-    problem = rf.Problem({f"x{k}": variable for k in range(1000)}, lambda **x: 4 - np.exp(weights @ np.log(list(x.values()))), vectorized=True)
+    problem = rf.Problem(
+        {f"x{k}": variable for k in range(1000)},
+        lambda **x: 4 - np.exp(weights @ np.log(list(x.values()))),
+        vectorized=True,
+    )
     result = rf.analyze(problem)
     assert result.beta == approx(np.log(4) / 0.01 / np.linalg.norm(weights), abs=1e-5)
     assert result.n_evals < 4100 and "20 most important of 1,000" in str(result)
@@ -75,8 +79,19 @@ def test_wrong_gradient_is_caught(gradient, complaint):
 def test_sorm_formulas(side):
     problem = standard(lambda a, b, c: side * (3 - a + 0.1 * (b + c) ** 2 - 0.02 * (b - c) ** 2))
     kappa, hazard = np.array([0.4, -0.08]), stats.norm.pdf(3) / Phi(-3)
-    exact = integrate.dblquad(lambda s, t: Phi(-3 - 0.2 * s * s + 0.04 * t * t) * np.exp(-(s * s + t * t) / 2) / 2 / np.pi, -8, 8, -8, 8)[0]
-    rare = {f: Phi(-side * rf.analyze(problem, "sorm", formula=f).beta) for f in ("breitung", "hohenbichler", "tvedt")}
+    exact = integrate.dblquad(
+        lambda s, t: (
+            Phi(-3 - 0.2 * s * s + 0.04 * t * t) * np.exp(-(s * s + t * t) / 2) / 2 / np.pi
+        ),
+        -8,
+        8,
+        -8,
+        8,
+    )[0]
+    rare = {
+        f: Phi(-side * rf.analyze(problem, "sorm", formula=f).beta)
+        for f in ("breitung", "hohenbichler", "tvedt")
+    }
     assert rare["breitung"] == approx(Phi(-3) / np.sqrt(np.prod(1 + 3 * kappa)), rel=1e-3)
     assert rare["hohenbichler"] == approx(Phi(-3) / np.sqrt(np.prod(1 + hazard * kappa)), rel=1e-3)
     assert rare["tvedt"] == approx(exact, rel=0.01)
@@ -90,7 +105,13 @@ def test_sorm_refuses_a_surface_that_hugs_the_sphere():
 
 @pytest.mark.parametrize(
     ("case", "betas"),
-    [(LEE["B3"], [3] * 3), (HARD["four branches"], [3] * 4), (HARD["six sides"], [3.6] * 6), (HARD["hidden mode"], [3.3, 3.4]), (HARD["rare, two regions"], [5.3] * 2)],
+    [
+        (LEE["B3"], [3] * 3),
+        (HARD["four branches"], [3] * 4),
+        (HARD["six sides"], [3.6] * 6),
+        (HARD["hidden mode"], [3.3, 3.4]),
+        (HARD["rare, two regions"], [5.3] * 2),
+    ],
 )
 def test_several_design_points(case, betas):
     result = rf.analyze(case.problem, max_design_points=8)
@@ -103,10 +124,14 @@ def two_planes(a, b):
 
 
 def both_beyond(first, second):
-    return integrate.quad(lambda a: stats.norm.pdf(a) * Phi((0.6 * a - second) / 0.8), first, 12, epsabs=0)[0]
+    return integrate.quad(
+        lambda a: stats.norm.pdf(a) * Phi((0.6 * a - second) / 0.8), first, 12, epsabs=0
+    )[0]
 
 
-@pytest.mark.parametrize("method", ["form", "amv+", "mcs", "importance", "subset", "active_kriging"])
+@pytest.mark.parametrize(
+    "method", ["form", "amv+", "mcs", "importance", "subset", "active_kriging"]
+)
 @pytest.mark.parametrize("system", ["series", "parallel"])
 def test_systems(system, method):
     both = both_beyond(2, 2.5)
@@ -117,9 +142,13 @@ def test_systems(system, method):
 
 @pytest.mark.parametrize("system", ["series", "parallel"])
 def test_systems_whose_median_point_fails(system):
-    problem = standard(lambda a, b: {name: -g for name, g in two_planes(a, b).items()}, system=system)
+    problem = standard(
+        lambda a, b: {name: -g for name, g in two_planes(a, b).items()}, system=system
+    )
     both = both_beyond(2, 2.5)
-    assert 1 - rf.analyze(problem).pf == approx(both if system == "series" else Phi(-2) + Phi(-2.5) - both, rel=1e-3)
+    assert 1 - rf.analyze(problem).pf == approx(
+        both if system == "series" else Phi(-2) + Phi(-2.5) - both, rel=1e-3
+    )
 
 
 def test_parallel_system_far_in_the_tail_with_an_inactive_response():

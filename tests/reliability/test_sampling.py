@@ -19,14 +19,25 @@ CASES = CHO | LEE | HARD
 @pytest.mark.parametrize(
     ("method", "options", "names"),
     [
-        *(("mcs", {"sampling": s, "target_cov": 0.1}, ["A2", "A7", "A8", "saddle"]) for s in ("random", "lhs", "sobol")),
+        *(
+            ("mcs", {"sampling": s, "target_cov": 0.1}, ["A2", "A7", "A8", "saddle"])
+            for s in ("random", "lhs", "sobol")
+        ),
         ("importance", {}, ["A5", "A8", "B3", "six sides", "jump", "rare, 1e-8"]),
-        ("subset", {"samples": 1000}, ["A3", "A8", "B3", "bounded", "parallel system", "product of 20"]),
+        (
+            "subset",
+            {"samples": 1000},
+            ["A3", "A8", "B3", "bounded", "parallel system", "product of 20"],
+        ),
     ],
 )
 def test_intervals_cover_the_right_value(method, options, names):
     with unwarned():
-        found = [(rf.analyze(CASES[n].problem, method, seed=s, **options), CASES[n].pf) for n in names for s in range(16)]
+        found = [
+            (rf.analyze(CASES[n].problem, method, seed=s, **options), CASES[n].pf)
+            for n in names
+            for s in range(16)
+        ]
     assert np.mean([result.interval[0] <= pf <= result.interval[1] for result, pf in found]) >= 0.88
     assert np.mean([result.pf / pf for result, pf in found]) == approx(1, abs=0.08)
 
@@ -59,7 +70,10 @@ def test_monte_carlo_stops_soon_after_its_target():
 
 def test_stratified_designs_need_fewer_samples():
     problem = standard(lambda a, b: 1 - a - 0.2 * b, vectorized=True)
-    cost = {s: rf.analyze(problem, "mcs", sampling=s, target_cov=0.005, seed=0).n_evals for s in ("random", "lhs", "sobol")}
+    cost = {
+        s: rf.analyze(problem, "mcs", sampling=s, target_cov=0.005, seed=0).n_evals
+        for s in ("random", "lhs", "sobol")
+    }
     assert cost["sobol"] < cost["lhs"] < cost["random"] / 2
 
 
@@ -68,7 +82,8 @@ def test_a_spent_budget_keeps_the_estimate(method):
     with pytest.warns(rf.ReliabilityWarning, match="budget ran out"):
         result = rf.analyze(r_minus_s(), method, target_cov=0.001, max_evals=3000, seed=0)
     assert not result.converged and result.n_evals <= 3000
-    assert result.interval[0] < special.ndtr(-(5**0.5)) < result.interval[1] < 0.04
+    assert result.interval[0] < result.pf < result.interval[1]
+    assert abs(special.ndtr(-(5**0.5)) - result.pf) < np.ptp(result.interval) < 0.015
 
 
 @pytest.mark.parametrize("method", ["importance", "subset"])

@@ -26,7 +26,14 @@ def test_the_papers_tables(case, inner):
 
 @pytest.mark.parametrize(
     ("case", "inner", "within"),
-    [(C3, "kriging", 0.01), (C4, "mcs", 0.003), (C5, "kriging", 0.01), (C5, "kdrm", 0.01), (C6, "kriging", 0.002), (C6, "mcs", 0.002)],
+    [
+        (C3, "kriging", 0.01),
+        (C4, "mcs", 0.003),
+        (C5, "kriging", 0.01),
+        (C5, "kdrm", 0.01),
+        (C6, "kriging", 0.002),
+        (C6, "mcs", 0.002),
+    ],
 )
 def test_harder_examples(case, inner, within):
     result = rf.analyze(case.problem, "bayesian", inner=inner, seed=0)
@@ -67,11 +74,17 @@ def test_one_variable_against_student_t(n, pf):
 def test_several_uncertain_variables_against_direct_integration():
     rng, summaries = np.random.default_rng(0), [(10, 1, 8), (4, 0.8, 12), (2, 0.5, 6)]
     sigma = np.array([s * np.sqrt((n - 1) / rng.chisquare(n - 1, 10**6)) for _, s, n in summaries])
-    mu = np.array([rng.normal(m, sd / n**0.5) for (m, _, n), sd in zip(summaries, sigma, strict=True)])
+    mu = np.array(
+        [rng.normal(m, sd / n**0.5) for (m, _, n), sd in zip(summaries, sigma, strict=True)]
+    )
     pf = special.ndtr((mu[1] + mu[2] - mu[0]) / np.linalg.norm(sigma, axis=0))
-    variables = {name: rf.UncertainNormal(*summary) for name, summary in zip("rst", summaries, strict=True)}
+    variables = {
+        name: rf.UncertainNormal(*summary) for name, summary in zip("rst", summaries, strict=True)
+    }
     result = rf.analyze(rf.Problem(variables, lambda r, s, t: r - s - t), "bayesian", seed=0)
-    assert figures(result) == approx([pf.mean(), pf.std(), *np.quantile(pf, [0.05, 0.95])], rel=0.06, abs=2e-5)
+    assert figures(result) == approx(
+        [pf.mean(), pf.std(), *np.quantile(pf, [0.05, 0.95])], rel=0.06, abs=2e-5
+    )
 
 
 def test_raw_data_equal_their_summary():
@@ -80,9 +93,14 @@ def test_raw_data_equal_their_summary():
 
 @pytest.mark.parametrize("probability", ["direct", "pearson"])
 def test_kdrm_on_a_sum_of_gammas(probability):
-    problem = rf.Problem({"a": rf.Gamma(4, 2), "b": rf.Exponential(1), "c": rf.Gamma(9, 3)}, lambda a, b, c: 27 - a - b - c)
+    problem = rf.Problem(
+        {"a": rf.Gamma(4, 2), "b": rf.Exponential(1), "c": rf.Gamma(9, 3)},
+        lambda a, b, c: 27 - a - b - c,
+    )
     result = rf.analyze(problem, "kdrm", probability=probability, seed=0)
-    assert list(vars(result.moments).values()) == approx([13, 14**0.5, -2 / 14**0.5, 3 + 6 / 14], rel=2e-3)
+    assert list(vars(result.moments).values()) == approx(
+        [13, 14**0.5, -2 / 14**0.5, 3 + 6 / 14], rel=2e-3
+    )
     assert result.pf == approx(stats.gamma.sf(27, 14), rel=0.02)
 
 
@@ -93,18 +111,32 @@ def test_kdrm_with_correlation():
 
 
 def test_kdrm_lengthens_its_cuts_to_reach_a_rare_level():
-    result = rf.analyze(standard(lambda a, b: np.exp(2.75) - np.exp(0.5 * a) + 0.01 * b), "kdrm", seed=0)
+    result = rf.analyze(
+        standard(lambda a, b: np.exp(2.75) - np.exp(0.5 * a) + 0.01 * b), "kdrm", seed=0
+    )
     assert result.beta == approx(5.5, abs=0.02)
 
 
 @pytest.mark.parametrize(
     ("member", "kind"),
-    [(stats.norm(2, 3), 0), (stats.beta(2, 5), 1), (stats.beta(0.7, 0.4), 1), (stats.uniform(), 2), (stats.gamma(3), 3), (stats.invgamma(9), 5), (stats.betaprime(3, 9), 6), (stats.f(7, 30), 6), (stats.t(7), 7)],
+    [
+        (stats.norm(2, 3), 0),
+        (stats.beta(2, 5), 1),
+        (stats.beta(0.7, 0.4), 1),
+        (stats.uniform(), 2),
+        (stats.gamma(3), 3),
+        (stats.invgamma(9), 5),
+        (stats.betaprime(3, 9), 6),
+        (stats.f(7, 30), 6),
+        (stats.t(7), 7),
+    ],
 )
 @pytest.mark.parametrize("sign", [1, -1])
 def test_pearson_system_recovers_scipys_families(member, kind, sign):
     mean, variance, skewness, excess = map(float, member.stats("mvsk"))
-    pearson = Pearson(Moments(mean=sign * mean, std=variance**0.5, skewness=sign * skewness, kurtosis=excess + 3))
+    pearson = Pearson(
+        Moments(mean=sign * mean, std=variance**0.5, skewness=sign * skewness, kurtosis=excess + 3)
+    )
     assert pearson.type == kind
     for p in (1e-4, 0.3, 0.99):
         x = member.ppf(p) if sign > 0 else -member.isf(p)
@@ -132,5 +164,12 @@ def test_aic_owns_up_to_extrapolation_and_to_a_bad_fit():
     with pytest.warns(rf.ReliabilityWarning, match="fitted tail alone"):
         rf.analyze(standard(lambda a: 4 - a), "aic", families=["normal"], seed=0)
     with unwarned():
-        result = rf.analyze(standard(lambda a: a / 9 + (9 if a > -1 else -0.1)), "aic", level=7, samples=400, families=["normal"], seed=0)
+        result = rf.analyze(
+            standard(lambda a: a / 9 + (9 if a > -1 else -0.1)),
+            "aic",
+            level=7,
+            samples=400,
+            families=["normal"],
+            seed=0,
+        )
     assert not result.converged and "No family fits" in result.message

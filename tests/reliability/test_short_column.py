@@ -34,7 +34,9 @@ def test_defaults(formulation):
     check(found, 1e-6)
     assert found.n_evals == model.points == sum(result.n_evals for result in found) <= 125
     for name, std in {"P": 100, "M": 400, "Y": 0.5}.items():
-        assert [result.mpp[name] for result in found] == approx(REFERENCE[f"mpp_{name}"], abs=1e-3 * std)
+        assert [result.mpp[name] for result in found] == approx(
+            REFERENCE[f"mpp_{name}"], abs=1e-3 * std
+        )
 
 
 @given(st.lists(st.integers(0, 42), min_size=1, max_size=30), st.booleans())
@@ -49,7 +51,11 @@ def test_levels_in_any_order_and_with_repeats(rows, by_probability):
 @pytest.mark.parametrize("start", ["warm", "cold"])
 def test_one_level_that_fails_leaves_the_others(start):
     with pytest.warns(rf.ReliabilityWarning, match="At level 1.5: Not converged. No safe region"):
-        found = rf.sweep(problem(lambda P, M, Y, b, h: short_column(abs(P), abs(M), Y, b, h)), [1.5, *REFERENCE["level"]], start=start)
+        found = rf.sweep(
+            problem(lambda P, M, Y, b, h: short_column(abs(P), abs(M), Y, b, h)),
+            [1.5, *REFERENCE["level"]],
+            start=start,
+        )
     assert not found.converged and np.isnan(found.beta[0])
     assert found.beta[1:] == approx(REFERENCE["beta_form"], abs=1e-5)
 
@@ -63,7 +69,9 @@ def test_a_spent_budget_keeps_the_levels_that_are_done():
 
 
 def test_one_sample_serves_all_levels():
-    found = rf.sweep(problem(vectorized=True), REFERENCE["level"], method="mcs", samples=500_000, seed=0)
+    found = rf.sweep(
+        problem(vectorized=True), REFERENCE["level"], method="mcs", samples=500_000, seed=0
+    )
     exact = REFERENCE["pf_exact"]
     assert found.n_evals == 500_000
     assert np.all(np.abs(found.pf - exact) < 4 * np.sqrt(exact * (1 - exact) / 500_000))

@@ -48,7 +48,9 @@ def test_results_come_back_whole_from_strict_json(make, tmp_path):
     with unwarned():
         result = make()
     result.save(tmp_path / "new folder/result.json")
-    document = json.loads((tmp_path / "new folder/result.json").read_text(), parse_constant=pytest.fail)
+    document = json.loads(
+        (tmp_path / "new folder/result.json").read_text(), parse_constant=pytest.fail
+    )
     assert document["format_version"] == 1
     assert_same(rf.load(tmp_path / "new folder/result.json"), result)
 
@@ -62,14 +64,22 @@ def test_format_1_files_open():
 
 def test_a_failed_save_keeps_the_earlier_file(tmp_path):
     (tmp_path / "r.json").write_text("earlier")
-    with mock.patch("pathlib.Path.replace", side_effect=OSError(28, "No space left on device")), pytest.raises(OSError, match=r"No space.*r\.json"):
+    with (
+        mock.patch("pathlib.Path.replace", side_effect=OSError(28, "No space left on device")),
+        pytest.raises(OSError, match=r"No space.*r\.json"),
+    ):
         rf.analyze(r_minus_s()).save(tmp_path / "r.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
 @pytest.mark.parametrize(
     ("text", "complaint"),
-    [("{", "JSON is damaged"), ("[1]", "not a result saved by relframe"), ('{"format": "relframe", "format_version": 9}', "version 9.*Upgrade"), ('{"format": "relframe", "format_version": 1}', "damaged result")],
+    [
+        ("{", "JSON is damaged"),
+        ("[1]", "not a result saved by relframe"),
+        ('{"format": "relframe", "format_version": 9}', "version 9.*Upgrade"),
+        ('{"format": "relframe", "format_version": 1}', "damaged result"),
+    ],
 )
 def test_files_that_are_no_results(text, complaint, tmp_path):
     (tmp_path / "r.json").write_text(text)
@@ -78,7 +88,11 @@ def test_files_that_are_no_results(text, complaint, tmp_path):
 
 
 @settings(max_examples=300)
-@given(st.sampled_from(STORED), st.randoms(use_true_random=False), st.sampled_from([None, -1, 10**400, 0.5, "x", "NaN", [], {}, [[1]], True]))
+@given(
+    st.sampled_from(STORED),
+    st.randoms(use_true_random=False),
+    st.sampled_from([None, -1, 10**400, 0.5, "x", "NaN", [], {}, [[1]], True]),
+)
 def test_fuzzed_results_load_or_give_a_clear_error(tmp_path_factory, path, rng, junk):
     document = node = json.loads(path.read_text())
     while True:
@@ -104,12 +118,18 @@ def test_csv_keeps_numbers_exact_and_names_as_text(tmp_path):
     found = rf.sweep(r_minus_s(), [-10, 75])
     found.to_csv(tmp_path / "s.csv")
     rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))
-    assert [float(row["beta"]) for row in rows] == found.beta.tolist() and rows[0]["level"] == "-10.0"
+    assert [float(row["beta"]) for row in rows] == found.beta.tolist() and rows[0][
+        "level"
+    ] == "-10.0"
 
     name = '=HYPERLINK("x"),<b>강도'
     problem = rf.Problem({name: rf.Design(5, (0, 9), 1)}, lambda **x: {"@g": x[name]})
     result = rf.optimize(problem, lambda **x: x[name], beta=2)
     result.to_csv(tmp_path / "d.csv")
-    cells = {cell for row in csv.reader((tmp_path / "d.csv").read_text("utf-8-sig").splitlines()) for cell in row}
+    cells = {
+        cell
+        for row in csv.reader((tmp_path / "d.csv").read_text("utf-8-sig").splitlines())
+        for cell in row
+    }
     assert {f"'{name}", "'@g"} <= cells
     assert "&lt;b&gt;강도" in result._repr_html_() and "<b>" not in result._repr_html_()

@@ -23,8 +23,12 @@ def test_predictions_agree_with_smts(kernel, dim):
     mean, std = kriging.predict(new)
     unit = np.ptp(y)
     assert mean == approx(unit * kriging.smt.predict_values(new)[:, 0], abs=1e-6 * unit)
-    assert std**2 == approx(unit**2 * kriging.smt.predict_variances(new)[:, 0], abs=1e-6 * kriging.variance)
-    assert kriging.covariance(new[:9], new[:9]).diagonal() == approx(std[:9] ** 2, abs=1e-9 * kriging.variance)
+    assert std**2 == approx(
+        unit**2 * kriging.smt.predict_variances(new)[:, 0], abs=1e-6 * kriging.variance
+    )
+    assert kriging.covariance(new[:9], new[:9]).diagonal() == approx(
+        std[:9] ** 2, abs=1e-9 * kriging.variance
+    )
 
 
 @pytest.mark.parametrize("kernel", ["squar_exp", "matern32"])
@@ -32,13 +36,17 @@ def test_likelihood_gradient(kernel):
     x, y = sample(25, 3)
     likelihood = Likelihood(x, y[:, None], np.zeros(1), kernel, noisy=True)
     at = np.log([0.5, 0.1, 0.3, 1e-3])
-    assert likelihood.cost(at)[1] == approx(optimize.approx_fprime(at, lambda p: likelihood.cost(p)[0], 1e-6), abs=1e-3)
+    assert likelihood.cost(at)[1] == approx(
+        optimize.approx_fprime(at, lambda p: likelihood.cost(p)[0], 1e-6), abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
 def test_duplicates_and_units(scale, capfd):
     x = np.array([[0.0], [1], [1], [1 + 1e-13], [2], [3], [4]])
-    assert Kriging(x, scale * (3 - x[:, 0])).mean(np.array([[2.5]])) == approx([0.5 * scale], rel=1e-3, abs=0)
+    assert Kriging(x, scale * (3 - x[:, 0])).mean(np.array([[2.5]])) == approx(
+        [0.5 * scale], rel=1e-3, abs=0
+    )
     assert capfd.readouterr() == ("", "")
 
 
@@ -61,7 +69,10 @@ def test_a_million_predictions_take_little_memory():
     [
         (lambda x: np.exp(2 * x.sum(axis=1)) - 1, lambda e: e.warp.kind == "log"),
         (lambda x: np.abs(x[:, 0]) + x[:, 1], lambda e: e.is_rough),
-        (lambda x: x[:, 0] + np.random.default_rng(0).normal(0, 0.05, len(x)), lambda e: e.form.noisy),
+        (
+            lambda x: x[:, 0] + np.random.default_rng(0).normal(0, 0.05, len(x)),
+            lambda e: e.form.noisy,
+        ),
     ],
 )
 def test_emulator_picks_a_form_to_suit(function, chosen):

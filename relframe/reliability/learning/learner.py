@@ -17,7 +17,7 @@ from .probes import either_side, first_design, most_promising, near_miss, widest
 from .surrogate import REMEDY, Surrogate
 
 POPULATION = 4096
-MOST_DIPS = 4
+MOST_DIPS = 6
 PROBE_BEYOND = 1.5  # how far past beta probes go: from there they see a wide cone of directions
 
 
@@ -194,7 +194,7 @@ class Learner:
         level, side = assessment.levels[k], assessment.side[k]
         points = widest_gaps(surrogate, beta + PROBE_BEYOND, level, side, min(allowed, batch))
         self._probes += len(points)
-        if not len(points) and self._dips < MOST_DIPS:
+        if not len(points) and beta > 2 and self._dips < MOST_DIPS:
             depth = abs(self.coverage.median - level)
             points = near_miss(surrogate, self.population, beta + 0.7, level, side, depth)
             self._dips += len(points)

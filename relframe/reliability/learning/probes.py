@@ -55,12 +55,18 @@ def widest_gaps(surrogate: Surrogate, radius: float, level: float, side: float, 
 
 
 def near_miss(
-    surrogate: Surrogate, population: Population, radius: float, level: float, side: float, depth: float
+    surrogate: Surrogate,
+    population: Population,
+    radius: float,
+    level: float,
+    side: float,
+    depth: float,
 ) -> Array:
     """An unvisited point at this radius where g dips near the level, behind a ridge from the bulk
     of the rare side.
 
     Kriging rounds off kinks, so it may show a separate failure region as no more than such a dip.
+    Where there are several regions, kinks are likely, and their flanks are tried too.
     `depth` is how far the median lies from the level.
     """
     g, weights = surrogate.g, population.weights * (side * (population.value - level) <= 0)
@@ -73,10 +79,20 @@ def near_miss(
     points = radius * _unit(g.rng.permutation(population.u)[:1500] * g.active)
     nearest = radius * bulk[(points @ bulk.T).argmax(axis=1)]
     margins = side * (surrogate(points) - level)
-    ridges = np.max([side * (surrogate(radius * _unit(points + t * (nearest - points))) - level) for t in (0.25, 0.5, 0.75)], axis=0)
-    unvisited = distance.cdist(points, np.vstack([surrogate.u, surrogate.invalid])).min(axis=1) > 0.5
-    dips = (margins < NEAR_MISS * depth) & (ridges > np.maximum(margins, 0) + 0.05 * depth)
-    rows = np.flatnonzero(dips & unvisited & ~surrogate.in_invalid_region(points))
+    ridges = np.max(
+        [
+            side * (surrogate(radius * _unit(points + t * (nearest - points))) - level)
+            for t in (0.25, 0.5, 0.75)
+        ],
+        axis=0,
+    )
+    gaps = distance.cdist(points, np.vstack([surrogate.u, surrogate.invalid])).min(axis=1)
+    doubtful = (gaps > 0.5) & (ridges > np.maximum(margins, 0) + 0.05 * depth)
+    if np.mean(rare @ rare.mean(axis=0) < 0) > 0.02:
+        doubtful |= (gaps > 0.7) & (margins > -0.1 * depth)
+    rows = np.flatnonzero(
+        doubtful & (margins < NEAR_MISS * depth) & ~surrogate.in_invalid_region(points)
+    )
     return points[rows[np.argsort(margins[rows])[:1]]]
 
 

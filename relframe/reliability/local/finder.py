@@ -28,9 +28,8 @@ class Solution:
     blur: float = 0.0
     mirrors: list[Array] = field(default_factory=list)  # where a symmetric twin would lie
 
-    @property
-    def beta(self) -> float:
-        return self.point.beta
+    def __post_init__(self) -> None:
+        self.beta = self.point.beta
 
 
 class Finder:
@@ -64,7 +63,7 @@ class Finder:
         self.iterates = []
         start = self.origin if start is None else start
         self.g(start)  # a point that works lets the origin fail without an error
-        if target.beta == 0 or target.level == self.at_origin():
+        if (target.level is None and abs(target.value) < 1e-9) or target.level == self.at_origin():
             return self._median()
         memory = {} if memory is None else memory
         solution = self._converge(target, start, memory)

@@ -1,6 +1,7 @@
 """The path that the design point takes as the level changes, known at the levels solved so far."""
 
 import bisect
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,12 +58,13 @@ class Path:
             spacing = abs(nodes[0].beta - nodes[1].beta) if len(nodes) > 1 else 0.0
             if gap > 4 * spacing + 0.5 or len(nodes) == 1:
                 return self._tangent(nodes[0], beta)
-        level, slope = _hermite(nodes[: 4 if inside else 2], beta)
+        curve = _Hermite(nodes[: 4 if inside else 2])
+        level, slope = curve(beta)
         for _ in range(0 if target.level is None else 3):
             if not slope > 0:
                 break
             beta += (level - target.value) / slope
-            level, slope = _hermite(nodes[: 4 if inside else 2], beta)
+            level, slope = curve(beta)
         alpha, last_term = _polynomial(nodes[: 6 if inside else 4], beta)
         wild = norm(alpha - nodes[0].point.alpha) > 0.5 or abs(beta - nodes[0].beta) > 2 * gap + 0.1
         if wild or not slope > 0:
@@ -77,33 +79,36 @@ class Path:
 
 
 def _polynomial(nodes: list[Solution], beta: float) -> tuple[Array, float]:
-    """Newton's form through the nodes' normals, and the size of its last term."""
-    at = np.array([node.beta for node in nodes])
-    table = np.array([node.point.alpha for node in nodes])
-    value, factor, term = table[0].copy(), 1.0, table[0]
-    for order in range(1, len(nodes)):
-        table = (table[1:] - table[:-1]) / (at[order:] - at[:-order])[:, None]
-        factor *= beta - at[order - 1]
-        term = factor * table[0]
-        value += term
-    return value, norm(term)
+    """The polynomial through the nodes' normals, and how much the last node changes it."""
+    at = [node.beta for node in nodes]
+    scales = [math.prod(a - b for b in at if b != a) for a in at]
+    values = [
+        math.prod(beta - b for b in at if b != a) / s for a, s in zip(at, scales, strict=True)
+    ]
+    span = math.prod(beta - b for b in at[:-1])
+    value, last = np.array([values, [span / s for s in scales]]) @ [n.point.alpha for n in nodes]
+    return value, norm(last)
 
 
-def _hermite(nodes: list[Solution], beta: float) -> tuple[float, float]:
-    """The level and the slope, from nodes at which d(level)/d(beta) = -slope."""
-    at = [node.beta for node in nodes for _ in range(2)]
-    table = [node.level for node in nodes for _ in range(2)]
-    coefficients = [table[0]]
-    for order in range(1, len(at)):
-        table = [
-            -nodes[i // 2].slope
-            if order == 1 and i % 2 == 0
-            else (table[i + 1] - table[i]) / (at[i + order] - at[i])
-            for i in range(len(table) - 1)
-        ]
-        coefficients.append(table[0])
-    value = derivative = 0.0
-    for coefficient, knot in zip(reversed(coefficients), reversed(at), strict=True):
-        derivative = derivative * (beta - knot) + value
-        value = value * (beta - knot) + coefficient
-    return value, -derivative
+class _Hermite:
+    """The level and the slope at a beta, from nodes at which d(level)/d(beta) = -slope."""
+
+    def __init__(self, nodes: list[Solution]) -> None:
+        at = [node.beta for node in nodes for _ in range(2)]
+        table = [node.level for node in nodes for _ in range(2)]
+        self._terms = [(table[0], at[0])]  # of Newton's form, the highest first
+        for order in range(1, len(at)):
+            table = [
+                -nodes[i // 2].slope
+                if order == 1 and i % 2 == 0
+                else (table[i + 1] - table[i]) / (at[i + order] - at[i])
+                for i in range(len(table) - 1)
+            ]
+            self._terms.insert(0, (table[0], at[order]))
+
+    def __call__(self, beta: float) -> tuple[float, float]:
+        value = derivative = 0.0
+        for coefficient, knot in self._terms:
+            derivative = derivative * (beta - knot) + value
+            value = value * (beta - knot) + coefficient
+        return value, -derivative

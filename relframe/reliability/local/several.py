@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Array, norm
 from ...errors import BudgetExhausted, NotConverged
 from ..estimate import Target
+from ..sampling.streams import sobol_normals
 from .finder import Finder, Solution
 
 NEGLIGIBLE = 1e-3  # a design point with less of the density of the nearest is left out
@@ -53,7 +54,8 @@ def _directions(finder: Finder, known: list[Array]) -> Array:
     axes = np.zeros((min(len(active), 200), g.dim))
     axes[np.arange(len(axes)), active[: len(axes)]] = 1
     # A generator of its own, so that first-order results do not depend on the seed
-    scattered = np.random.default_rng(0).standard_normal((min(8 * len(active), 200), g.dim))
+    size = min(16 * len(active), 200)
+    scattered = sobol_normals(g.dim, size, np.random.default_rng(0))
     directions = np.vstack([-np.array(known), axes, -axes, scattered * g.active])
     directions = directions[directions.any(axis=1)]
     return directions / np.linalg.norm(directions, axis=1, keepdims=True)

@@ -68,13 +68,13 @@ class Walk:
         finder = self._finder
         if self._u0 is not None:
             finder.g(self._u0)
-        median = finder.at_origin()
+        median = float(np.nan_to_num(finder.at_origin()))
         if self._u0 is None and norm(finder.g.gradient(finder.origin)) > 0:
             self._path.add(finder.solve(Target(beta=0.0)))
 
         def outwards(stop: Stop) -> float:
             level = stop.target.level
-            return stop.target.value if level is None else np.nan_to_num(median) - level
+            return stop.target.value if level is None else median - level
 
         ordered = sorted(stops, key=lambda stop: abs(outwards(stop)))
         return [

@@ -1,5 +1,6 @@
 """Standard normal samples in batches: random, Latin hypercube or Sobol."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Literal
 
 import numpy as np
@@ -24,9 +25,16 @@ class Streams:
         self._design, self._dim, self._rng = design, dim, rng
         self._engines = [qmc.Sobol(dim, rng=rng) for _ in range(self.count * (design == "sobol"))]
 
-    def draw(self, size: int) -> Array:
+        self._helper = ThreadPoolExecutor(1)  # it starts no thread until it is given work
+        self._ahead: Future[Array] | None = None
+
+    def close(self) -> None:
+        self._helper.shutdown()
+
+    def draw(self, size: int, largest: int) -> Array:
+        """The next `size` points. No batch may be larger than `largest`."""
         if self._design == "random":
-            return self._rng.standard_normal((self._dim, size)).T
+            return self._random(size, largest)
         each = -(-size // self.count)
         if self._design == "lhs":
             strata = np.broadcast_to(np.arange(each)[:, None, None], (each, self.count, self._dim))
@@ -35,6 +43,19 @@ class Streams:
             uniform = np.stack([_sobol(engine, each) for engine in self._engines], axis=1)
             uniform += self._rng.random(uniform.shape) * 2.0**-30  # fill the lattice's cells
         return special.ndtri(uniform.reshape(-1, self._dim)[:size].clip(1e-300, 1 - 2**-53))
+
+    def _random(self, size: int, largest: int) -> Array:
+        """For a cheap model, drawing takes most of the time: so a long run draws one batch ahead."""
+        if self._ahead is None and size < largest:
+            return self._rng.standard_normal((self._dim, size)).T
+        if self._ahead is None:
+            # Freeing one large block stops glibc from handing each batch's memory back to the
+            # system, which would triple the time
+            np.empty(4 * largest * (self._dim + 8))
+            self._ahead = self._helper.submit(self._rng.standard_normal, (self._dim, largest))
+        u = self._ahead.result()
+        self._ahead = self._helper.submit(self._rng.standard_normal, u.shape)
+        return u[:, :size].T
 
 
 def _sobol(engine: qmc.Sobol, size: int) -> Array:
