@@ -51,7 +51,7 @@ def mpp_path(
         [[r.mpp[n] for n in everything] if physical and r.mpp else r.mpp_u for r in found]
     )
     levels = np.array([r.level for r in found])
-    ax = axes_for(ax, three_d=len(names) == 3, size=(6.4, 4.8))
+    ax = axes_for(ax, three_d=len(names) == 3, size=(6.8, 4.2))
     if len(names) == 1:
         ax.plot(path[:, columns[0]], levels, "o-", label="design points")
         return finish(ax, labels[0], "level")
@@ -84,9 +84,8 @@ def mpp_path(
         label="design points",
     )
     if len(found) > 1:
-        ax.figure.colorbar(
-            dots, ax=ax, label="level", shrink=0.85, pad=0.1 if len(names) == 3 else 0.02
-        )
+        beside = ax.inset_axes((1.15 if len(names) == 3 else 1.03, 0.05, 0.035, 0.9))
+        ax.figure.colorbar(dots, cax=beside, label="level")
     if not physical:
         ax.plot(*np.zeros((len(names), 1)), "k+", markersize=11, zorder=4, label="origin")
     if len(names) == 3:

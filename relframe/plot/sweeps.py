@@ -1,5 +1,6 @@
 """Figures of probabilities, importance and cost."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ def cdf(*sweeps: Sweep, ax: Any = None) -> Figure:
     """P[g <= level] on normal probability paper. Sampled sweeps are points with their intervals."""
     ax = axes_for(ax)
     shown = []
+    styles = itertools.cycle(("-", "--", "-.", ":"))  # curves that coincide stay visible
     for sweep, colour in zip(sweeps, COLOURS * len(sweeps), strict=False):
         found = sorted(
             (r for r in results_in(sweep) if np.isfinite(r.beta + r.level)), key=lambda r: r.level
@@ -40,7 +42,11 @@ def cdf(*sweeps: Sweep, ax: Any = None) -> Figure:
             )
         else:
             ax.plot(
-                levels, z, "-" if len(z) > 1 else "o", color=colour, label=literal(sweep.method)
+                levels,
+                z,
+                next(styles) if len(z) > 1 else "o",
+                color=colour,
+                label=literal(sweep.method),
             )
     if not shown:
         raise InputError("cdf needs a sweep with at least one level that has an answer.")

@@ -133,10 +133,10 @@ class Result(Record):
 
 
 def leading_variables(results: Sequence[Result], most: int) -> list[str]:
-    """The random variables that are most important in any of the results, in declared order."""
+    """The random variables that are most important over the results, in declared order."""
     names = results[0].inputs.random
     shares = [result.importance for result in results if result.importance]
-    ranked = sorted(names, key=lambda name: -max((share[name] for share in shares), default=0))
+    ranked = sorted(names, key=lambda name: -sum(share[name] for share in shares))
     chosen = set(ranked[:most])
     return [name for name in names if name in chosen]
 

@@ -119,10 +119,14 @@ class Emulator:
 
     @property
     def is_rough(self) -> bool:
-        """Whether the response has shown signs of a kink, a jump or noise."""
-        unusual = self.form.noisy or self.form.kernel != "squar_exp"
+        """Whether the fit shows signs of a kink, a jump or noise."""
         wiggly = self.kriging.theta.max() > 0.08  # a correlation length below 2.5
-        return unusual or wiggly or max(self.surprises, default=0) > 6
+        return bool(wiggly or self.form.noisy or self.form.kernel != "squar_exp")
+
+    @property
+    def is_tried(self) -> bool:
+        """A logarithm can hide a wrong slope at the level, so it needs more values to prove it."""
+        return self.warp.kind != "log" or len(self.kriging.y) >= self.kriging.x.shape[1] + 11
 
     def value(self, u: Array) -> Array:
         """The predicted response, in its own units."""

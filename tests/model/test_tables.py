@@ -65,6 +65,7 @@ SHEET = [
         "Tests of May, second series\n\n" + CLEAN,
         ("Prüfung, größe\n" + CLEAN).encode("cp1252"),
         "Strength\n351,5\n1348,25\n360,0\n",
+        "Strength\n\uff13\uff15\uff11\uff0e\uff15\n1348\uff0e25\n360\n",
         "Strength\n351,5\n1\u00a0348,25\n360\n",
         "# Strength\n 351.5\n# retested\n1348.25 \n360",
         workbook(notes=[["read me"]], tests=SHEET),
@@ -121,6 +122,9 @@ def test_ambiguity_names_the_option_that_settles_it(file, contents, complaint, o
     [
         ("x\n1\n\nbroken\n3\n", None, "row 4.*'broken'"),
         ("x\nn/a\n2\n3\n", None, "row 2.*'n/a'"),
+        ("id,x\nS01,snapped\nS02,2\nS03,3\n", None, "row 2.*'snapped'"),
+        ("id,x\na,\nb,2\nc,3\n", None, "row 2.*blank"),
+        ("x\nabout 1.5\n2\n3\n", None, "row 2"),
         ("1.2x\n2\n3\n", None, "row 1"),
         ("x\n1\n#DIV/0!\n3\n", None, "row 3"),
         ("x\n1\nnan\n3\n", "x", "row 3"),

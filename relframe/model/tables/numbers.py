@@ -41,7 +41,7 @@ def is_number(cell: Cell) -> bool:
 
 def only_mark(cell: Cell) -> str | None:
     """The decimal mark that this cell proves, by being a number under no other."""
-    if isinstance(cell, float) or not ("." in cell or "," in cell):
+    if isinstance(cell, float) or not re.search("[.,\uff0c\uff0e]", cell):
         return None
     marks = [mark for mark in ".," if parse(cell, mark) is not None]
     return marks[0] if len(marks) == 1 else None

@@ -11,7 +11,9 @@ from .numbers import Cell, is_number, only_mark, parse
 
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 _SPOILT_VALUE = re.compile(
-    r"[-+<>~=(]?\s*[.,]?\d[\d.,]*\s*\S{0,4}|[-?*.]+|n/?\.?a\.?|nan|-?inf|null|none|#\S+[!?a]", re.I
+    r"[-+<>~=(]?\s*[.,]?\d[\d.,]*\s*\S{0,4}|(about|approx\.?|ca?\.|over|under)\s*\d.*|[-?*.]+"
+    r"|n/?\.?[ad]\.?|nan|-?inf|null|none|missing|broken?|failed|invalid|void|tbd|#\S+[!?a]",
+    re.IGNORECASE,
 )
 _SUMMARY = re.compile(
     r"(mean|average|avg|total|sum|std|stdev|sd|median|min|max|평균|합계|표준편차)[.:]?", re.I
@@ -57,12 +59,8 @@ class Table:
             return min(len(rows), 1)
         numeric = [k for k, count in counts.items() if 2 * count >= max(counts.values())]
         first = next(i for i, row in enumerate(rows) if any(is_number(row[k]) for k in numeric))
-        # What looks like a spoilt value is data, to be reported, and must not pass for a header
-        while first and all(
-            _SPOILT_VALUE.fullmatch(str(rows[first - 1][k]) or "-") for k in numeric
-        ):
-            if not any(rows[first - 1][k] for k in numeric):
-                break
+        # A spoilt first row is data, to be reported, and must not pass for the header
+        while first and _is_spoilt(rows[first - 1], rows[first], numeric):
             first -= 1
         return first
 
@@ -168,6 +166,21 @@ def _matches(row: Row, name: str) -> list[int]:
     return exact or [
         k for k, found in enumerate(names) if found and _UNIT.sub("", found) == plain(name)
     ]
+
+
+def _is_spoilt(row: Row, data: Row, numeric: list[int]) -> bool:
+    """Whether a row without a number is like the data row below it all the same."""
+
+    def shape(cell: Cell) -> str:
+        return re.sub(r"\d+", "0", str(cell))
+
+    labels = [k for k, cell in enumerate(data.cells) if k not in numeric and cell != ""]
+    if labels and all("0" in shape(data[k]) == shape(row[k]) for k in labels):  # as S01 is like S02
+        return True
+    values = [str(row[k]) for k in numeric if row[k] != ""]
+    if not values:  # a blank value, or else a title: only a blank has its fellows filled in
+        return bool(labels) and all(0 < len(str(row[k])) <= len(str(data[k])) + 2 for k in labels)
+    return all(_SPOILT_VALUE.fullmatch(value) for value in values)
 
 
 def _is_units(row: Row) -> bool:

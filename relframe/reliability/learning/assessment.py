@@ -21,7 +21,7 @@ UNSEEN = 1e-22  # a probability below this counts as no region found
 SPAN = 5.0
 
 # Kriging is not trusted to know of more cancelling than this. It rounds off kinks, always one way.
-LEAST_COHERENCE = {"smooth": 0.45, "rough": 0.9}
+LEAST_COHERENCE = {"smooth": 0.45, "rough": 0.8}
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def assess(
     span = SPAN
     if len(checked) == 1:  # with more levels, errors at one do not cancel those at another
         cancelling = coherence(surrogate.emulators, population.u, doubt, surrogate.g.rng)
-        rough = any(emulator.is_rough for emulator in surrogate.emulators)
+        rough = any(e.is_rough or max(e.surprises, default=0) > 6 for e in surrogate.emulators)
         span *= min(max(cancelling, LEAST_COHERENCE["rough" if rough else "smooth"]), 1)
     more, less = (
         span * np.maximum(rare, 1e-250) * np.interp(levels, levels[checked], s) for s in shares

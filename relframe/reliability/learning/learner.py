@@ -18,6 +18,7 @@ from .surrogate import REMEDY, Surrogate
 
 POPULATION = 4096
 MOST_DIPS = 6
+WIDEST_GAP = {"smooth": 0.75, "rough": 0.5}  # between probes, as a share of their radius
 PROBE_BEYOND = 1.5  # how far past beta probes go: from there they see a wide cone of directions
 
 
@@ -47,12 +48,14 @@ class Learner:
         self.limit = 150 + 15 * g.active.sum() if g.evaluator.max_evals is None else math.inf
         self._levels = np.array([t.level for t in targets if t.level is not None])
         self._probes = self._dips = self._edge_probes = self._hunts = 0
+        self._shift = math.inf
         self._audited: Assessment | None = None
 
     def update(self) -> Assessment:
         """Fit to all evaluated points, and assess the result on a fresh population."""
         surrogate, g = self.surrogate, self.surrogate.g
         surrogate.fit(self._levels)
+        self._shift = self._shift_since_last_fit() if self.trace else math.inf
         self.coverage = cover(surrogate, self.targets)
         if self.own_density is not None:
             density = Mixture.blend([(1, self.own_density), (1, self.coverage.density)])
@@ -64,6 +67,13 @@ class Learner:
         self.trace.append((g.n_evals, self.assessment))
         g.evaluator.progress.status = f"pf {self.assessment.pf[0]:.3g}"
         return self.assessment
+
+    def _shift_since_last_fit(self) -> float:
+        """The relative change in the rarest probability, on one population so that noise cancels."""
+        population, k = self.population, self._rarest()
+        level, valid = self.assessment.levels[k], ~population.invalid
+        flips = 1.0 * (self.surrogate(population.u) <= level) - (population.value <= level)
+        return abs(population.weights @ (flips * valid)) / max(self.assessment.rare[k], UNSEEN)
 
     def learn(
         self,
@@ -97,11 +107,16 @@ class Learner:
                     if reason := self._audit():
                         return reason
                     continue
-                if error <= target_error:
+                if unseen.all() or (error <= target_error and self._is_steady(target_error)):
                     return ""
                 points = self._informative(batch, choose)
             if reason := self.spend(points, probing):
                 return reason
+
+    def _is_steady(self, target_error: float) -> bool:
+        """The last points must not have moved the answer by more than it claims to be off."""
+        tried = all(emulator.is_tried for emulator in self.surrogate.emulators)
+        return tried and self._shift <= 0.7 * target_error
 
     def _audit(self) -> str:
         """Test the claim that matters: points just either side of the limit state are on those sides.
@@ -190,9 +205,12 @@ class Learner:
         surrogate, assessment = self.surrogate, self.assessment
         k = int(assessment.rare.argmin())
         beta = -float(special.ndtri(np.clip(assessment.rare[k], 1e-12, 0.3)))
-        allowed = round(min(beta, 4) * min(surrogate.g.active.sum(), 4) / 2) - self._probes
+        # A response with kinks is made of several modes, so it gets a finer search
+        rough = any(emulator.is_rough for emulator in surrogate.emulators)
+        allowed = round(min(beta, 4) * min(surrogate.g.active.sum(), 4) / 2) + rough - self._probes
         level, side = assessment.levels[k], assessment.side[k]
-        points = widest_gaps(surrogate, beta + PROBE_BEYOND, level, side, min(allowed, batch))
+        radius, gap = beta + PROBE_BEYOND, WIDEST_GAP["rough" if rough else "smooth"]
+        points = widest_gaps(surrogate, radius, gap * radius, level, side, min(allowed, batch))
         self._probes += len(points)
         if not len(points) and beta > 2 and self._dips < MOST_DIPS:
             depth = abs(self.coverage.median - level)

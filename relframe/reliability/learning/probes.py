@@ -10,7 +10,6 @@ from .surrogate import Surrogate
 FIRST_RADIUS = 3.5
 FARTHEST = 10.0
 NEAR_MISS = 0.4
-WIDEST_GAP = 0.75  # as a share of the radius: about 45 degrees
 
 
 def first_design(active: Array, size: int, rng: np.random.Generator) -> Array:
@@ -35,8 +34,10 @@ def first_design(active: Array, size: int, rng: np.random.Generator) -> Array:
     return design
 
 
-def widest_gaps(surrogate: Surrogate, radius: float, level: float, side: float, most: int) -> Array:
-    """Up to `most` points at this radius, off the rare side, and far from every evaluated one."""
+def widest_gaps(
+    surrogate: Surrogate, radius: float, gap: float, level: float, side: float, most: int
+) -> Array:
+    """Up to `most` points at this radius, off the rare side, and over `gap` from all others."""
     g = surrogate.g
     known = np.vstack([surrogate.u, surrogate.invalid]) * g.active
     known = known[np.linalg.norm(known, axis=1) > 0.55 * radius]
@@ -48,7 +49,7 @@ def widest_gaps(surrogate: Surrogate, radius: float, level: float, side: float, 
     gaps = distance.cdist(points, known).min(axis=1, initial=2 * radius)
     gaps[(side * (surrogate(points) - level) <= 0) | surrogate.in_invalid_region(points)] = 0
     chosen: list[int] = []
-    while len(chosen) < most and gaps.max() > WIDEST_GAP * radius:
+    while len(chosen) < most and gaps.max() > gap:
         chosen.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1))
     return points[chosen]

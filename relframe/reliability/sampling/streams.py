@@ -32,7 +32,7 @@ class Streams:
         self._helper.shutdown()
 
     def draw(self, size: int, largest: int) -> Array:
-        """The next `size` points. No batch may be larger than `largest`."""
+        """The next `size` points, at most `largest`. The next draw may overwrite them."""
         if self._design == "random":
             return self._random(size, largest)
         each = -(-size // self.count)
@@ -53,8 +53,10 @@ class Streams:
             # system, which would triple the time
             np.empty(4 * largest * (self._dim + 8))
             self._ahead = self._helper.submit(self._rng.standard_normal, (self._dim, largest))
+            self._spare = np.empty((self._dim, largest))
         u = self._ahead.result()
-        self._ahead = self._helper.submit(self._rng.standard_normal, u.shape)
+        self._ahead = self._helper.submit(self._rng.standard_normal, out=self._spare)
+        self._spare = u
         return u[:, :size].T
 
 
