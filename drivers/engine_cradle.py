@@ -27,7 +27,8 @@ TARGET = special.ndtri(0.9987)
 first = rf.optimize(problem, mass, beta=TARGET, verify=16_000, seed=1)
 sampled = {name: first.verified[name].reliability for name in first.active}
 print(
-    f"First-order optimum: {first.objective:.2f} kg. Sampled, its least reliability is {min(sampled.values()):.5f}."
+    f"First-order optimum: {first.objective:.2f} kg. "
+    f"Sampled, its least reliability is {min(sampled.values()):.5f}."
 )
 
 # Make up for the first-order error: raise every target by the mean shortfall in beta

@@ -41,7 +41,8 @@ for response, ax in zip(("frequency", "bandwidth"), figure.subplots(1, 2), stric
         }.items()
     ]
     print(
-        f"\nThe {response} in kHz at each probability\n{'pf':>12}{'form':>10}{'amv+':>10}{'mcs':>10}"
+        f"\nThe {response} in kHz at each probability\n"
+        f"{'pf':>12}{'form':>10}{'amv+':>10}{'mcs':>10}"
     )
     for results in zip(*sweeps, strict=True):
         print(f"{results[0].pf:12.4f}" + "".join(f"{result.level:10.1f}" for result in results))

@@ -119,7 +119,8 @@ def _run(options: argparse.Namespace) -> int:
         report = collector.write_report(options.driver.name, error)
         unconverged = sum(not result.converged for _, result in collector.results)
         print(
-            f"\nResults: {len(collector.results)}, not converged: {unconverged}. Report: {options.out / report.name}"
+            f"\nResults: {len(collector.results)}, not converged: {unconverged}. "
+            f"Report: {options.out / report.name}"
         )
         status = status or NOT_CONVERGED * bool(unconverged)
     return status

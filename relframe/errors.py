@@ -28,6 +28,10 @@ class NotConverged(Exception):
     """Ends the work on one level. It becomes a result with `converged=False` and this message."""
 
 
+class NoRegion(NotConverged):
+    """A search never reached the level."""
+
+
 class BudgetExhausted(NotConverged):
     """The next evaluations would pass `max_evals`."""
 

@@ -17,7 +17,7 @@ def _libraries() -> list[Any]:
 
 
 class _Limit:
-    """A context that holds the limit (`change` 1) or lifts it (-1). Contexts nest, in any thread."""
+    """A context that holds the limit (`change` 1) or lifts it (-1). They nest, in any thread."""
 
     _lock = threading.Lock()
     _holders = 0

@@ -22,6 +22,7 @@ TOOLS = {
     "openturns": "with_openturns",
     "pystra": "with_pystra",
 }
+PATIENCE = 60  # seconds, after which a run counts as giving no answer
 REFERENCE = short_column.REFERENCE
 
 
@@ -64,7 +65,7 @@ def measured(entry, function, *arguments, repeats=1):
         return answer, model.points, min(times)
 
     try:
-        return loky.get_reusable_executor(1).submit(work).result(timeout=300)
+        return loky.get_reusable_executor(1).submit(work).result(timeout=PATIENCE)
     except Exception as error:
         loky.get_reusable_executor(1).shutdown(kill_workers=True)
         print(f"<!-- {entry[2]} failed: {type(error).__name__} {str(error)[:200]!r} -->")
@@ -90,13 +91,13 @@ def monte_carlo(_seeds):
         row(label, f"{samples / taken / 1e6:.3g}", f"{abs(pf / exact - 1):.1%}")
 
 
-def rare_events(seeds):
+def rare_events(seeds, names=tuple(TWELVE)):
     print("Each cell: median evaluations; median error (worst); median seconds.\n")
     listed = list(entries("RARE_EVENTS"))
     header("Problem", *(label for label, _ in listed))
     totals = np.zeros(len(listed))
-    for name, case in TWELVE.items():
-        cells = []
+    for name in names:
+        case, cells = TWELVE[name], []
         for k, (_, entry) in enumerate(listed):
             found = [
                 measured(entry, case.problem.limit_state, case.problem.variables, seed + 1)
@@ -105,10 +106,15 @@ def rare_events(seeds):
             pf, evals, taken = np.array(found, dtype=float).T
             error = np.nan_to_num(np.abs(pf / case.pf - 1), nan=np.inf)
             totals[k] += np.median(evals)
-            cell = f"{np.median(evals):,.0f}; {np.median(error):.1%} ({error.max():.0%}); {np.median(taken):.2g}"
+            errors = f"{np.median(error):.1%} ({error.max():.0%})"
+            cell = f"{np.median(evals):,.0f}; {errors}; {np.median(taken):.2g}"
             cells.append(cell.replace("inf%", "no answer"))
         row(name, *cells)
     row("In all", *(f"{total:,.0f}" for total in totals))
+
+
+def three_events(seeds):
+    rare_events(seeds, ("A2", "B2", "B3"))
 
 
 def column_design(_seeds):
@@ -127,4 +133,7 @@ if __name__ == "__main__":
     warnings.filterwarnings(
         "ignore", "A worker was restarted"
     )  # by loky, once a peer holds much memory
-    run_sections(__doc__, {f.__name__: f for f in (sweep, monte_carlo, column_design, rare_events)})
+    run_sections(
+        __doc__,
+        {f.__name__: f for f in (sweep, monte_carlo, column_design, three_events, rare_events)},
+    )

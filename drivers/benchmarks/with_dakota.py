@@ -65,7 +65,8 @@ def sweep(model, pma, search, derivatives):
 
 def sample(model, level, samples=50_000):
     deck = f"""
-      method output silent sampling sample_type random samples {samples} seed 1 response_levels {level}
+      method output silent sampling sample_type random samples {samples} seed 1
+        response_levels {level}
       variables {COLUMN}
       responses response_functions 1 no_gradients no_hessians"""
     return level_table(run(deck, lambda **x: [model(**x, b=5.0, h=15.0)]))[0][1], samples
@@ -79,7 +80,8 @@ def egra(model, variables, seed, space):
                 " ".join(str(getattr(v, moment)) for v in own.values())
                 for moment in ("mean", "std")
             )
-            declared += f" {keyword} {len(own)} means {means} std_deviations {stds} descriptors {' '.join(map(repr, own))}"
+            declared += f" {keyword} {len(own)} means {means} std_deviations {stds}"
+            declared += f" descriptors {' '.join(map(repr, own))}"
     deck = f"""
       method output silent global_reliability {space}_gaussian_process seed {seed} response_levels 0
       variables {declared}
@@ -89,16 +91,20 @@ def egra(model, variables, seed, space):
 
 def lightest(model, search, derivatives, levels, bound):
     """Dakota's own nested formulation, with its analytic design sensitivities."""
-    sizes = "continuous_design 2 initial_point 10 15 lower_bounds 5 15 upper_bounds 15 25 descriptors 'b' 'h'"
     deck = f"""top_method_pointer 'OUTER'
-      method id_method 'OUTER' model_pointer 'NESTED' output silent optpp_q_newton convergence_tolerance 1e-4
-      model id_model 'NESTED' nested variables_pointer 'SIZES' sub_method_pointer 'INNER' responses_pointer 'GOAL'
+      method id_method 'OUTER' model_pointer 'NESTED' output silent
+        optpp_q_newton convergence_tolerance 1e-4
+      model id_model 'NESTED' nested variables_pointer 'SIZES' sub_method_pointer 'INNER'
+        responses_pointer 'GOAL'
         primary_response_mapping 1 0 0 0 0 secondary_response_mapping 0 0 0 0 1
-      variables id_variables 'SIZES' {sizes}
+      variables id_variables 'SIZES' continuous_design 2 descriptors 'b' 'h'
+        initial_point 10 15 lower_bounds 5 15 upper_bounds 15 25
       responses id_responses 'GOAL' objective_functions 1 nonlinear_inequality_constraints 1
         lower_bounds {bound} upper_bounds 1e30 analytic_gradients no_hessians
-      method id_method 'INNER' model_pointer 'COLUMN' output silent local_reliability mpp_search {search} {levels}
-      model id_model 'COLUMN' single variables_pointer 'ALL' interface_pointer 'I' responses_pointer 'BOTH'
+      method id_method 'INNER' model_pointer 'COLUMN' output silent
+        local_reliability mpp_search {search} {levels}
+      model id_model 'COLUMN' single variables_pointer 'ALL' interface_pointer 'I'
+        responses_pointer 'BOTH'
       variables id_variables 'ALL' continuous_design 2 descriptors 'b' 'h' {COLUMN}
       responses id_responses 'BOTH' response_functions 2 {derivatives}"""
     output = run(deck, lambda **x: [x["b"] * x["h"], model(**x)])

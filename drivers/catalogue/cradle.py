@@ -91,7 +91,7 @@ def _load(forces):
 
 
 def _stress_matrix(ends, width, height):
-    """From displacements to the four parts of the stress at a member's start. The thickness cancels."""
+    """From displacements to the parts of the stress at a member's start, for any thickness."""
     area, _, about_y, about_z = section(width, height)
     scale = [1 / area, 3**0.5 / (2 * width * height), height / 2 / about_y, width / 2 / about_z]
     return member(*ends, width, height)[0][[0, 3, 4, 5]] * np.array(scale)[:, None]

@@ -46,7 +46,7 @@ def by_best_fit(
 
 
 class _Fits:
-    """Margins for `Outer`. Families are chosen once a cycle, so that margins are smooth within it."""
+    """Margins for `Outer`. Families are chosen once a cycle, to keep margins smooth within it."""
 
     def __init__(self, task: DesignTask, samples: int, families: list[str]) -> None:
         self._task, self._candidates = task, families
@@ -105,7 +105,7 @@ class _Fits:
         detail = f" At 95 %, the reliabilities lie: {'; '.join(ranges)}." if ranges else ""
         return [
             f"{len(values):,} samples leave this optimum uncertain, and another seed gives another."
-            f"{detail} The fitted tails may be wrong besides: check with verify=True."
+            f"{detail} The fitted tails may be wrong besides."
         ]
 
     def _fitted(self, values: Array) -> list[Candidate | None]:

@@ -46,8 +46,8 @@ def solve_design(
         except BudgetExhausted:
             cautions.append("max_evals ran out before the optimum was fully checked.")
         cautions += _shortfalls(task, fields)
-        if "verified" in fields:
-            message = message.replace(": check them with verify=True", "")
+        if not samples:
+            message += " To check them by independent sampling, give verify=True."
     except NotConverged as failure:
         fields, message = _without_optimum(task, failure), str(failure)
     if problem.system:

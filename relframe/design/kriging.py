@@ -61,7 +61,7 @@ def by_kriging(task: DesignTask, *, target_error: Fraction = 0.03, batch: Count 
 def _step(
     task: DesignTask, clouds: Clouds, s: Array, thorough: bool
 ) -> tuple[Array, NotConverged | None]:
-    """Move to the surrogates' optimum, roughly while they are rough. It is one entry in the path."""
+    """Move to the surrogates' optimum, roughly while they are rough, as one iteration."""
     outer, failure = (
         Outer(task, clouds, 5e-3 if thorough else 0.03, accept=clouds.holds_for_all),
         None,

@@ -103,7 +103,7 @@ class OnExecutor(InProcess):
 
 
 class OnWorkers(OnExecutor):
-    """Runs the calls in loky processes, which start when first needed and are replaced if killed."""
+    """Runs the calls in loky processes, started when first needed and replaced if killed."""
 
     def __init__(self, function: Callable[..., Any], workers: int) -> None:
         super().__init__(function, None, workers)
@@ -134,7 +134,7 @@ class OnWorkers(OnExecutor):
 
 
 def _watchdog(parent: int) -> Callable[[], None]:
-    """A worker's start-up: it leaves Ctrl-C to the driver, and ends with its solver if that dies."""
+    """A worker's start-up: it leaves Ctrl-C to the driver, and never outlives the driver."""
 
     def start() -> None:  # nested, so that it travels as code and the worker imports no relframe
         import signal

@@ -32,7 +32,7 @@ def fingerprint(model: Any) -> str:
 def _pieces(
     value: Any, seen: set[int], mutable: bool, names: frozenset[str] = frozenset()
 ) -> Iterator[str | bytes]:
-    """`mutable` says whether a list, dict or object is a setting, as opposed to a running record."""
+    """`mutable` says whether a list, dict or object is a setting, and not a running record."""
     if isinstance(value, _PLAIN):
         yield repr(value.item() if isinstance(value, np.generic) else value)
         return
@@ -133,7 +133,7 @@ def _changes_an_object(step: dis.Instruction) -> bool:
 def _written(steps: list[dis.Instruction], outer: set[str]) -> set[str]:
     """The outer variables that the code alters in place, such as a counter or a log of calls.
 
-    In `name[key] += 1` or `name.append(x)`, the name and the change begin at one place in the source.
+    In `name[key] += 1` or `name.append(x)`, the name and the change begin at the same column.
     """
 
     def place(step: dis.Instruction) -> Any:

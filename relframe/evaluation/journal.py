@@ -143,14 +143,14 @@ class Journal:
     def _check_model(self, meta: dict[str, str], mine: dict[str, str], trust: bool) -> None:
         if meta["arguments"] != mine["arguments"]:
             raise InputError(
-                f"The journal {self.path} is from a different model, which took {meta['arguments']} "
+                f"The journal {self.path} is of a different model, which took {meta['arguments']} "
                 f"where this one takes {mine['arguments']}. Give a new journal file."
             )
         if meta["fingerprint"] != mine["fingerprint"] and not trust:
             python = f" (or Python has, from {meta['python']})" * (meta["python"] != _PYTHON)
             raise InputError(
                 f"The model has changed{python} since the journal {self.path} was written, so its "
-                "values may no longer hold. Give a new journal file; or, if the change cannot alter "
+                "values may no longer hold. Give a new journal file or, if the change cannot alter "
                 "any value, pass trust_journal=True once."
             )
 

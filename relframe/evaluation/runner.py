@@ -45,7 +45,7 @@ class Runner:
         self._call = ModelCall(problem.arguments, problem.vectorized)
 
     def run(self, rows: Array, tolerant: bool, room: float, kind: bytes = RUN) -> Batch:
-        """The responses at rows of the model's arguments. `room` is what the budget has to spare."""
+        """The responses at rows of the model's arguments. `room` is the spare budget."""
         batch = Batch(rows, self.journal.keys(rows, kind) if self.journal else [])
         strict = self._problem.on_error == "raise" and not tolerant
         missing = self._replay(batch, strict) if self.journal else None
@@ -110,8 +110,8 @@ class Runner:
             raise cause
         if len(spoilt) > room:
             raise ModelError(
-                f"The model failed on a batch of {len(spoilt)} points, and max_evals leaves no room "
-                f"to find out at which: {cause!r}"
+                f"The model failed on a batch of {len(spoilt)}, and max_evals leaves no room "
+                f"to find the point: {cause!r}"
             ) from cause
         batch.n_wasted = len(spoilt)
         self._run_singly(batch, sorted(spoilt), strict=False)

@@ -15,7 +15,7 @@ _RETURN = (
 
 
 def fit_number(value: float, width: int) -> str:
-    """The most precise form that fits the width. It has a decimal point, as Fortran readers need."""
+    """The most precise form that fits the width, with the decimal point that Fortran needs."""
     if not math.isfinite(value):
         raise ValueError(f"{value} cannot be written to a deck.")
     text = repr(float(value))

@@ -1,4 +1,4 @@
-"""Reliability from a distribution fitted to a small sample of responses, after Lim et al. (2014)."""
+"""Reliability from a distribution fitted to a few responses, after Lim et al. (2014)."""
 
 import math
 from collections.abc import Sequence
@@ -92,7 +92,7 @@ def _judge(estimate: Estimate, hits: int, samples: int) -> None:
     elif abs(hits - expected) > 3.3 * math.sqrt(expected * (1 - estimate.pf)) + 1:
         estimate.converged = False
         estimate.message = (
-            f"No family fits: the best expects {expected:.3g} failures where the sample has {hits}. "
+            f"No family fits: the best expects {expected:.3g} failures and the sample has {hits}. "
             'Use method="mcs" or "active_kriging".'
         )
     elif min(hits, samples - hits) < 3:

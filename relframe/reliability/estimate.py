@@ -53,7 +53,7 @@ class Located:
 
 @dataclass(kw_only=True)
 class Estimate:
-    """A method's answer at one level. Give `pf` or `beta`, or for PMA `level`; the rest is optional.
+    """A method's answer at one level. Give `pf` or `beta`, or for PMA `level`.
 
     Attributes
     ----------

@@ -81,7 +81,7 @@ def _about_subset_failures(event: RareEvent) -> Mixture:
     inside = last.u[last.h <= 0]
     if not len(inside):
         raise NotConverged(
-            f"No {'failure' if event.is_failure else 'safe'} region found, by a design-point search "
+            f"No {'failure' if event.is_failure else 'safe'} region found, by a search "
             f"or by subset stages down to a probability of {last.probability:.0e}."
         )
     wide = Mixture.wide(g.dim, -special.ndtri(min(last.probability, 0.5)))

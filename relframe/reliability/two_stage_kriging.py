@@ -33,7 +33,7 @@ def two_stage_kriging(
     published
         Follows the paper: plain kriging, new points of largest variance within one standard
         deviation of the design point, and a stop as soon as pf settles. By default the box follows
-        the doubtful failure mass, the variance is weighted by how much it matters, and the surrogate
+        the doubtful failure mass, the variance counts where it matters, and the surrogate
         must also be sure of pf, and pass checks on new values.
     tolerance
         The relative change in pf between rounds, and its relative error, at which to stop.

@@ -38,7 +38,7 @@ _FOR_DESIGNS: Plots = {
 
 
 def render_report(title: str, results: Sequence[tuple[str, Record]], error: str = "") -> str:
-    """The page for results, each with the stem of its saved files. `error` is what ended the run."""
+    """The page for results, each with the stem of its saved files. `error` ended the run."""
     source = resources.files(__package__).joinpath("page.html.j2").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
         source

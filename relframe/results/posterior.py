@@ -30,7 +30,7 @@ class Posterior(Moments):
     values: Array
 
     def quantile(self, q: ArrayLike) -> Any:
-        """The pf below which a share `q` of the posterior lies. It does not rest on the beta fit."""
+        """The pf below which a share `q` of the posterior lies. The beta fit plays no part."""
         wanted = np.asarray(q, dtype=float)
         if not np.all((wanted >= 0) & (wanted <= 1)):
             raise InputError(f"q must lie between 0 and 1, not {q!r}.")
@@ -66,7 +66,7 @@ class Posterior(Moments):
         a, b = self.beta_fit
         return [
             Table(["posterior", *figures], [["pf", *figures.values()]]),
-            f"Beta fit: a = {a:.4g}, b = {b:.4g}, with its mode at {format_probability(self.mode)}.",
+            f"Beta fit: a = {a:.4g}, b = {b:.4g}, mode = {format_probability(self.mode)}.",
         ]
 
     def __repr__(self) -> str:

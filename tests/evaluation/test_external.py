@@ -90,8 +90,9 @@ def test_a_failed_run_keeps_its_folder_and_is_never_safe(solver, trouble, compla
 
 
 def test_a_time_out_ends_the_whole_tree(solver, tmp_path):
-    child = "subprocess.Popen([sys.executable, '-S', '-c', 'import time; time.sleep(99)'], start_new_session={})"
-    trouble = f"print('pids', {child.format(True)}.pid, {child.format(False)}.pid, flush=True); time.sleep(99)"
+    child = "subprocess.Popen(['sleep', '99'], start_new_session={}).pid"
+    trouble = f"print('pids', {child.format(True)}, {child.format(False)}, flush=True)"
+    trouble += "; time.sleep(99)"
     with pytest.raises(rf.ModelError, match="timed out after 2 s") as caught:
         solver(trouble, timeout=2)(R=230.0, S=1.0)
     time.sleep(0.2)
@@ -112,8 +113,13 @@ def test_arguments_reach_the_program_as_text():
 def test_relative_paths_start_from_the_driver(tmp_path, monkeypatch):
     (tmp_path / "deck.j2").write_text("{{ x }}")
     monkeypatch.chdir("/")
-    code = "model = rf.ExternalModel([python, '-c', 'pass'], {'d': 'deck.j2'}, lambda folder: float((folder / 'd').read_text()))"
-    driver = {"__file__": str(tmp_path / "driver.py"), "rf": rf, "python": sys.executable}
+    code = "model = rf.ExternalModel([python, '-c', 'pass'], {'out': 'deck.j2'}, read)"
+    driver = {
+        "__file__": str(tmp_path / "driver.py"),
+        "rf": rf,
+        "read": read,
+        "python": sys.executable,
+    }
     exec(code, driver)
     assert driver["model"](x=1.5) == 1.5
 

@@ -87,7 +87,7 @@ def test_a_changed_model_is_refused_with_the_way_forward(journal):
     rf.analyze(r_minus_s(lambda R, S: R - S), journal=journal)
     reworded = r_minus_s(lambda R, S: -S + R)
     with pytest.raises(
-        rf.InputError, match="model has changed.*new journal file.*trust_journal=True"
+        rf.InputError, match=r"model has changed.*new journal file.*trust_journal=True"
     ):
         rf.analyze(reworded, journal=journal)
     assert rf.analyze(reworded, journal=journal, trust_journal=True).n_replayed

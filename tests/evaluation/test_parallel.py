@@ -71,7 +71,8 @@ def test_a_lambda_on_the_standard_process_pool():
 
 def test_a_driver_needs_no_main_guard(tmp_path):
     (tmp_path / "driver.py").write_text(
-        "import relframe as rf\nprint(rf.analyze(rf.Problem({'x': rf.Normal(3, 1)}, lambda x: x), workers=2).beta)"
+        "import relframe as rf\n"
+        "print(rf.analyze(rf.Problem({'x': rf.Normal(3, 1)}, lambda x: x), workers=2).beta)"
     )
     done = subprocess.run([sys.executable, tmp_path / "driver.py"], capture_output=True, text=True)
     assert float(done.stdout) == approx(3) and not done.stderr
@@ -101,7 +102,7 @@ def test_errors_cross_from_the_workers():
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """A real scheduler and two worker processes on loopback, which share no folder with a driver."""
+    """A real scheduler and two worker processes on loopback, in a folder of their own."""
     pytest.importorskip("distributed", reason="the cluster extra is not installed")
     from distributed import Client
 
@@ -137,7 +138,8 @@ def cluster(tmp_path_factory):
 def test_dask_from_the_command_line_and_with_a_killed_worker(cluster, tmp_path):
     (tmp_path / "beside.py").write_text("def margin(x):\n    return x")
     (tmp_path / "driver.py").write_text(
-        "import beside, relframe as rf\nrf.analyze(rf.Problem({'x': rf.Normal(3, 1)}, beside.margin))"
+        "import beside, relframe as rf\n"
+        "rf.analyze(rf.Problem({'x': rf.Normal(3, 1)}, beside.margin))"
     )
     command = ["run", "driver.py", "--scheduler", cluster.scheduler.address]
     subprocess.run([sys.executable, "-m", "relframe", *command], cwd=tmp_path, check=True)

@@ -98,7 +98,8 @@ def test_ctrl_c_leaves_no_solver_running(option, tmp_path):
     (tmp_path / "driver.py").write_text(f"""
 from concurrent.futures import ThreadPoolExecutor
 import relframe as rf
-model = rf.ExternalModel(["sh", "-c", "sleep 99 & sleep 99"], {{}}, lambda folder, x: x, workdir="runs")
+command = ["sh", "-c", "sleep 99 & sleep 99"]
+model = rf.ExternalModel(command, {{}}, lambda folder, x: x, workdir="runs")
 rf.analyze(rf.Problem({{"x": rf.Normal(0, 1)}}, model), "mcs", {option})
 """)
     with start(tmp_path, 0) as driver:

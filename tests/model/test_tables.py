@@ -186,7 +186,9 @@ def test_tolerance_tables(file, contents):
 
 
 def test_tolerance_table_with_a_gap(file):
-    with pytest.raises(rf.InputError, match="row 4 starts at 2.5, but the one before it ends at 2"):
+    with pytest.raises(
+        rf.InputError, match=r"row 4 starts at 2\.5, but the one before it ends at 2"
+    ):
         rf.ToleranceTable.read(file(BANDS.replace("2,4", "2.5,4")))
 
 

@@ -87,7 +87,8 @@ def test_bad_commands(capsys):
 
 
 def test_options_reach_every_analysis_and_earlier_results_are_kept():
-    source = f"import os\n{START}rf.analyze(problem)\nrf.sweep(rf.Problem(problem.variables, lambda x: x + (os.getpid() != {os.getpid()})), [0])"
+    elsewhere = f"rf.Problem(problem.variables, lambda x: x + (os.getpid() != {os.getpid()}))"
+    source = f"import os\n{START}rf.analyze(problem)\nrf.sweep({elsewhere}, [0])"
     assert run(source, "--workers", "2", "--journal", "j.db") == 0
     Path("out/02-notes.csv").write_text("mine")
     assert run(source, "--journal", "j.db") == 0
@@ -116,7 +117,8 @@ class Page(HTMLParser):
 NAME = "<script>document.title=1</script>&강도"
 HOSTILE = f"""
 import relframe as rf
-problem = rf.Problem({{{NAME!r}: rf.Normal(3, 1), "b": rf.Normal(0, 1)}}, lambda **x: sum(x.values()))
+variables = {{{NAME!r}: rf.Normal(3, 1), "b": rf.Normal(0, 1)}}
+problem = rf.Problem(variables, lambda **x: sum(x.values()))
 rf.sweep(problem, [0, 1], seed=1234567)
 rf.analyze(problem, "mcs", max_evals=200)
 """
@@ -146,7 +148,15 @@ def test_report_is_self_contained_and_names_stay_text():
 @pytest.mark.skipif(shutil.which("chromium") is None, reason="Chromium is not installed")
 def test_report_in_a_browser(tmp_path):
     run(HOSTILE)
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync".split()
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+    ]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [
         "chromium",

@@ -202,7 +202,8 @@ NARROW = standard(lambda a, b, c, d, e: 3.5 - a + b**2 + c**2 + d**2 + e**2, vec
 
 
 def test_form_on_a_narrow_failure_region():
-    assert rf.analyze(NARROW).pf == approx(2.326e-4, rel=1e-3)
+    with pytest.warns(rf.ReliabilityWarning, match="strongly curved"):
+        assert rf.analyze(NARROW).pf == approx(2.326e-4, rel=1e-3)
 
 
 @pytest.mark.parametrize(

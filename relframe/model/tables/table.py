@@ -129,7 +129,7 @@ class Table:
             and len(row.cells) > 1
         ):
             raise InputError(
-                f"row {row.number} is labelled {label!r}, so it is no measurement. Remove or rename it."
+                f"row {row.number} is labelled {label!r}, so it is no measurement. Remove it."
             )
         named = len(self.header.cells) if self.header else 0
         # Where commas or spaces part the columns, one too many or too few shifts the values

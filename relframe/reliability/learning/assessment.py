@@ -149,7 +149,7 @@ def _misclassified(
     depth = (surrogate.warp(level) - population.mean) / population.std  # positive where it fails
     if surrogate.g.system != "parallel":
         depth = -depth
-    # The system is now in the state that needs every response's consent when all depths are positive
+    # Now a series system is safe, or a parallel one fails, when all depths are positive
     rows = np.flatnonzero((np.abs(depth.min(axis=1)) < 6) & ~population.invalid)
     consent = special.ndtr(depth[rows])
     dissent = special.ndtr(-depth[rows])

@@ -69,7 +69,7 @@ class Learner:
         return self.assessment
 
     def _shift_since_last_fit(self) -> float:
-        """The relative change in the rarest probability, on one population so that noise cancels."""
+        """The relative change in the rarest probability, on one population so noise cancels."""
         population, k = self.population, self._rarest()
         level, valid = self.assessment.levels[k], ~population.invalid
         flips = 1.0 * (self.surrogate(population.u) <= level) - (population.value <= level)
@@ -119,7 +119,7 @@ class Learner:
         return tried and self._shift <= 0.7 * target_error
 
     def _audit(self) -> str:
-        """Test the claim that matters: points just either side of the limit state are on those sides.
+        """Test that points just either side of the limit state are on those sides.
 
         Values on the limit state cannot show that the surrogate has the wrong slope across it.
         """

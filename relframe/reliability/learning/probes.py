@@ -127,7 +127,7 @@ def within_reach(surrogate: Surrogate, points: Array) -> Array:
 
 
 def either_side(surrogate: Surrogate, population: Population, rare: float, side: float) -> Array:
-    """Two likely points, at the values of g for which the probability would be 15 % less and more."""
+    """Two likely points, at the values of g where the probability would be 15 % less and more."""
     rows = np.flatnonzero(~population.invalid)
     rows = rows[np.argsort(side * population.value[rows])]
     reached = np.cumsum(population.weights[rows])

@@ -89,7 +89,7 @@ def _judge(
         estimate.message = f"{reason} The estimate and its interval are provisional."
     if final.unsure[k] > target_error * final.rare[k]:
         estimate.cautions.append(
-            f"The model is invalid in a region of probability about {final.unsure[k]:.1g}, which pf "
+            f"The model is invalid in a region of probability near {final.unsure[k]:.1g}, which pf "
             "counts as failure. Mend the model there to narrow the interval."
         )
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, generic_direction, norm
-from ...errors import BudgetExhausted, InputError, NotConverged
+from ...errors import BudgetExhausted, InputError, NoRegion, NotConverged
 from ...evaluation.limit_state import LimitState
 from ...optimizers.search import REACH, Optimizer, Point, Search
 from ..estimate import Located, Target
-from .saddle import way_off_saddle
+from .saddle import look_across
 
 MOST_BLUR = 0.1  # noise in g, in standard deviations of u, beyond which no search is believed
 
@@ -26,6 +26,7 @@ class Solution:
     iterates: list[Array]
     evaluated: Array  # the nearest point at which the model has run
     blur: float = 0.0
+    curvature_factor: float = 1.0  # on pf, as far as the check for a saddle has seen
     mirrors: list[Array] = field(default_factory=list)  # where a symmetric twin would lie
 
     def __post_init__(self) -> None:
@@ -77,7 +78,9 @@ class Finder:
 
     def improve(self, target: Target, solution: Solution) -> Solution:
         """A nearer design point if this one proves to be a saddle, or else the same one."""
-        aside = way_off_saddle(self.g, solution.evaluated, solution.point, solution.iterates)
+        aside, solution.curvature_factor = look_across(
+            self.g, solution.evaluated, solution.point, solution.iterates
+        )
         if aside is None:
             return solution
         better = self._converge(target, solution.point.u + aside, {})
@@ -142,7 +145,7 @@ class Finder:
             if from_origin or not math.isfinite(self.at_origin()):
                 break
             start, memory, from_origin = self.origin, {}, True
-        raise NotConverged(self._explain(search, reason, crossed))
+        raise self._failure(search, reason, crossed)
 
     def _search(self, target: Target, start: Array, memory: dict[str, Any]) -> Search:
         excess = target.value if target.level is None else self.at_origin() - target.level
@@ -228,7 +231,7 @@ class Finder:
         alpha = -point.gradient / point.slope
         along = float(point.u @ alpha)
         if abs(along) > 0.1:
-            # The direction of u is the better normal, and the first-order change of g with it is nil
+            # u points along the normal more exactly than a gradient by differences does
             along = math.copysign(norm(point.u), along)
             alpha = answer / math.copysign(norm(answer), along)
         if search.level is None:
@@ -247,15 +250,15 @@ class Finder:
         close = last is not None and abs(last.value - search.level) < 0.05 * last.slope
         return close or any(search.side * (v - search.level) <= 0 for v in search.values.values())
 
-    def _explain(self, search: Search, reason: str, crossed: bool) -> str:
+    def _failure(self, search: Search, reason: str, crossed: bool) -> NotConverged:
         seen = [value for value in search.values.values() if value == value]
         if crossed or not seen:
-            return (
+            return NotConverged(
                 f"{reason}. The limit state may have a kink or a jump there: try another u0 or "
                 'optimizer, or method="active_kriging" or "subset", which need no gradient.'
             )
         region, nearest = ("failure", min(seen)) if search.side > 0 else ("safe", max(seen))
-        return (
+        return NoRegion(
             f"No {region} region found: g came no nearer to the level than {nearest:.6g}. "
             f'{reason}. If you expect one, give a u0 near it or use method="subset".'
         )

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Array
-from ...errors import BudgetExhausted, InputError, NotConverged
+from ...errors import InputError, NoRegion, NotConverged
 from ...evaluation.limit_state import LimitState
 from ...optimizers.search import Optimizer
 from ..estimate import Estimate, Target
@@ -71,7 +71,7 @@ class FirstOrder:
 
     def _design_points(self, finder: Finder, stop: Stop) -> list[Solution]:
         if stop.solution is None:
-            raise NotConverged(stop.reason)
+            raise stop.failure or NotConverged()
         if self.max_design_points > 1:
             return all_design_points(finder, stop.target, stop.solution, self.max_design_points)
         return with_mirrors(finder, stop.target, stop.solution)
@@ -111,6 +111,11 @@ class FirstOrder:
             estimate.beta = -side * float(special.ndtri(rare)) if rare else nearest.beta
         if len(found) > 1:
             estimate.message = f"Converged. pf joins the tangent planes at {len(found)} points."
+        if not (self.correction or 0.5 < nearest.curvature_factor < 2):
+            estimate.cautions.append(
+                "The limit state is strongly curved, so the first-order pf is likely to be off by "
+                'more than a factor of 2. Use method="sorm", "active_kriging" or "importance".'
+            )
         blur = max(solution.blur for solution in solutions)
         if blur > 0.005:
             estimate.cautions.append(
@@ -145,21 +150,19 @@ class FirstOrder:
         for finder, part in parts:
             try:
                 found += [(finder.g, solution) for solution in self._design_points(finder, part)]
-            except BudgetExhausted:
-                raise
-            except NotConverged as failure:
-                if not str(failure).startswith("No "):
-                    raise NotConverged(f"Response {finder.g.response!r}: {failure}") from None
+            except NoRegion:
                 unreached.append(repr(finder.g.response))
+            except NotConverged as failure:
+                raise NotConverged(f"Response {finder.g.response!r}: {failure}") from None
         if not found:
-            raise NotConverged(parts[0][1].reason)
+            raise parts[0][1].failure or NotConverged()
         estimate = self._combine(found)
         governing = estimate.design_points[0].response
         stop.iterates = next(part.iterates for f, part in parts if f.g.response == governing)
         if unreached:
             estimate.cautions.append(
-                f"The search never reached the level for {', '.join(unreached)}, so pf has no share "
-                "from there."
+                f"The search never reached the level for {', '.join(unreached)}, so pf "
+                "has no share from there."
             )
         return estimate
 
@@ -175,5 +178,5 @@ class FirstOrder:
         return Estimate(
             beta=-side * float(special.ndtri(multinormal.intersection(alpha, beta))),
             design_points=[point] if point.u.any() else [],
-            message="Converged. pf joins the responses' tangent planes at their joint design point.",
+            message="Converged. pf joins the responses' tangent planes at the joint design point.",
         )

@@ -14,25 +14,28 @@ MOST_DIRECTIONS = 8
 PROBE = 0.3
 
 
-def way_off_saddle(
+def look_across(
     g: LimitState, evaluated: Array, point: Located, iterates: Sequence[Array]
-) -> Array | None:
-    """A step towards nearer failure, if the surface bends inside the sphere through the point.
+) -> tuple[Array | None, float]:
+    """A step towards nearer failure, if the surface bends inside the sphere through the point; and
+    Breitung's factor on pf for the curvature that was seen.
 
     A descent ends on a saddle only when a symmetry holds it there. So evaluations are spent only on
     directions that a symmetry may have hidden: variables without weight, variables of equal weight,
     and any direction at all if the search went straight.
     """
     if abs(point.beta) < 0.5 or g.active.sum() < 2:
-        return None
+        return None, 1.0
     basis = tangent_basis(point.alpha, _hidden(g, point.alpha, iterates), MOST_DIRECTIONS)
     if not len(basis):
-        return None
+        return None, 1.0
     hessian = second_derivatives(g, evaluated, basis, PROBE, mixed=len(basis) <= 3, central=False)
     slope = norm(g.gradient(evaluated))
     bends, axes = np.linalg.eigh(point.beta / slope * np.nan_to_num(hessian, posinf=0, neginf=0))
     doubt = 0.02 + 10 * abs(point.beta) * g.noise / slope / PROBE**2
-    return 0.3 * abs(point.beta) * (axes[:, 0] @ basis) if 1 + bends[0] < -doubt else None
+    if 1 + bends[0] < -doubt:
+        return 0.3 * abs(point.beta) * (axes[:, 0] @ basis), 1.0
+    return None, float(np.prod(np.maximum(1 + bends[np.abs(bends) > doubt], 0.02) ** -0.5))
 
 
 def _hidden(g: LimitState, alpha: Array, iterates: Sequence[Array]) -> Array:

@@ -24,13 +24,13 @@ class Stop:
     target: Target
     ledger: Ledger = field(default_factory=Ledger)
     solution: Solution | None = None
-    reason: str = ""
+    failure: NotConverged | None = None
     iterates: list[Array] = field(default_factory=list)
     interpolated: bool = False
 
     @property
     def done(self) -> bool:
-        return self.solution is not None or bool(self.reason)
+        return self.solution is not None or self.failure is not None
 
 
 class Walk:
@@ -53,7 +53,7 @@ class Walk:
                 sides = self._sides(stops)
         except NotConverged as failure:
             for stop in stops:
-                stop.reason = str(failure)
+                stop.failure = failure
             return
         for side in sides:
             self._follow(side)
@@ -135,18 +135,18 @@ class Walk:
         self, stop: Stop, start: Array | None, memory: dict[str, Any], check_saddle: bool = False
     ) -> None:
         finder = self._finder
-        stop.solution, stop.reason, stop.interpolated = None, "", False
+        stop.solution, stop.failure, stop.interpolated = None, None, False
         try:
             with finder.g.evaluator.charging(stop.ledger):
                 stop.solution = finder.solve(stop.target, start, memory, check_saddle)
             self._path.add(stop.solution)
         except NotConverged as failure:
-            stop.reason = str(failure)
+            stop.failure = failure
             memory.clear()
         except ModelError as error:
             if isinstance(error, ModelOutputError) or not self._path:
                 raise
-            stop.reason = str(error)
+            stop.failure = NotConverged(str(error))
         stop.iterates += finder.iterates
 
     def _second_look(self, side: list[Stop]) -> None:
@@ -169,7 +169,7 @@ class Walk:
                         start = solution.beta * outer.point.alpha
                         stop.solution = finder.rival(stop.target, solution, start)
             except NotConverged as failure:
-                stop.solution, stop.reason = None, str(failure)
+                stop.solution, stop.failure = None, failure
             if stop.solution and stop.solution is not solution:
                 stop.interpolated = False
                 stop.solution.mirrors += (

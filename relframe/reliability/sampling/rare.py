@@ -35,7 +35,7 @@ class RareEvent:
     def estimate(
         self, p: float, std: float, invalid: tuple[float, float] = (0.0, 0.0), z: float = 2.0
     ) -> Estimate:
-        """The estimate of pf, from the event's probability and that of invalid runs, with errors."""
+        """The estimate of pf, from the event's probability and that of invalid runs."""
         p = min(p, 1.0)
         low, high = log_interval(p, std, z) if p else (0.0, 1.0)
         if not self.is_failure:

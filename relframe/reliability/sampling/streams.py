@@ -45,7 +45,7 @@ class Streams:
         return special.ndtri(uniform.reshape(-1, self._dim)[:size].clip(1e-300, 1 - 2**-53))
 
     def _random(self, size: int, largest: int) -> Array:
-        """For a cheap model, drawing takes most of the time: so a long run draws one batch ahead."""
+        """For a cheap model, drawing takes most of the time, so a long run draws ahead."""
         if self._ahead is None and size < largest:
             return self._rng.standard_normal((self._dim, size)).T
         if self._ahead is None:

@@ -70,5 +70,5 @@ def _complaint(model: Additive, population: Population, assessment: Assessment, 
         return ""
     return (
         f"g is not additive: at off-axis points the model is wrong by up to "
-        f"{np.abs(errors).max():.3g}, against a scatter of {scatter:.3g}, so this answer may be far off."
+        f"{np.abs(errors).max():.3g}, against a scatter of {scatter:.3g} in g."
     )

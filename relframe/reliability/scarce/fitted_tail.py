@@ -14,7 +14,7 @@ RIVAL = 10.0  # a family further behind in AIC than this never wins a resample
 def bootstrap(
     data: Array, ranking: Sequence[Candidate], rng: np.random.Generator
 ) -> list[Candidate]:
-    """The best fit to each resample. The family is chosen afresh, since that choice is unsure too."""
+    """The best fit to each resample. The family is chosen afresh, as that is unsure too."""
     rivals = [c.family for c in ranking if c.aic - ranking[0].aic < RIVAL]
     fits = []
     for _ in range(RESAMPLES):
@@ -25,5 +25,5 @@ def bootstrap(
 
 
 def cdf_interval(fits: Sequence[Candidate], levels: Array) -> Array:
-    """The central 95 % of the fits' probabilities: rows of low and high, a column for each level."""
+    """The central 95 % of the fits' probabilities: low and high, for each level."""
     return np.quantile([fit.cdf(levels) for fit in fits], [0.025, 0.975], axis=0)
