@@ -18,8 +18,8 @@ from .version import __version__
 
 SUCCESS, FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
 _STATUS_HELP = (
-    "Exit status: 0 if every result converged, 3 if one did not, 2 for bad input, 1 if the model "
-    "or the machine failed, 130 if interrupted."
+    "Exit status: 0 if every result converged, 3 if one did not or a verified design misses its "
+    "target, 2 for bad input, 1 if the model or the machine failed, 130 if interrupted."
 )
 
 
@@ -122,7 +122,8 @@ def _run(options: argparse.Namespace) -> int:
             f"\nResults: {len(collector.results)}, not converged: {unconverged}. "
             f"Report: {options.out / report.name}"
         )
-        status = status or NOT_CONVERGED * bool(unconverged)
+        missed = any(getattr(result, "missed", ()) for _, result in collector.results)
+        status = status or NOT_CONVERGED * bool(unconverged or missed)
     return status
 
 

@@ -184,7 +184,7 @@ def optima(seeds):
     for name, case in cases.items():
         plans = [(method, {}) for method in ("sora", "pma", "ria")]
         if case.exact:
-            plans += [("sampling", {}), ("kriging", {}), ("aic", {}), ("aic", {"samples": 10_000})]
+            plans += [("sampling", {}), ("kriging", {}), ("aic", {}), ("aic", {"samples": 3000})]
         for method, options in plans:
             first_order = method in ("sora", "pma", "ria")
 

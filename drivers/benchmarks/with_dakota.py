@@ -72,7 +72,9 @@ def sample(model, level, samples=50_000):
     return level_table(run(deck, lambda **x: [model(**x, b=5.0, h=15.0)]))[0][1], samples
 
 
-def egra(model, variables, seed, space):
+def egra(model, variables, seed):
+    # Its two spaces differ only for other than normal variables, and x is the simpler for those
+    space = "u" if all(isinstance(v, rf.Normal) for v in variables.values()) else "x"
     declared = ""
     for keyword, family in (("normal_uncertain", rf.Normal), ("lognormal_uncertain", rf.Lognormal)):
         if own := {name: v for name, v in variables.items() if isinstance(v, family)}:
@@ -128,10 +130,7 @@ SWEEPS = {
     "Dakota, PMA, tuned": partial(sweep, pma=True, search=TUNED[0], derivatives=TUNED[1]),
 }
 MONTE_CARLO = {"Dakota, Python callback": sample}
-RARE_EVENTS = {
-    "Dakota EGRA, in u": partial(egra, space="u"),
-    "Dakota EGRA, in x": partial(egra, space="x"),
-}
+RARE_EVENTS = {"Dakota EGRA": egra}
 DESIGN = {
     "Dakota, nested RIA, `no_approx`": partial(
         lightest, search="no_approx nip", derivatives=_PLAIN, **_BY_BETA

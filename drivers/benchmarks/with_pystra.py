@@ -55,8 +55,8 @@ def rare_event(model, variables, seed, tuned):
     options = {"max_iterations": 100}  # half its default, which takes minutes and ends no better
     if tuned:
         options |= {
-            "estimator": active_learning.SubsetSimulationEstimator(n_samples=10_000),
-            "stopping_criterion": active_learning.BetaBounds(),
+            "estimator": active_learning.SubsetSimulationEstimator(),
+            "stopping_criterion": active_learning.BetaBounds(consecutive=2, target_cov=0.3),
         }
     limit_state = ra.LimitState(lambda **x: model(**x))
     result = ra.ActiveLearning(stochastic_model(variables), limit_state, rng=seed, **options).run()

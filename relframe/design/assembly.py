@@ -50,6 +50,8 @@ def solve_design(
             message += " To check them by independent sampling, give verify=True."
     except NotConverged as failure:
         fields, message = _without_optimum(task, failure), str(failure)
+    if np.any(task.targets < 0):
+        cautions.append("A target lets failure be likelier than not. Reliability is 1 - pf.")
     if problem.system:
         cautions.append("optimize holds each response to its own target, and not the system.")
     cautions += [*invalid_runs_note(ledger), *scarce_data_note(problem)]
@@ -116,7 +118,7 @@ def _shortfalls(task: DesignTask, fields: dict[str, Any]) -> list[str]:
     target = _by_response(task, special.ndtr(task.targets))
 
     def misses(checked: dict[str, Verified]) -> dict[str, float]:
-        return {n: v.reliability for n, v in checked.items() if v.interval[1] < target[n]}
+        return {n: v.reliability for n, v in checked.items() if v.missed}
 
     stepped = {
         n: r

@@ -14,6 +14,7 @@ from .task import DesignTask
 
 BATCH = 4096
 TARGET_COV = 0.03
+SURE = 3.0  # deviations by which a miss must show: an active constraint sits right on its target
 MOST_SAMPLES = 200_000
 
 
@@ -22,7 +23,7 @@ def verify(
 ) -> dict[str, Verified]:
     """Each constraint's reliability, with invalid runs as failures.
 
-    Without `samples`, it goes on until each pf is known to 3 % of itself or of its target.
+    Without `samples`, it goes on until each deviation is 3 % of pf or of its target.
     """
     mixture, allowed = guarded(density, task), special.ndtr(-task.targets)
     limit = max(int(min(samples or MOST_SAMPLES, task.evaluator.remaining)), 1)
@@ -34,12 +35,14 @@ def verify(
         size += len(u)
         pf = np.minimum(sums[0] / size, 1)
         std = np.sqrt(np.maximum(sums[1] / size - (sums[0] / size) ** 2, 0) / size)
-        if not samples and np.all(std <= TARGET_COV * np.maximum(pf, allowed)):
+        excess = pf - 1.005 * allowed
+        borderline = (excess > 1.5 * std) & (excess < SURE * std) & (size < 8 * BATCH)
+        if not (samples or borderline.any() or np.any(std > TARGET_COV * np.maximum(pf, allowed))):
             break
     # With no failure seen, the plain part of the sample gives a bound that assumes nothing
     unseen = binomial_interval(0, max(plain_weight * size, 1))[1]
     checked = {}
-    for name, p, error in zip(task.names, pf, std, strict=True):
+    for name, p, error, over in zip(task.names, pf, std, excess, strict=True):
         few = p > 0 and error > 0.3 * p  # a normal interval means little on so few hits
         hits = (p / error) ** 2 if few else math.nan
         low, high = (
@@ -49,6 +52,9 @@ def verify(
         )
         high = min(high, 1.0) if p else unseen
         checked[name] = Verified(
-            reliability=float(1 - p), interval=(float(1 - high), float(1 - low)), samples=size
+            reliability=float(1 - p),
+            interval=(float(1 - high), float(1 - low)),
+            samples=size,
+            missed=bool(over > SURE * error),
         )
     return checked

@@ -65,7 +65,10 @@ class Runner:
         point = dict(zip(self._problem.arguments, row.tolist(), strict=True))
         shown = [f"{name}={value:.10g}" for name, value in list(point.items())[:20]]
         where = ", ".join(shown + ["..."] * (len(point) > 20))
-        return ModelError(f"The model failed at {where}: {failure.describe_error()}", point)
+        message = f"The model failed at {where}: {failure.describe_error()}"
+        if self._problem.vectorized and isinstance(failure.error, TypeError):
+            message += ". With vectorized=True it gets arrays: use numpy's functions, not math's."
+        return ModelError(message, point)
 
     def _replay(self, batch: Batch, strict: bool) -> list[int]:
         assert self.journal is not None

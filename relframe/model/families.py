@@ -258,7 +258,7 @@ class Uniform(Family):
         cov: float | None = None,
     ) -> None:
         if ambiguous:
-            raise _KeywordsOnly(
+            raise KeywordsOnlyError(
                 "Uniform takes keywords only, since bare numbers are ambiguous: "
                 "write Uniform(lower=, upper=) or Uniform(mean=, std=)."
             )
@@ -286,5 +286,5 @@ class Uniform(Family):
         return f"Uniform(lower={self.lower:.10g}, upper={self.upper:.10g})"
 
 
-class _KeywordsOnly(InputError, TypeError):
+class KeywordsOnlyError(InputError, TypeError):
     """Bad input, and also the TypeError that Python raises for a misplaced argument."""

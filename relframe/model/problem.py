@@ -134,13 +134,17 @@ def arguments_of(function: Any, names: Sequence[str], role: str) -> tuple[str, .
     except ValueError:
         raise InputError(f"{role} has no named arguments: wrap it in a function.") from None
     declared = set(names)
+    untaken = {name.lower() for name in declared - set(parameters)}
     for name, parameter in parameters.items():
         if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
             continue
         if parameter.kind is parameter.POSITIONAL_ONLY:
             raise InputError(f"{role} is called by keyword, but {name!r} is positional-only.")
-        if name not in declared and parameter.default is parameter.empty:
-            raise unknown_name(f"variable in the arguments of {role}:", name, names)
+        # With a default, a misspelt argument would otherwise drop its variable without a word
+        required = parameter.default is parameter.empty
+        if name not in declared and (required or name.lower() in untaken):
+            error = unknown_name(f"variable in the arguments of {role}:", name, names)
+            raise InputError(f"{error} Each variable is passed by its own name.")
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         return tuple(names)
     arguments = tuple(name for name in names if name in parameters)

@@ -28,6 +28,8 @@ def build_results(
     evaluator = g.evaluator
     shared = evaluator.ledger.history(evaluator.responses)
     design_point_fields = _design_point_fields(g, answers)
+    names = set(evaluator.problem.random) - set(evaluator.problem.arguments)
+    unused = [f"The model does not take {_some(sorted(names))}."] if names else []
     results = []
     for target, estimate, fields in zip(targets, answers, design_point_fields, strict=True):
         figures = _figures(method, target, estimate)
@@ -44,7 +46,7 @@ def build_results(
                 method=method,
                 formulation="pma" if target.level is None else "ria",
                 converged=converged,
-                message=" ".join([message, *cautions]),
+                message=" ".join([message, *cautions, *unused]),
                 warnings=tuple(cautions if converged else [f"Not converged. {message}", *cautions]),
                 seed=evaluator.seed,
                 inputs=inputs,

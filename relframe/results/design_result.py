@@ -12,11 +12,15 @@ MOST_RESPONSES_PRINTED = 15
 
 @dataclass(frozen=True, kw_only=True)
 class Verified:
-    """A reliability from independent sampling of the model, with its 95 % interval."""
+    """A reliability from independent sampling of the model, with its 95 % interval.
+
+    `missed` says that it is short of its target by more than three standard errors.
+    """
 
     reliability: float
     interval: tuple[float, float]
     samples: int
+    missed: bool
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -81,7 +85,15 @@ class DesignResult(Record):
     verified: dict[str, Verified] | None = None
     stepped_verified: dict[str, Verified] | None = None
 
+    @property
+    def missed(self) -> tuple[str, ...]:
+        """The responses that `verify` found short of their targets, under either tolerance."""
+        checks = [*(self.verified or {}).items(), *(self.stepped_verified or {}).items()]
+        return tuple(dict.fromkeys(name for name, found in checks if found.missed))
+
     def _title(self) -> str:
+        if self.missed:
+            return f"{self.method} (design): converged, but MISSES A TARGET when sampled"
         status = "INFEASIBLE" if self.infeasible else "NOT CONVERGED"
         return f"{self.method} (design): {'converged' if self.converged else status}"
 
@@ -143,14 +155,8 @@ class DesignResult(Record):
         return blocks
 
     def _verified_row(self, name: str, found: Verified) -> list[Cell]:
-        low, high = found.interval
-        verdict = (
-            "MISSED"
-            if high < self.target[name]
-            else "met"
-            if low >= self.target[name]
-            else "in the interval"
-        )
+        met = found.interval[0] >= self.target[name]
+        verdict = "MISSED" if found.missed else "met" if met else "too close to tell"
         return [
             name,
             format_probability(found.reliability),
@@ -178,5 +184,6 @@ class DesignResult(Record):
                 figures = zip(
                     ("", "_low", "_high"), (found.reliability, *found.interval), strict=True
                 )
+                rows.append([f"{field}_missed", name, found.missed])
                 rows += [[field + suffix, name, value] for suffix, value in figures]
         return Table(["quantity", "name", "value"], rows)

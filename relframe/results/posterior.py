@@ -60,7 +60,7 @@ class Posterior(Moments):
             "mean": format_probability(self.mean),
             "std": format_probability(self.std),
             "skewness": f"{self.skewness:.3g}",
-            "kurtosis": f"{self.kurtosis:.3g}",
+            "kurtosis": f"{self.kurtosis:.4g}",
             **{f"{q:.0%}": format_probability(self.quantile(q)) for q in (0.05, 0.5, 0.95)},
         }
         a, b = self.beta_fit

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..arrays import Array
 from .history import History
 from .layout import Block, Cell, Table, format_cell, format_probability
@@ -120,11 +122,13 @@ class Result(Record):
         if len(names) < len(self.inputs.random):
             blocks.append(f"The {len(names)} most important of {len(self.inputs.random):,}.")
         if len(self.design_points) > 1:
-            names = leading_variables([self], 6)
+            reach = np.abs([point.u for point in self.design_points]).max(axis=0)
+            names = [self.inputs.random[k] for k in np.sort(np.argsort(-reach)[:8])]
             rows: list[list[Cell]] = [
                 [point.response or str(k), point.beta, *(point.x[name] for name in names)]
                 for k, point in enumerate(self.design_points[:MOST_ROWS_PRINTED], 1)
             ]
+            blocks.append("That is the nearest design point. All that were found:")
             blocks.append(Table(["design point", "beta", *names], rows))
         return blocks
 

@@ -187,8 +187,20 @@ def test_verify_shows_that_a_first_order_optimum_misses(tmp_path):
     for name, g in three_constraints(*x.T).items():
         low, high = result.verified[name].interval
         assert low - 4e-5 <= np.mean(g > 0) <= high + 4e-5
+    assert "g1" in result.missed
     result.save(tmp_path / "design.json")
     assert "MISSED" in str(result) == str(rf.load(tmp_path / "design.json"))
+
+
+def test_verify_covers_the_truth_and_does_not_accuse_an_exact_optimum():
+    problem = rf.Problem(
+        {"d": rf.Design(9, (0, 10), 1), "u": U}, lambda d, u: d - u, vectorized=True
+    )
+    with unwarned():
+        found = [rf.optimize(problem, lambda d: d, beta=3, verify=True, seed=s) for s in range(60)]
+    intervals = np.array([result.verified["g"].interval for result in found])
+    assert np.mean(np.prod(intervals - special.ndtr(3), axis=1) < 0) >= 0.9
+    assert not any(result.missed for result in found)
 
 
 def test_reliability_at_the_stepped_tolerances():

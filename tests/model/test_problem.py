@@ -60,6 +60,7 @@ def test_matrix_skips_constants_and_equals_pairs():
         ({"correlation": {("a", "b"): 0.2, ("b", "a"): 0.3}}, "given twice"),
         ({"correlation": {("a", "k"): 0.2}}, "k is a constant"),
         ({"limit_state": lambda a, bb: a}, "'bb'.*Did you mean 'b'"),
+        ({"limit_state": lambda a, B=1: a - B}, "'B'.*Did you mean 'b'"),
         ({"limit_state": 3}, "must be a function"),
         ({"system": "serial"}, "Did you mean 'series'"),
         ({"step": 0}, "step must be positive"),

@@ -12,6 +12,11 @@ from relframe.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::relframe.ReliabilityWarning")
 START = "import relframe as rf\nproblem = rf.Problem({'x': rf.Normal(3, 1)}, lambda x: x)\n"
+CURVED_DESIGN = """
+variables = {"d": rf.Design(5, (0, 9), 1), "u": rf.Normal(0, 1)}
+problem = rf.Problem(variables, lambda d, u: d - 0.1 * u * u, vectorized=True)
+rf.optimize(problem, lambda d: d, beta=3, verify=True, seed=0)
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -59,6 +64,7 @@ def test_methods_lists_names_and_options(capsys):
         ("", 0, ""),
         ("rf.analyze(problem, max_evals=1)", 3, ""),
         ("rf.analyze(problem, 'from')", 2, "driver.py, line 4: Unknown method 'from'"),
+        (CURVED_DESIGN, 3, ""),
         ("undefined", 2, "NameError"),
         (
             "rf.analyze(rf.Problem(problem.variables, lambda x: 1 / 0))",
