@@ -16,6 +16,7 @@ from ..reliability.estimate import Target
 from ..reliability.local.finder import Finder, Solution
 from ..reliability.local.several import with_mirrors
 from ..reliability.sampling.mixture import Mixture
+from .outer import unscattered_scale
 from .slopes import Slopes
 from .task import DesignTask
 
@@ -110,10 +111,10 @@ class Anchors:
     def _searched(self, s: Array) -> dict[int, _Anchor]:
         if s.tobytes() not in self._nested:
             g = self._limit_state(self._task.space.transform(s))
-            self._nested[s.tobytes()] = {j: self._anchor(j, g[j]) for j in self._tracked}
+            self._nested[s.tobytes()] = {j: self._anchor(j, g[j], s) for j in self._tracked}
         return self._nested[s.tobytes()]
 
-    def _anchor(self, j: int, g: LimitState) -> _Anchor:
+    def _anchor(self, j: int, g: LimitState, s: Array) -> _Anchor:
         beta = self._task.targets[j]
         if self._mode == "ria" and (found := self._search(j, g, Target(level=0.0))):
             return _Anchor(
@@ -125,7 +126,9 @@ class Anchors:
         u = self._tracked[j].u
         u = self._origin if u is None else u
         slope = norm(g.gradient(u))
-        slope = slope if slope > 0 else abs(g(u)) / 10 or 1.0
+        if slope == 0:
+            slope = unscattered_scale(self._slopes.by_design(s, u[None])[0, j])
+            return _Anchor(u, 2 * self._tol * slope, slope)
         return _Anchor(u, (beta - norm(u)) * slope if np.isfinite(slope) else math.nan, slope)
 
     def _search(self, j: int, g: LimitState, target: Target) -> Solution | None:

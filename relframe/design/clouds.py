@@ -13,6 +13,7 @@ from ..model.nataf import Nataf
 from ..reliability.sampling.mixture import Mixture
 from ..reliability.sampling.splitting import descend
 from ..reliability.sampling.streams import sobol_normals
+from .outer import unscattered_scale
 from .space import derivatives
 from .task import DesignTask, beta_of
 
@@ -61,6 +62,9 @@ class Clouds:
             _extrapolated(self._pilot, g, beta)
             for g, beta in zip(pilot.T, task.targets, strict=True)
         ]
+        for j in [j for j, cloud in enumerate(clouds) if not cloud.slope]:
+            slope = unscattered_scale(self._at_median(s)[j])
+            clouds[j] = _Cloud(clouds[j].u, 0.05 * slope, slope)
         self._clouds, self._margins = clouds, {}
         # The first cycle leaves the start far behind, so a large sample there would be wasted
         near = set(np.flatnonzero(~(self.margins(s) > NEAR)).tolist()) if task.path else set()
@@ -110,6 +114,11 @@ class Clouds:
             self.forget()
         return not missed
 
+    def _at_median(self, s: Array) -> Array:
+        """Each response's gradient over the design, at the median point."""
+        space, origin = self._task.space, np.zeros((1, self._task.dim))
+        return derivatives(lambda t: self._responses(space.transform(t), origin)[0], s, 1e-3)
+
     def _values(self, transform: Nataf, u: Array) -> Array:
         values = np.vstack(
             [self._responses(transform, part) for part in np.array_split(u, -(-len(u) // 8192))]
@@ -147,7 +156,7 @@ class Clouds:
         )
         with np.errstate(invalid="ignore"):
             slope = abs(values[order[outer_high]] - values[order[outer_low]]) / 0.4
-        if not 0 < slope < math.inf:
+        if not 1e-9 * abs(values[order[middle]]) < slope < math.inf:
             return None
         window = order[low : high + 1]
         window = window[np.argsort(self.u[window] @ self._pilot[0])]  # so that thinning is even
@@ -161,7 +170,7 @@ def _extrapolated(u: Array, values: Array, beta: float) -> _Cloud:
     if len(finite) < len(values) / 2:
         raise NotConverged("The model is invalid for most samples at a design. Narrow the bounds.")
     low, middle = np.quantile(finite, [special.ndtr(-2), 0.5])
-    slope = (middle - low) / 2 or finite.std() or abs(middle) / 100 or 1.0
+    slope = (middle - low) / 2 or (finite.std() if np.ptp(finite) else 0.0)
     rows = np.flatnonzero(np.isfinite(values))[:16]
     return _Cloud(u[rows], values[rows].mean() - (middle - beta * slope), slope)
 

@@ -31,6 +31,11 @@ class Limits(Protocol):
     def jacobian(self, s: Array) -> Array: ...
 
 
+def unscattered_scale(gradient: Array) -> float:
+    """What stands in for the standard deviation of a response that has none, given dg/ds."""
+    return 0.01 * norm(gradient) or 1.0
+
+
 class _Reached(Exception):
     """Carries a point out of SLSQP, whose own stopping test would spend more evaluations."""
 

@@ -128,6 +128,15 @@ def test_targets_by_response_and_deterministic_constraints(method):
     )
 
 
+@pytest.mark.parametrize("method", METHODS[:4])
+def test_a_response_without_scatter(method):
+    problem = rf.Problem(
+        {"d": rf.Design(9, (1, 20)), "u": U}, lambda d, u: {"a": d - u, "b": d - 4}, vectorized=True
+    )
+    result = rf.optimize(problem, lambda d: d, beta=3, method=method, seed=0)
+    assert 4 < result.design["d"] < 4.02 and result.reliability["b"] == 1
+
+
 def test_optimum_inside_the_feasible_region():
     result = solved(D2, objective=lambda x1, x2: (x1 - 4.5) ** 2 + (x2 - 4) ** 2)
     assert design(result) == approx([4.5, 4], abs=0.005) and not result.active

@@ -104,6 +104,12 @@ def test_kdrm_on_a_sum_of_gammas(probability):
     assert result.pf == approx(stats.gamma.sf(27, 14), rel=0.02)
 
 
+def test_kdrm_does_not_bridge_an_invalid_run_into_safety():
+    with pytest.warns(rf.ReliabilityWarning):
+        result = rf.analyze(standard(lambda a, b: np.nan if b > 2 else 3 - a), "kdrm", seed=0)
+    assert not result.converged and "would take as safe" in result.message
+
+
 def test_kdrm_with_correlation():
     problem = standard(lambda a, b: 8 - a**2 - b**2, correlation={("a", "b"): 0.6})
     moments = rf.analyze(problem, "kdrm", seed=0).moments

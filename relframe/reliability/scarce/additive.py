@@ -34,6 +34,7 @@ class Additive(Surrogate):
         self._axes = [i for i, name in enumerate(transform.random) if name in used]
         self._centre = np.array([_centre(marginal) for marginal in self._marginals])
         self._nodes = {i: np.empty(0) for i in self._axes}
+        self.lost = np.empty((0, g.dim))  # points of the cuts at which the model was invalid
         self._changes: dict[int, Array] = {}
         self._tables: dict[int, Array] = {}
         self._base = g.components(transform.from_z(self._centre[None]))[0]
@@ -61,6 +62,7 @@ class Additive(Surrogate):
         z[np.arange(len(axes)), axes] = np.concatenate(list(nodes.values()))
         changes = self.g.components(self.g.transform.from_z(z)) - self._base
         valid = np.isfinite(changes).all(axis=1)
+        self.lost = np.vstack([self.lost, self.g.transform.from_z(z[~valid])])
         for i in nodes:
             rows = valid & (axes == i)
             if i not in self._changes:

@@ -43,6 +43,8 @@ def _on_limit_state(
 def _complaint(model: Additive, population: Population, assessment: Assessment, checks: int) -> str:
     """Compare with g along the model's limit state, and at corners where that may be missing."""
     g = model.g
+    if len(model.lost) and model(model.lost).max() > assessment.levels.min():
+        return "The model is invalid at a point that the additive model would take as safe."
     near = _on_limit_state(population, assessment, 400, g.rng)
     across = np.linalg.svd(near - near.mean(axis=0), full_matrices=False)[2][0]
     along = max(checks - 4, (checks + 1) // 2)
