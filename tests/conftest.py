@@ -1,3 +1,8 @@
+import os
+
+# Before NumPy loads: the tests already run on every core
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import settings
 

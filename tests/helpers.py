@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import time
 import warnings
 from pathlib import Path
 
@@ -44,3 +45,10 @@ def unwarned():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rf.ReliabilityWarning)
         yield
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)

@@ -46,7 +46,7 @@ def mpp_path(
     random, everything = list(result.inputs.random), list(result.inputs.variables)
     names = leading_variables(found, 2) if variables is None else pick(variables, random, (2, 3))
     columns = [(everything if physical else random).index(name) for name in names]
-    labels = [literal(name) if physical else f"$u$ of {literal(name)}" for name in names]
+    labels = [literal(name) if physical else f"u of {literal(name)}" for name in names]
     path = np.array(
         [[r.mpp[n] for n in everything] if physical and r.mpp else r.mpp_u for r in found]
     )

@@ -72,7 +72,7 @@ def surrogate(result: Result | Sweep, *, ax: Any = None) -> Figure:
         ax.plot(*points.T, "k*", markersize=9 if len(found) == 1 else 4, label="design points")
     ax.set_aspect("equal")
     ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize="small", frameon=False)
-    first, second = (f"$u$ of {literal(result.inputs.random[k])}" for k in axes)
+    first, second = (f"u of {literal(result.inputs.random[k])}" for k in axes)
     return finish(ax, first, second, legend=None)
 
 

@@ -5,10 +5,12 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from unittest import mock
 
+import psutil
 import pytest
 from catalogue.design import D2
-from helpers import r_minus_s, unwarned
+from helpers import r_minus_s, unwarned, wait_until
 from pytest import approx
 
 import relframe as rf
@@ -135,7 +137,29 @@ def cluster(tmp_path_factory):
             process.wait()
 
 
-def test_dask_from_the_command_line_and_with_a_killed_worker(cluster, tmp_path):
+def interrupt_a_solver_on(cluster, folder):
+    """Ctrl-C while a worker is running a solver must stop that solver."""
+    pid_file = folder / "pid"
+    command = [
+        "sh",
+        "-c",
+        f"echo $$ > '{pid_file}.new'; mv '{pid_file}.new' '{pid_file}'; exec sleep 99",
+    ]
+    problem = r_minus_s(rf.ExternalModel(command, {}, lambda folder, R: R, workdir=folder))
+
+    def ctrl_c(futures, **_):
+        wait_until(pid_file.exists)
+        raise KeyboardInterrupt
+
+    with (
+        mock.patch("relframe.evaluation.engines.futures.wait", ctrl_c),
+        pytest.raises(KeyboardInterrupt),
+    ):
+        rf.analyze(problem, executor=cluster)
+    wait_until(lambda: not psutil.pid_exists(int(pid_file.read_text())))
+
+
+def test_dask_from_the_command_line_interrupted_and_with_a_killed_worker(cluster, tmp_path):
     (tmp_path / "beside.py").write_text("def margin(x):\n    return x")
     (tmp_path / "driver.py").write_text(
         "import beside, relframe as rf\n"
@@ -144,6 +168,8 @@ def test_dask_from_the_command_line_and_with_a_killed_worker(cluster, tmp_path):
     command = ["run", "driver.py", "--scheduler", cluster.scheduler.address]
     subprocess.run([sys.executable, "-m", "relframe", *command], cwd=tmp_path, check=True)
     assert rf.load(tmp_path / "output/01-form.json").beta == approx(3)
+
+    interrupt_a_solver_on(cluster, tmp_path)
 
     expected = answer(rf.analyze(r_minus_s(), **SAMPLING))
     assert (

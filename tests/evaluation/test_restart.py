@@ -5,10 +5,10 @@ import random
 import signal
 import subprocess
 import sys
-import time
 
 import psutil
 import pytest
+from helpers import wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
 
@@ -48,13 +48,6 @@ def start(folder, pause):
             signal.SIGINT, signal.SIG_DFL
         ),  # a test runner may ignore it
     )
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 def alive(process):
