@@ -39,7 +39,7 @@ def bayesian(
     *,
     inner: Literal["kriging", "kdrm", "mcs"] = "kriging",
     confidence: Fraction = 0.95,
-    target_error: Fraction = 0.05,
+    target_error: Fraction = 0.1,
     samples: Count | None = None,
     batch: Count = 1,
 ) -> Estimate:
@@ -56,7 +56,8 @@ def bayesian(
     confidence
         The posterior probability that the true reliability is at least the one reported.
     target_error
-        The relative error, at 95 %, that "kriging" or "mcs" may leave in the posterior mean.
+        The relative error, at 95 %, that the inner method may leave in the posterior mean. The
+        default is wider than elsewhere, since the posterior itself is usually far wider still.
     samples
         Fixes the number of samples for "mcs".
     batch
@@ -68,7 +69,7 @@ def bayesian(
     if samples is not None and inner != "mcs":
         raise InputError('samples applies only to inner="mcs".')
     if inner == "mcs":
-        found = _by_sampling(g, samples, target_error / 2)
+        found = _by_sampling(g, samples, target_error / 4)
     else:
         found = _by_kdrm(g) if inner == "kdrm" else _by_kriging(g, target_error, batch)
     verdict = found.verdict
