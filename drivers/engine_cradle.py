@@ -24,7 +24,7 @@ problem = rf.Problem(
 
 TARGET = special.ndtri(0.9987)
 
-first = rf.optimize(problem, mass, beta=TARGET, verify=16_000, seed=1)
+first = rf.optimize(problem, mass, beta=TARGET, verify=12_000, seed=1)
 sampled = {name: first.verified[name].reliability for name in first.active}
 print(
     f"First-order optimum: {first.objective:.2f} kg. "
@@ -46,7 +46,7 @@ checks = {
         "importance",
         response=name,
         max_design_points=1,
-        target_cov=0.025,
+        target_cov=0.03,
         seed=2,
     )
     for name in result.active

@@ -7,5 +7,6 @@ from catalogue.scarce_data import C5
 
 import relframe as rf
 
-print(rf.analyze(C5.problem, "bayesian", seed=1))
+result = rf.analyze(C5.problem, "bayesian", seed=1)
+print(result)
 print(f"\nRight: mean {C5.right[0]}, std {C5.right[1]:.3f}. The paper's mean: {C5.paper_mean}.")

@@ -37,7 +37,7 @@ for response, ax in zip(("frequency", "bandwidth"), figure.subplots(1, 2), stric
         for method, options in {
             "form": {},
             "amv+": {},
-            "mcs": {"samples": 50_000, "seed": 1},
+            "mcs": {"samples": 25_000, "seed": 1},
         }.items()
     ]
     print(

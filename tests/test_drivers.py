@@ -36,7 +36,6 @@ def test_short_column(run, tmp_path):
         ("short_column_tables", "1.3375e-02"),
         ("custom_method", "2.23607"),
         ("short_column_design", "8.668"),
-        ("i_beam", "0.49"),
         ("clutch", "with 95 % confidence"),
         ("measurements", "fitted to 12 values"),
     ],
@@ -53,6 +52,10 @@ def test_stand_ins(name, level, pf, run):
     assert rf.analyze(run(name)["problem"], "active_kriging", level, seed=0).pf == approx(
         pf, rel=0.04
     )
+
+
+def test_i_beam(run):
+    assert run("i_beam")["result"].pf == approx(0.491, abs=0.01)
 
 
 @pytest.mark.skipif(shutil.which("ccx") is None, reason="CalculiX (calculix-ccx) is not installed")

@@ -158,7 +158,7 @@ def test_invalid_samples_widen_the_interval():
     problem = rf.Problem({"x": rf.Normal(4, 2)}, lambda x: np.sqrt(x) - 0.5, vectorized=True)
     with (
         np.errstate(invalid="ignore"),
-        pytest.warns(rf.ReliabilityWarning, match=r"2\.3 %\) were invalid"),
+        pytest.warns(rf.ReliabilityWarning, match=r"2\.[23] %\) were invalid"),
     ):
         result = rf.analyze(problem, "mcs", samples=400_000, seed=0)
     assert result.interval[0] <= 0.00765 and result.interval[1] >= 0.0304

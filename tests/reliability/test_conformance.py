@@ -107,9 +107,10 @@ def by_brute_force(limit_state):
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
 def test_optimizer(optimizer, method, limit_state):
     beta = by_brute_force(limit_state)
-    ria = rf.analyze(standard(limit_state), method, optimizer=optimizer)
+    with unwarned():  # of strong curvature
+        ria = rf.analyze(standard(limit_state), method, optimizer=optimizer)
+        pma = rf.analyze(standard(limit_state), method, beta=beta, optimizer=optimizer)
     assert ria.beta == approx(beta, abs=3e-4)
-    pma = rf.analyze(standard(limit_state), method, beta=ria.beta, optimizer=optimizer)
     assert pma.mpp_u == approx(ria.mpp_u, abs=0.01)
 
 
