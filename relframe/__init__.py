@@ -3,11 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .design.task import DesignTask, Optimum, register_design_method
-from .dispatch import analyze, methods, optimize, sweep
 from .errors import InputError, ModelError, NotConverged, ReliabilityWarning
-from .evaluation.external import ExternalModel
-from .evaluation.limit_state import LimitState
 from .model.design_variable import Design
 from .model.families import (
     Exponential,
@@ -19,21 +15,25 @@ from .model.families import (
     Uniform,
     Weibull,
 )
-from .model.fitting import fit
 from .model.problem import Problem
-from .model.tables.reader import read_samples
 from .model.tolerance import ToleranceTable
 from .model.uncertain import UncertainNormal
-from .optimizers.search import Search, register_optimizer
-from .reliability.estimate import Estimate, register_method
-from .results.design_result import DesignResult
-from .results.record import load
-from .results.result import Result
-from .results.sweep import Sweep
 from .version import __version__
 
 if TYPE_CHECKING:
     from . import plot
+    from .design.task import DesignTask, Optimum, register_design_method
+    from .dispatch import analyze, methods, optimize, sweep
+    from .evaluation.external import ExternalModel
+    from .evaluation.limit_state import LimitState
+    from .model.fitting import fit
+    from .model.tables.reader import read_samples
+    from .optimizers.search import Search, register_optimizer
+    from .reliability.estimate import Estimate, register_method
+    from .results.design_result import DesignResult
+    from .results.record import load
+    from .results.result import Result
+    from .results.sweep import Sweep
 
 __all__ = [
     "Design",
@@ -75,8 +75,31 @@ __all__ = [
     "sweep",
 ]
 
+# What declares a problem is imported above. The rest waits until it is first used.
+_ON_FIRST_USE = {
+    ".design.task": ("DesignTask", "Optimum", "register_design_method"),
+    ".dispatch": ("analyze", "methods", "optimize", "sweep"),
+    ".evaluation.external": ("ExternalModel",),
+    ".evaluation.limit_state": ("LimitState",),
+    ".model.fitting": ("fit",),
+    ".model.tables.reader": ("read_samples",),
+    ".optimizers.search": ("Search", "register_optimizer"),
+    ".reliability.estimate": ("Estimate", "register_method"),
+    ".results.design_result": ("DesignResult",),
+    ".results.record": ("load",),
+    ".results.result": ("Result",),
+    ".results.sweep": ("Sweep",),
+}
+
 
 def __getattr__(name: str) -> Any:
-    if name == "plot":  # Matplotlib is slow to import, so it waits until it is needed
+    if name == "plot":
         return importlib.import_module(".plot", __name__)
+    for module, names in _ON_FIRST_USE.items():
+        if name in names:
+            return getattr(importlib.import_module(module, __name__), name)
     raise AttributeError(f"module 'relframe' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
