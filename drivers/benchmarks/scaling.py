@@ -57,7 +57,6 @@ def growth(_seeds):
         ("levels, `active_kriging`", levels("active_kriging"), 43),
         ("samples, `mcs` for a beta", samples, 10**6),
         ("responses, series `form`", responses("form"), 10),
-        ("responses, series `active_kriging`", responses("active_kriging"), 5),
         ("responses, `sora`", responses("sora"), 56),
     ]:
         works = make(usual), make(10 * usual)

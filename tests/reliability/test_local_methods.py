@@ -162,6 +162,15 @@ def test_series_system_with_a_response_that_cannot_fail():
         assert rf.analyze(problem).beta == approx(3)
 
 
+def test_series_system_of_many_responses():
+    angles = np.arange(40) * np.pi / 20  # a polygon that is nearly a circle
+    problem = standard(
+        lambda a, b: {f"{t}": 3 - a * np.cos(t) - b * np.sin(t) for t in angles}, system="series"
+    )
+    sector = integrate.quad(lambda t: np.exp(-4.5 / np.cos(t) ** 2), 0, np.pi / 40)[0]
+    assert rf.analyze(problem).pf == approx(40 * sector / np.pi, rel=0.01)
+
+
 def test_choosing_a_response():
     assert rf.analyze(standard(two_planes), response="second").beta == approx(2.5)
     with pytest.raises(rf.InputError, match=r"several responses \(first, second\)"):

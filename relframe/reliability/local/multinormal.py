@@ -5,6 +5,9 @@ from scipy import special
 from scipy.stats import qmc
 
 from ...arrays import Array
+from ..sampling.streams import sobol_normals
+
+FEW = 8  # half-spaces, past which conditioning on each in turn grows too slow
 
 
 def intersection(alpha: Array, beta: Array) -> float:
@@ -32,8 +35,23 @@ def union(alpha: Array, beta: Array, weights: Array | None = None) -> float:
     alpha, beta = alpha[order], beta[order]
     scale = np.ones(len(beta)) if weights is None else weights[order]
     total = 0.0
+    normals = (
+        sobol_normals(alpha.shape[1] + 1, 4096, np.random.default_rng(0))
+        if len(beta) > FEW
+        else alpha
+    )
     for i in range(len(beta)):
-        if special.ndtr(-beta[i]) * scale[i] > 1e-9 * total:
+        if special.ndtr(-beta[i]) * scale[i] <= 1e-9 * total:
+            continue
+        if i < FEW:
             signs = np.append(-np.ones(i), 1)
             total += scale[i] * intersection(signs[:, None] * alpha[: i + 1], signs * beta[: i + 1])
+        else:  # count the points beyond this plane that lie beyond no earlier one
+            depth = -special.ndtri_exp(special.log_ndtr(-beta[i]) + special.log_ndtr(normals[:, 0]))
+            u = normals[:, 1:] + np.outer(depth - normals[:, 1:] @ alpha[i], alpha[i])
+            total += (
+                scale[i]
+                * special.ndtr(-beta[i])
+                * np.all(u @ alpha[:i].T < beta[:i], axis=1).mean()
+            )
     return min(total, 1.0)
