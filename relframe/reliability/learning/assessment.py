@@ -53,6 +53,11 @@ class Assessment:
         return np.where(self.side > 0, self.rare, 1 - self.rare)
 
     @property
+    def rarest(self) -> int:
+        """The index of the rarest level that the sample has seen."""
+        return int(np.where(self.rare < UNSEEN, np.inf, self.rare).argmin())
+
+    @property
     def error(self) -> Array:
         """The relative half-width that the surrogate's error adds to the interval."""
         return np.where(self.rare > 0, (self.more + self.less) / 2 / self._scale, np.inf)

@@ -70,7 +70,7 @@ class Learner:
 
     def _shift_since_last_fit(self) -> float:
         """The relative change in the rarest probability, on one population so noise cancels."""
-        population, k = self.population, self._rarest()
+        population, k = self.population, self.assessment.rarest
         level, valid = self.assessment.levels[k], ~population.invalid
         flips = 1.0 * (self.surrogate(population.u) <= level) - (population.value <= level)
         return abs(population.weights @ (flips * valid)) / max(self.assessment.rare[k], UNSEEN)
@@ -123,7 +123,7 @@ class Learner:
 
         Values on the limit state cannot show that the surrogate has the wrong slope across it.
         """
-        assessment, surrogate, k = self.assessment, self.surrogate, self._rarest()
+        assessment, surrogate, k = self.assessment, self.surrogate, self.assessment.rarest
         points = either_side(surrogate, self.population, assessment.rare[k], assessment.side[k])
         expected = surrogate(points) <= assessment.levels[k]
         if reason := self.spend(points):
@@ -135,15 +135,11 @@ class Learner:
 
     def _is_audited(self) -> bool:
         """Whether an audit has been passed, and the answer has not moved far since."""
-        then, now, k = self._audited, self.assessment, self._rarest()
+        then, now, k = self._audited, self.assessment, self.assessment.rarest
         if then is None or then.rare[k] < UNSEEN:
             return False
         noise = 3 * math.hypot(then.sampling_error[k], now.sampling_error[k])
         return abs(math.log(now.rare[k] / then.rare[k])) < 0.1 + noise
-
-    def _rarest(self) -> int:
-        rare = self.assessment.rare
-        return int(np.where(rare < UNSEEN, np.inf, rare).argmin())
 
     def spend(self, points: Array, probing: bool = False) -> str:
         """Evaluate the points or, if no more may be spent, return why."""

@@ -34,7 +34,7 @@ def _on_limit_state(
     population: Population, assessment: Assessment, size: int, rng: np.random.Generator
 ) -> Array:
     """Likely points close to the rarest level."""
-    k = int(np.where(assessment.rare < UNSEEN, np.inf, assessment.rare).argmin())
+    k = assessment.rarest
     order = np.argsort(np.abs(population.value - assessment.levels[k]))
     count = max(np.searchsorted(np.cumsum(population.weights[order]), 0.3 * assessment.rare[k]), 20)
     return population.u[order[resample(population.weights[order[:count]], size, rng)]]
@@ -60,11 +60,11 @@ def _complaint(model: Additive, population: Population, assessment: Assessment, 
     errors = np.nan_to_num(errors)
     # An error of one sign along the limit state moves it; one of mixed sign mostly cancels
     shift = abs(errors[:along].mean()) + 0.3 * errors[:along].std()
-    cumulative, seen = distribution(population), assessment.rare >= UNSEEN
+    cumulative = distribution(population)
     low, high = (
         cumulative.tail(assessment.levels + s, assessment.side)[0] for s in (-shift, shift)
     )
-    k = int(np.where(seen, assessment.rare, np.inf).argmin())
+    k = assessment.rarest
     change = abs(high[k] - low[k]) / 2 / max(assessment.rare[k], UNSEEN)
     scatter = np.ptp(cumulative.level(np.array([0.16, 0.16]), np.array([1, -1]))) / 2
     astray = np.any(np.abs(errors[along:]) > 0.5 * scatter)
