@@ -104,6 +104,16 @@ def rare_event(model, variables, seed):
     return simulate(ot.StandardEvent(failure), experiment, 50, 2000, 0.05)
 
 
+def subset(model, variables, seed):
+    """Subset sampling with 10,000 samples a stage, which needs no design point."""
+    ot.RandomGenerator.SetSeed(seed)
+    algorithm = ot.SubsetSampling(event(black_box(model, variables, False), joint(variables), 0.0))
+    algorithm.setBlockSize(1000)
+    algorithm.setMaximumOuterSampling(10)
+    algorithm.run()
+    return algorithm.getResult().getProbabilityEstimate()
+
+
 def lightest(model, tuned):
     inputs = joint(short_column.LOADS, True)
     starts = [inputs.getMean()]
@@ -125,7 +135,7 @@ MONTE_CARLO = {
     "OpenTURNS, vectorised": partial(sample, symbolic=False),
     "OpenTURNS, symbolic": partial(sample, symbolic=True),
 }
-RARE_EVENTS = {"OpenTURNS, importance sampling": rare_event}
+RARE_EVENTS = {"OpenTURNS, importance": rare_event, "OpenTURNS, subset": subset}
 DESIGN = {
     "OpenTURNS in SLSQP, defaults": partial(lightest, tuned=False),
     "OpenTURNS in SLSQP, tuned": partial(lightest, tuned=True),

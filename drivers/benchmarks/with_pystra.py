@@ -55,7 +55,9 @@ def rare_event(model, variables, seed, tuned):
     options = {"max_iterations": 100}  # half its default, which takes minutes and ends no better
     if tuned:
         options |= {
-            "estimator": active_learning.SubsetSimulationEstimator(),
+            "surrogate": "pc_kriging",
+            "n_initial": 12,
+            "estimator": active_learning.SubsetSimulationEstimator(n_samples=20_000),
             "stopping_criterion": active_learning.BetaBounds(consecutive=2, target_cov=0.3),
         }
     limit_state = ra.LimitState(lambda **x: model(**x))
