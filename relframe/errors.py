@@ -36,6 +36,11 @@ class BudgetExhausted(NotConverged):
     """The next evaluations would pass `max_evals`."""
 
 
+def no_region(of_failure: bool) -> str:
+    """How every method begins to say that it never reached the rare side of the level."""
+    return f"No {'failure' if of_failure else 'safe'} region found"
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """An error for a name that does not exist, with the nearest one that does."""
     names = list(known)

@@ -12,7 +12,7 @@ from ..model.distribution import Distribution
 from ..model.nataf import Nataf
 from ..model.tolerance import ToleranceTable
 from ..registry import Plugin
-from ..reliability.assembly import invalid_runs_note, scarce_data_note
+from ..reliability.verdict import scarce_data_note, verdict_fields
 from ..results.design_result import DesignHistory, DesignResult, Verified
 from ..results.layout import format_probability
 from ..results.record import Inputs
@@ -32,7 +32,7 @@ def solve_design(
     samples: bool | int,
 ) -> DesignResult:
     """Run the method, then check and describe what it found. `samples` is the `verify` option."""
-    problem, ledger = task.space.problem, task.evaluator.ledger
+    problem, evaluator = task.space.problem, task.evaluator
     cautions: list[str] = []
     try:
         task.begin()
@@ -40,7 +40,7 @@ def solve_design(
         if not isinstance(optimum, Optimum):
             raise InputError(f"Design method {name!r} must return an Optimum.")
         fields = _at_optimum(task, optimum)
-        message, cautions = optimum.message, list(optimum.cautions)
+        converged, message, cautions = True, optimum.message, list(optimum.cautions)
         try:
             _add_checks(task, optimum, samples, fields)
         except BudgetExhausted:
@@ -49,25 +49,19 @@ def solve_design(
         if not samples:
             message += " To check them by independent sampling, give verify=True."
     except NotConverged as failure:
-        fields, message = _without_optimum(task, failure), str(failure)
+        converged, message, fields = False, str(failure), _without_optimum(task, failure)
     if np.any(task.targets < 0):
         cautions.append("A target lets failure be likelier than not. Reliability is 1 - pf.")
     if problem.system:
         cautions.append("optimize holds each response to its own target, and not the system.")
-    cautions += [*invalid_runs_note(ledger), *scarce_data_note(problem)]
+    cautions += scarce_data_note(problem)
     return DesignResult(
         method=name,
-        message=" ".join([message, *cautions]),
-        warnings=tuple(
-            cautions if fields["converged"] else [f"Not converged. {message}", *cautions]
-        ),
-        seed=task.evaluator.seed,
         inputs=inputs,
-        problem=problem,
         bounds={variable: design.bounds for variable, design in problem.designs.items()},
         target=_by_response(task, special.ndtr(task.targets)),
         history=_history(task),
-        **ledger.counts(),
+        **verdict_fields(evaluator, evaluator.ledger, converged, message, cautions),
         **fields,
     )
 
@@ -86,7 +80,6 @@ def _at_optimum(task: DesignTask, optimum: Optimum) -> dict[str, Any]:
     slack = space.rules(s) / np.maximum(np.linalg.norm(derivatives(space.rules, s), axis=1), 1e-300)
     active = [n for n, b, t in zip(task.names, betas, task.targets, strict=True) if b < t + ACTIVE]
     return {
-        "converged": True,
         "design": space.design(s),
         "std": _deviations(task, space.transform(s)),
         "objective": space.objective(s),
@@ -145,7 +138,6 @@ def _shortfalls(task: DesignTask, fields: dict[str, Any]) -> list[str]:
 def _without_optimum(task: DesignTask, failure: NotConverged) -> dict[str, Any]:
     unknown = dict.fromkeys(task.space.problem.designs, math.nan)
     return {
-        "converged": False,
         "design": unknown,
         "std": dict(unknown),
         "objective": math.nan,

@@ -10,14 +10,13 @@ from scipy import special
 
 from ..arrays import Array
 from ..errors import InputError
-from ..evaluation.ledger import Ledger
 from ..evaluation.limit_state import LimitState
-from ..model.problem import Problem
 from ..results.history import History
 from ..results.record import Inputs
 from ..results.result import DesignPoint, Result
 from ..results.sweep import Sweep
 from .estimate import Estimate, Target
+from .verdict import scarce_data_note, some, verdict_fields
 
 
 def build_results(
@@ -29,7 +28,7 @@ def build_results(
     shared = evaluator.ledger.history(evaluator.responses)
     design_point_fields = _design_point_fields(g, answers)
     names = set(evaluator.problem.random) - set(evaluator.problem.arguments)
-    unused = [f"The model does not take {_some(sorted(names))}."] if names else []
+    unused = [f"The model does not take {some(sorted(names))}."] if names else []
     results = []
     for target, estimate, fields in zip(targets, answers, design_point_fields, strict=True):
         figures = _figures(method, target, estimate)
@@ -38,19 +37,14 @@ def build_results(
         answered = not any(map(math.isnan, figures.values()))
         converged = bool(estimate.converged and answered)
         message = estimate.message or ("Converged." if converged else "The method gave no answer.")
-        cautions = [*estimate.cautions, *invalid_runs_note(ledger)]
+        cautions = list(estimate.cautions)
         if method != "bayesian" and estimate.posterior is None:
             cautions += scarce_data_note(evaluator.problem)
         results.append(
             Result(
                 method=method,
                 formulation="pma" if target.level is None else "ria",
-                converged=converged,
-                message=" ".join([message, *cautions, *unused]),
-                warnings=tuple(cautions if converged else [f"Not converged. {message}", *cautions]),
-                seed=evaluator.seed,
                 inputs=inputs,
-                problem=evaluator.problem,
                 history=_with_path(g, history, estimate),
                 cov=None if estimate.cov is None else float(estimate.cov),
                 interval=_pair(estimate.interval),
@@ -58,7 +52,7 @@ def build_results(
                 moments=estimate.moments,
                 posterior=estimate.posterior,
                 confidence=estimate.confidence,
-                **ledger.counts(),
+                **verdict_fields(evaluator, ledger, converged, message, cautions, unused),
                 **figures,
                 **fields,
             )
@@ -74,7 +68,7 @@ def build_sweep(g: LimitState, results: Sequence[Result]) -> Sweep:
         for text in result.warnings:
             where.setdefault(text, []).append(f"{getattr(result, asked):g}")
     warnings = [
-        text if len(at) == len(results) else f"At {asked} {_some(at)}: {text}"
+        text if len(at) == len(results) else f"At {asked} {some(at)}: {text}"
         for text, at in where.items()
     ]
     if len(warnings) > 6:
@@ -92,31 +86,6 @@ def build_sweep(g: LimitState, results: Sequence[Result]) -> Sweep:
         problem=first.problem,
         **g.evaluator.ledger.counts(),
     )
-
-
-def invalid_runs_note(ledger: Ledger) -> list[str]:
-    if not ledger.n_invalid:
-        return []
-    share = 100 * ledger.n_invalid / ledger.n_evals
-    note = (
-        f"{ledger.n_invalid:,} of {ledger.n_evals:,} runs ({share:.{2 + (share >= 99.5)}g} %) were "
-        "invalid (NaN or an error), and none was taken as safe."
-    )
-    return [f"{note} {ledger.first_error}".strip()]
-
-
-def scarce_data_note(problem: Problem) -> list[str]:
-    if not problem.uncertain:
-        return []
-    return [
-        f"The scarcity of data on {_some(list(problem.uncertain))} is allowed for by Student's t "
-        "distribution, so pf stands for its posterior mean. For a confidence bound, use "
-        'analyze with method="bayesian".'
-    ]
-
-
-def _some(items: list[str]) -> str:
-    return ", ".join(items[:6]) + (f" and {len(items) - 6} more" if len(items) > 6 else "")
 
 
 def _pair(bounds: tuple[float, float] | None) -> tuple[float, float] | None:

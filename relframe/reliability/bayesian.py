@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..checks import Count, Fraction
-from ..errors import InputError, NotConverged
+from ..errors import InputError, NotConverged, no_region
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, Target, register_method
 from .learning.assessment import UNSEEN, Assessment
@@ -15,7 +15,8 @@ from .learning.learner import Learner
 from .learning.population import Population
 from .learning.report import estimates_from, final_population
 from .learning.surrogate import REMEDY, Surrogate
-from .sampling.intervals import conclude, relative_error, sample_limit
+from .sampling.intervals import relative_error
+from .sampling.quota import Quota
 from .sampling.streams import sobol_normals
 from .scarce.additivity import reduce_dimension
 from .scarce.posterior import posterior_of_pf
@@ -74,7 +75,9 @@ def bayesian(
         found = _by_kdrm(g) if inner == "kdrm" else _by_kriging(g, target_error, batch)
     verdict = found.verdict
     if found.weights.sum() < UNSEEN:
-        raise NotConverged(verdict.message if not verdict.converged else "No failure region found.")
+        raise NotConverged(
+            f"{no_region(found.side > 0)}." if verdict.converged else verdict.message
+        )
     x = g.transform.to_x(found.u)[:, [g.transform.names.index(name) for name in variables]]
     posterior = posterior_of_pf(variables, x, found.weights, found.side, g.rng)
     return Estimate(
@@ -113,14 +116,12 @@ def _rare_side(population: Population, final: Assessment, verdict: Estimate) -> 
 
 
 def _by_sampling(g: LimitState, samples: int | None, target_cov: float) -> _RareSample:
-    limit = int(min(samples, g.remaining) if samples else sample_limit(g, 10**6, 5 * 10**7))
-    if not limit:
-        raise NotConverged("max_evals leaves no room for a sample. Raise it.")
+    quota = Quota.of(g, samples, target_cov, scalar=10**6, vectorized=5 * 10**7)
     kept: list[Array] = []
     size, side, hits, error = 0, 0, 0, np.inf
-    while size < limit and (samples or error > target_cov):
+    while size < quota.limit and not quota.allows_stop(error):
         # The posterior's spread needs more points than its mean does, hence the large batches
-        u = sobol_normals(g.dim, min(2**15, limit - size), g.rng)
+        u = sobol_normals(g.dim, min(2**15, quota.limit - size), g.rng)
         fails = ~(g(u) > 0)
         side = side or (1 if fails.mean() <= 0.5 else -1)
         rare = u[fails == (side > 0)]
@@ -129,5 +130,5 @@ def _by_sampling(g: LimitState, samples: int | None, target_cov: float) -> _Rare
         error = relative_error(hits / size, np.sqrt(hits * (1 - hits / size)) / size)
     u, rare_share = np.vstack(kept), hits / size
     estimate = Estimate(pf=rare_share if side > 0 else 1 - rare_share)
-    verdict = conclude(estimate, error, None if samples == size else target_cov, size)
+    verdict = quota.conclude(estimate, error, size)
     return _RareSample(u, np.full(len(u), rare_share / max(len(u), 1)), side, verdict)

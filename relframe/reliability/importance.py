@@ -10,16 +10,18 @@ from scipy import special
 
 from ..arrays import Array, norm, resample
 from ..checks import Count, Fraction
-from ..errors import BudgetExhausted, NotConverged
+from ..errors import BudgetExhausted, InputError, NotConverged, no_region
 from ..evaluation.limit_state import LimitState
 from ..optimizers.search import OPTIMIZERS, Optimizer
 from .estimate import Estimate, Located, Target, register_method
 from .local.first_order import FirstOrder
-from .sampling.intervals import conclude, relative_error, sample_limit
+from .sampling.intervals import relative_error
 from .sampling.mixture import Mixture
+from .sampling.quota import Quota
 from .sampling.rare import RareEvent
 from .sampling.splitting import reach_zero
 
+FEWEST_FOR_A_VARIANCE = 20
 FEWEST_SAMPLES = 400  # a variance from fewer is too unsure to stop on
 LARGEST_BATCH = 8192
 
@@ -51,12 +53,17 @@ def importance_sampling(
     optimizer, u0
         As for `form`.
     """
+    if samples is not None and samples < FEWEST_FOR_A_VARIANCE:
+        raise InputError(f"samples must be at least {FEWEST_FOR_A_VARIANCE}, not {samples}.")
     search = FirstOrder(OPTIMIZERS.resolve(optimizer)[1], u0, max_design_points=max_design_points)
     with g.evaluator.keeping_back(g.remaining / 2):
         points = search.run(g, [Target(level=0.0)])[0].design_points
     event = RareEvent.of(g)
     base = _about_design_points(points) if points else _about_subset_failures(event)
-    estimate = _sample(event, base, samples, target_cov)
+    quota = Quota.of(
+        g, samples, target_cov, scalar=200_000, vectorized=2_000_000, fewest=FEWEST_FOR_A_VARIANCE
+    )
+    estimate = _sample(event, base, quota)
     estimate.design_points = points
     return estimate
 
@@ -77,26 +84,23 @@ def _about_subset_failures(event: RareEvent) -> Mixture:
         stages = reach_zero(event.margin, g.rng.standard_normal((size, g.dim)), 0.15, g.rng)
         last = deque(stages, maxlen=1)[0]
     except BudgetExhausted as stop:
-        raise NotConverged(f"No failure region found. {stop}") from None
+        raise NotConverged(f"{no_region(event.is_failure)}. {stop}") from None
     inside = last.u[last.h <= 0]
     if not len(inside):
         raise NotConverged(
-            f"No {'failure' if event.is_failure else 'safe'} region found, by a search "
-            f"or by subset stages down to a probability of {last.probability:.0e}."
+            f"{no_region(event.is_failure)}, by a search or by subset stages down to a "
+            f"probability of {last.probability:.0e}."
         )
     wide = Mixture.wide(g.dim, -special.ndtri(min(last.probability, 0.5)))
     return Mixture.blend([(0.85, Mixture.fitted(inside, 8, g.rng)), (0.15, wide)])
 
 
-def _sample(event: RareEvent, base: Mixture, samples: int | None, target_cov: float) -> Estimate:
+def _sample(event: RareEvent, base: Mixture, quota: Quota) -> Estimate:
     g = event.g
-    limit = int(min(samples, g.remaining) if samples else sample_limit(g, 200_000, 2_000_000))
-    if limit < 2:
-        raise NotConverged("max_evals leaves no room for a sample. Raise it.")
     mixture, sums, trace = base, _Sums(), []
     seen: deque[tuple[Array, Array]] = deque(maxlen=12)
-    while sums.size < limit:
-        largest = min(LARGEST_BATCH, 2_000_000 // g.dim, limit - sums.size)
+    while sums.size < quota.limit:
+        largest = min(LARGEST_BATCH, 2_000_000 // g.dim, quota.limit - sums.size)
         u = mixture.draw(min(max(sums.size // 4, FEWEST_SAMPLES // 2), largest), g.rng)
         margin, weights = event.margin(u), mixture.ratio(u)
         # Later batches come from a better density, so they count for more
@@ -108,13 +112,13 @@ def _sample(event: RareEvent, base: Mixture, samples: int | None, target_cov: fl
         trace.append((g.n_evals, estimate.pf, *(estimate.interval or ())))
         g.evaluator.progress.status = f"pf {estimate.pf:.3g}"
         error = relative_error(p, std)
-        if not samples and error <= target_cov and sums.size >= FEWEST_SAMPLES:
+        if quota.allows_stop(error) and sums.size >= FEWEST_SAMPLES:
             break
         if sums.size < 50_000:
             seen.append((u[margin <= 0], weights[margin <= 0]))
             mixture = _refitted(base, seen, g.rng)
     estimate.estimates = trace
-    return conclude(estimate, error, None if samples == sums.size else target_cov, sums.size)
+    return quota.conclude(estimate, error, sums.size)
 
 
 def _refitted(base: Mixture, seen: deque[tuple[Array, Array]], rng: np.random.Generator) -> Mixture:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..checks import Count
-from ..errors import InputError
+from ..errors import InputError, no_region
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, Target, register_method
 from .learning.assessment import UNSEEN, distribution
@@ -57,14 +57,10 @@ def kriging_dimension_reduction(
                     'Four moments do not fix this tail: use probability="direct".'
                 )
         if complaint:
-            estimate.converged, estimate.message = (
-                False,
-                f'{complaint} Use method="active_kriging".',
-            )
+            estimate.converged = False
+            estimate.message = f'{complaint} Use method="active_kriging".'
         elif found.rare[k] < UNSEEN:
-            estimate = Estimate.failure(
-                "No failure region found in the additive model, or no safe one."
-            )
+            estimate = Estimate.failure(f"{no_region(found.side[k] > 0)} in the additive model.")
             estimate.moments = moments
         estimates.append(estimate)
     return estimates

@@ -9,7 +9,7 @@ from scipy import special
 
 from ..arrays import Array, norm
 from ..checks import Count, Fraction
-from ..errors import InputError, NotConverged
+from ..errors import InputError, NotConverged, no_region
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, Target, register_method
 from .learning.assessment import assess
@@ -120,10 +120,7 @@ def _find_starts(surrogate: Surrogate, median_fails: bool, known: Array) -> Arra
             starts = sorted(rare, key=norm)[:1]
         if starts:
             return np.array(starts)
-    region = "safe" if median_fails else "failure"
-    raise NotConverged(
-        f"No {region} region found to start a chain in. Give failing_point. {REMEDY}"
-    )
+    raise NotConverged(f"{no_region(side > 0)} to start a chain in. Give failing_point. {REMEDY}")
 
 
 def _refine(learner: Learner, draws: Array, threshold: float) -> str:

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import special
 
 from ..checks import Count, Fraction
-from ..errors import InputError, NotConverged
+from ..errors import InputError
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, Target, register_method
-from .sampling.intervals import conclude, relative_error, sample_limit
-from .sampling.streams import REPLICATES, Design, Streams
+from .sampling.intervals import relative_error
+from .sampling.quota import Quota
+from .sampling.streams import REPLICATES, Scheme, Streams
 from .sampling.tallies import Exceedances, Quantile
 
 FIRST_BATCH = 128
@@ -27,7 +28,7 @@ def monte_carlo(
     *,
     samples: Count | None = None,
     target_cov: Fraction = 0.05,
-    sampling: Design = "random",
+    sampling: Scheme = "random",
 ) -> list[Estimate]:
     """Estimate pf as the failing share of a sample. One sample serves all levels.
 
@@ -43,36 +44,28 @@ def monte_carlo(
     """
     if samples is not None and samples > MOST_SAMPLES:
         raise InputError(f'samples is limited to {MOST_SAMPLES:.0e}. Use method="importance".')
-    limit = int(min(samples, g.remaining) if samples else sample_limit(g, 10**6, 2 * 10**7))
-    if not limit:
-        raise NotConverged("max_evals leaves no room for a sample. Raise it.")
+    quota = Quota.of(g, samples, target_cov, scalar=10**6, vectorized=2 * 10**7)
     g.evaluator.progress.total = samples
     with contextlib.closing(Streams(sampling, g.dim, g.rng)) as streams:
         tally = _Tally(targets, streams.count)
-        size = _sample(g, streams, tally, limit, None if samples else target_cov)
-    estimates = tally.estimates(None if samples else target_cov, size)
-    for estimate in estimates if samples and size < samples else ():
-        estimate.converged = False
-        estimate.message = f"max_evals allowed only {size:,} of the {samples:,} samples asked for."
-    return estimates
+        size = _sample(g, streams, tally, quota)
+    return tally.estimates(quota, size)
 
 
-def _sample(
-    g: LimitState, streams: Streams, tally: "_Tally", limit: int, target_cov: float | None
-) -> int:
+def _sample(g: LimitState, streams: Streams, tally: "_Tally", quota: Quota) -> int:
     """Sample until the limit or the target, and return the size reached."""
     largest = max(min(LARGEST_BATCH, 2 ** int(math.log2(1e6 / g.dim))), FIRST_BATCH)
-    size, wanted = 0, float(FIRST_BATCH if target_cov else limit)
-    while size < min(wanted, limit):
+    size, wanted = 0, float(quota.samples or FIRST_BATCH)
+    while size < min(wanted, quota.limit):
         # Whole rounds of the streams, and towards a target, never more than the sample so far
-        batch = min(max(size, FIRST_BATCH), largest) if target_cov else largest
-        batch = min(batch, math.ceil((wanted - size) / REPLICATES) * REPLICATES, limit - size)
+        batch = largest if quota.samples else min(max(size, FIRST_BATCH), largest)
+        batch = min(batch, math.ceil((wanted - size) / REPLICATES) * REPLICATES, quota.limit - size)
         tally.add(g(streams.draw(batch, largest)))
         size += batch
         if size >= tally.next_record:
             tally.record(g.n_evals, size)
-        if target_cov and (size >= wanted or size < largest):
-            shortfall = (tally.worst_error() / target_cov) ** 2
+        if not quota.samples and (size >= wanted or size < largest):
+            shortfall = (tally.worst_error() / quota.target_cov) ** 2
             wanted = size * (min(max(0.5 + shortfall / 2, 1.01), 2) if shortfall > 1 else 1)
     tally.record(g.n_evals, size)
     return size
@@ -104,10 +97,10 @@ class _Tally:
             return max(quantile.error for quantile in self._quantiles)
         return max(map(_error, *self._counts.summary()))
 
-    def estimates(self, target_cov: float | None, size: int) -> list[Estimate]:
+    def estimates(self, quota: Quota, size: int) -> list[Estimate]:
         counts = self._counts
         if counts is None:
-            return [_level_estimate(quantile, target_cov) for quantile in self._quantiles]
+            return [_level_estimate(quantile, quota) for quantile in self._quantiles]
         estimates = []
         for k, (pf, effective) in enumerate(zip(*counts.summary(), strict=True)):
             estimate = Estimate(
@@ -116,7 +109,7 @@ class _Tally:
                 interval=counts.interval(pf, effective),
                 estimates=[(n, p[k], *counts.interval(p[k], m[k])) for n, p, m in self._records],
             )
-            estimates.append(conclude(estimate, _error(pf, effective), target_cov, size))
+            estimates.append(quota.conclude(estimate, _error(pf, effective), size))
         return estimates
 
 
@@ -124,8 +117,8 @@ def _error(pf: float, effective_size: float) -> float:
     return relative_error(pf, math.sqrt(pf * (1 - pf) / effective_size))
 
 
-def _level_estimate(quantile: Quantile, target_cov: float | None) -> Estimate:
+def _level_estimate(quantile: Quantile, quota: Quota) -> Estimate:
     level, interval = quantile.estimate()
     known = math.isfinite(level) and math.isfinite(quantile.error)
     estimate = Estimate(pf=quantile.p, level=level if known else math.nan, level_interval=interval)
-    return conclude(estimate, quantile.error if known else math.inf, target_cov, quantile.size)
+    return quota.conclude(estimate, quantile.error if known else math.inf, quantile.size)

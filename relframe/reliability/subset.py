@@ -2,16 +2,17 @@
 
 import contextlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from ..checks import Count, Fraction
-from ..errors import BudgetExhausted, InputError, NotConverged
+from ..errors import BudgetExhausted, InputError, NotConverged, no_region
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, register_method
-from .sampling.intervals import binomial_interval, conclude, relative_error, sample_limit
+from .sampling.intervals import binomial_interval, relative_error
+from .sampling.quota import NO_ROOM, Quota
 from .sampling.rare import RareEvent
 from .sampling.splitting import Stage, reach_zero
 
@@ -45,8 +46,8 @@ def subset_simulation(
     if stage_probability > 0.5 or (samples or FIRST_SIZE) * stage_probability < 2:
         raise InputError("stage_probability must be at most 0.5, and leave 2 samples as seeds.")
     event, spent = RareEvent.of(g), g.n_evals
-    limit = g.remaining if samples else sample_limit(g, 10**6, 10**7)
-    size = samples or int(min(FIRST_SIZE, max(limit / 6, 20)))
+    quota = Quota.of(g, None, target_cov, scalar=10**6, vectorized=10**7)
+    size = samples or int(min(FIRST_SIZE, max(quota.limit / 6, 20)))
     runs, trace = [_run(event, size, stage_probability)], []
     cost = (g.n_evals - spent) / size  # evaluations for each first-stage point
     while True:
@@ -55,7 +56,7 @@ def subset_simulation(
         trace.append((g.n_evals, estimate.pf, *(estimate.interval or ())))
         g.evaluator.progress.status = f"pf {estimate.pf:.3g}"
         shortfall = max((error / target_cov) ** 2, FEWEST_FAMILIES / max(families, 1))
-        room = min((limit - g.n_evals + spent) / (1.2 * cost), 4e6 / g.dim)
+        room = min((quota.limit - g.n_evals + spent) / (1.2 * cost), 4e6 / g.dim)
         size = int(min(max(total * min(shortfall - 1, 3), FIRST_SIZE), room))
         if samples or math.isinf(error) or shortfall <= 1 or size < FIRST_SIZE / 5:
             break
@@ -64,13 +65,13 @@ def subset_simulation(
             break
         runs.append(run)
     estimate.estimates = trace
-    conclude(
-        estimate, error, None if samples and runs[0].finished else target_cov, g.n_evals - spent
-    )
+    if samples and runs[0].finished:  # what was fixed is one whole run, whatever that took
+        quota = replace(quota, samples=g.n_evals - spent)
+    quota.conclude(estimate, error, g.n_evals - spent)
     if math.isinf(error) and runs[0].finished and not runs[0].p:
         estimate.message = (
-            f"No {'failure' if event.is_failure else 'safe'} region found down to a probability of "
-            f"{runs[0].bound:.0e}: g levels off before it gets there."
+            f"{no_region(event.is_failure)} down to a probability of {runs[0].bound:.0e}: g levels "
+            "off before it gets there."
         )
     return estimate
 
@@ -96,7 +97,7 @@ def _run(event: RareEvent, size: int, share: float) -> _Run:
                 invalid = stage.probability * np.isinf(stage.h).mean()
         finished = True
     if stage is None:
-        raise NotConverged("max_evals leaves no room for a sample. Raise it.")
+        raise NotConverged(NO_ROOM)
     inside = stage.h <= 0
     shares = np.bincount(stage.ancestors[inside], minlength=size) / max(inside.sum(), 1)
     squares = float(shares @ shares)

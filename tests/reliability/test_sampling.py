@@ -86,6 +86,30 @@ def test_a_spent_budget_keeps_the_estimate(method):
     assert abs(special.ndtr(-(5**0.5)) - result.pf) < np.ptp(result.interval) < 0.015
 
 
+@pytest.mark.parametrize(
+    ("method", "options"), [("mcs", {}), ("importance", {}), ("bayesian", {"inner": "mcs"})]
+)
+def test_a_fixed_sample_that_the_budget_cuts_short_is_not_converged(method, options):
+    problem = rf.Problem({"x": rf.UncertainNormal(0, 1, 30)}, lambda x: 0.3 - x, vectorized=True)
+    with unwarned():
+        result = rf.analyze(problem, method, samples=50_000, max_evals=20_000, seed=0, **options)
+    assert not result.converged and "of the 50,000 samples asked for" in result.message
+    assert result.pf == approx(special.stdtr(29, -0.3 / np.sqrt(31 / 30)), rel=0.05)
+
+
+def test_importance_sampling_refuses_a_sample_too_small_for_a_variance():
+    with pytest.raises(rf.InputError, match="samples must be at least 20"):
+        rf.analyze(r_minus_s(), "importance", samples=1)
+
+
+@pytest.mark.parametrize("method", ["form", "importance", "subset", "active_kriging", "kdrm"])
+def test_no_safe_region(method):
+    variables = {"a": rf.Uniform(lower=2, upper=3), "b": rf.Uniform(lower=0, upper=1)}
+    with pytest.warns(rf.ReliabilityWarning, match="No safe region found"):
+        result = rf.analyze(rf.Problem(variables, lambda a, b: b - a), method, seed=0)
+    assert not result.converged
+
+
 @pytest.mark.parametrize("method", ["importance", "subset"])
 def test_no_failure_region(method):
     variables = {"a": rf.Uniform(lower=2, upper=3), "b": rf.Uniform(lower=0, upper=1)}

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Array, norm, resample
-from ...errors import NotConverged
+from ...errors import NotConverged, no_region
 from ...optimizers.quasi_newton import quasi_newton
 from ...optimizers.search import Search
 from ..estimate import Estimate, Located
@@ -79,10 +79,9 @@ def _judge(
     estimate: Estimate, final: Assessment, k: int, target_error: float, stopped: str
 ) -> None:
     if final.rare[k] < UNSEEN:
-        what = "failure" if final.side[k] > 0 else "safe"
         estimate.converged, estimate.pf, estimate.beta = False, math.nan, math.nan
         estimate.level, estimate.interval, estimate.cov = math.nan, None, None
-        estimate.message = f"No {what} region found on the surrogate. {stopped or REMEDY}"
+        estimate.message = f"{no_region(final.side[k] > 0)} on the surrogate. {stopped or REMEDY}"
     elif stopped or not final.error[k] <= 4 * target_error or final.sampling_error[k] > 0.1:
         estimate.converged = False
         reason = stopped or f"The surrogate is still in doubt where it matters. {REMEDY}"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, generic_direction, norm
-from ...errors import BudgetExhausted, InputError, NoRegion, NotConverged
+from ...errors import BudgetExhausted, InputError, NoRegion, NotConverged, no_region
 from ...evaluation.limit_state import LimitState
 from ...optimizers.search import REACH, Optimizer, Point, Search
 from ..estimate import Located, Target
@@ -257,9 +257,9 @@ class Finder:
                 f"{reason}. The limit state may have a kink or a jump there: try another u0 or "
                 'optimizer, or method="active_kriging" or "subset", which need no gradient.'
             )
-        region, nearest = ("failure", min(seen)) if search.side > 0 else ("safe", max(seen))
+        nearest = min(seen) if search.side > 0 else max(seen)
         return NoRegion(
-            f"No {region} region found: g came no nearer to the level than {nearest:.6g}. "
+            f"{no_region(search.side > 0)}: g came no nearer to the level than {nearest:.6g}. "
             f'{reason}. If you expect one, give a u0 near it or use method="subset".'
         )
 

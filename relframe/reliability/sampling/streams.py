@@ -9,22 +9,21 @@ from scipy.stats import qmc
 
 from ...arrays import Array
 
-Design = Literal["random", "lhs", "sobol"]
+Scheme = Literal["random", "lhs", "sobol"]
 REPLICATES = 32
 
 
 class Streams:
     """Independent streams of points, dealt in turn, so that row i is from stream i % `count`.
 
-    A stratified design has no variance formula, so it runs as several streams whose scatter gives
+    A stratified scheme has no variance formula, so it runs as several streams whose scatter gives
     one. Random points need only one stream.
     """
 
-    def __init__(self, design: Design, dim: int, rng: np.random.Generator) -> None:
-        self.count = 1 if design == "random" else REPLICATES
-        self._design, self._dim, self._rng = design, dim, rng
-        self._engines = [qmc.Sobol(dim, rng=rng) for _ in range(self.count * (design == "sobol"))]
-
+    def __init__(self, scheme: Scheme, dim: int, rng: np.random.Generator) -> None:
+        self.count = 1 if scheme == "random" else REPLICATES
+        self._scheme, self._dim, self._rng = scheme, dim, rng
+        self._engines = [qmc.Sobol(dim, rng=rng) for _ in range(self.count * (scheme == "sobol"))]
         self._helper = ThreadPoolExecutor(1)  # it starts no thread until it is given work
         self._ahead: Future[Array] | None = None
 
@@ -33,10 +32,10 @@ class Streams:
 
     def draw(self, size: int, largest: int) -> Array:
         """The next `size` points, at most `largest`. The next draw may overwrite them."""
-        if self._design == "random":
+        if self._scheme == "random":
             return self._random(size, largest)
         each = -(-size // self.count)
-        if self._design == "lhs":
+        if self._scheme == "lhs":
             strata = np.broadcast_to(np.arange(each)[:, None, None], (each, self.count, self._dim))
             uniform = (self._rng.permuted(strata, axis=0) + self._rng.random(strata.shape)) / each
         else:

@@ -1,0 +1,54 @@
+"""What every result says about its run, whether of an analysis or of a design."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..evaluation.evaluator import Evaluator
+from ..evaluation.ledger import Ledger
+from ..model.problem import Problem
+
+
+def verdict_fields(
+    evaluator: Evaluator,
+    ledger: Ledger,
+    converged: bool,
+    message: str,
+    cautions: Sequence[str],
+    remarks: Sequence[str] = (),
+) -> dict[str, Any]:
+    """The fields that all results share. Cautions become warnings, and remarks do not."""
+    cautions = [*cautions, *_invalid_runs_note(ledger)]
+    return {
+        "converged": converged,
+        "message": " ".join([message, *cautions, *remarks]),
+        "warnings": tuple(cautions if converged else [f"Not converged. {message}", *cautions]),
+        "seed": evaluator.seed,
+        "problem": evaluator.problem,
+        **ledger.counts(),
+    }
+
+
+def scarce_data_note(problem: Problem) -> list[str]:
+    if not problem.uncertain:
+        return []
+    return [
+        f"The scarcity of data on {some(list(problem.uncertain))} is allowed for by Student's t "
+        "distribution, so pf stands for its posterior mean. For a confidence bound, use "
+        'analyze with method="bayesian".'
+    ]
+
+
+def some(items: list[str]) -> str:
+    """The first few, for a sentence."""
+    return ", ".join(items[:6]) + (f" and {len(items) - 6} more" if len(items) > 6 else "")
+
+
+def _invalid_runs_note(ledger: Ledger) -> list[str]:
+    if not ledger.n_invalid:
+        return []
+    share = 100 * ledger.n_invalid / ledger.n_evals
+    note = (
+        f"{ledger.n_invalid:,} of {ledger.n_evals:,} runs ({share:.{2 + (share >= 99.5)}g} %) were "
+        "invalid (NaN or an error), and none was taken as safe."
+    )
+    return [f"{note} {ledger.first_error}".strip()]
