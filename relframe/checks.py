@@ -12,7 +12,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from .arrays import Array
-from .errors import InputError, unknown_name
+from .errors import ArgumentError, InputError, unknown_name
+
+Constructor = typing.TypeVar("Constructor", bound=Callable[..., None])
 
 
 def is_number(value: object) -> bool:
@@ -79,6 +81,25 @@ def vector(name: str, values: Any) -> Array:
 Count = Annotated[int, count]
 Positive = Annotated[float, positive]
 Fraction = Annotated[float, fraction]
+
+
+def known_keywords(init: Constructor) -> Constructor:
+    """Makes a constructor answer a misspelt keyword with the nearest right one."""
+    known = [
+        name
+        for name, parameter in list(inspect.signature(init).parameters.items())[1:]
+        if parameter.kind is not parameter.VAR_POSITIONAL
+    ]
+
+    @functools.wraps(init)
+    def checked(self: object, *arguments: Any, **keywords: Any) -> None:
+        for name in keywords:
+            if name not in known:
+                error = unknown_name(f"{type(self).__name__} argument", name, known)
+                raise ArgumentError(*error.args)
+        init(self, *arguments, **keywords)
+
+    return typing.cast(Constructor, checked)
 
 
 def options_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:

@@ -1,6 +1,5 @@
 """The entry points: look up the method, check its options, run it."""
 
-import dataclasses
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -15,7 +14,7 @@ from .design.task import DESIGN_METHODS, DesignTask, read_targets
 from .errors import InputError, NotConverged
 from .evaluation.ledger import Ledger
 from .evaluation.limit_state import LimitState
-from .evaluation.run import RunOptions, finish_run, start_run
+from .evaluation.run import RUN_OPTIONS, RunOptions, finish_run, start_run
 from .model.problem import Problem
 from .registry import Plugin
 from .reliability.assembly import build_results, build_sweep
@@ -27,8 +26,7 @@ from .results.sweep import Sweep
 
 MAX_LEVELS = 100_000
 MAX_BETA = 37.5  # beyond it, pf is below the smallest float
-_RUN_OPTIONS = [field.name for field in dataclasses.fields(RunOptions)]
-_SHARED_OPTIONS = [*_RUN_OPTIONS, "formulation", "response", "start"]
+_SHARED_OPTIONS = [*RUN_OPTIONS, "formulation", "response", "start"]
 
 
 def methods() -> list[str]:
@@ -145,7 +143,7 @@ def optimize(
     samples = verify if isinstance(verify, bool) else checks.count("verify", verify)
     run = _take_run_options(options)
     inputs = Inputs.of(problem, options | {"max_evals": run.max_evals, "verify": samples or None})
-    own = ["beta", "reliability", "constraints", "verify", *_RUN_OPTIONS]
+    own = ["beta", "reliability", "constraints", "verify", *RUN_OPTIONS]
     options = checks.check_options(name, function, options, own)
     space = DesignSpace(problem, objective, constraints)
     with start_run(problem, name, run) as evaluator:
@@ -236,4 +234,4 @@ def _require_problem(problem: object) -> None:
 
 
 def _take_run_options(options: dict[str, Any]) -> RunOptions:
-    return RunOptions(**{name: options.pop(name) for name in _RUN_OPTIONS if name in options})
+    return RunOptions(**{name: options.pop(name) for name in RUN_OPTIONS if name in options})

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Something in the driver is wrong. The message names it."""
 
 
+class ArgumentError(InputError, TypeError):
+    """Bad input, and also the TypeError that Python raises for a wrong argument."""
+
+
 class ModelError(RuntimeError):
     """The user's model failed. `point` holds the variables that it was given."""
 

@@ -31,13 +31,11 @@ def samples(count):
 
 def responses(method):
     def make(count):
-        angles = np.linspace(0, np.pi / 2, count)
+        angles, names = np.linspace(0, np.pi / 2, count), [f"g{k}" for k in range(count)]
 
         def margins(a, b):
-            return {
-                f"g{k}": a * np.cos(t) + b * np.sin(t) - 3 - np.sin(2 * t)
-                for k, t in enumerate(angles)
-            }
+            values = a * np.cos(angles) + b * np.sin(angles) - 3 - np.sin(2 * angles)
+            return dict(zip(names, values.tolist(), strict=True))
 
         if method == "sora":
             problem = rf.Problem({name: rf.Design(8, (0, 10), 0.2) for name in "ab"}, margins)
@@ -56,6 +54,7 @@ def growth(_seeds):
         ("levels, `mcs`", levels("mcs", samples=10**6), 43),
         ("levels, `active_kriging`", levels("active_kriging"), 43),
         ("samples, `mcs` for a beta", samples, 10**6),
+        ("responses, series `active_kriging`", responses("active_kriging"), 5),
         ("responses, series `form`", responses("form"), 10),
         ("responses, `sora`", responses("sora"), 56),
     ]:

@@ -12,7 +12,7 @@ from ..model.estimators import ESTIMATORS
 from ..model.fitting import FEWEST_SAMPLES, Candidate, candidate, family_names, rank
 from ..model.nataf import Nataf
 from ..reliability.scarce.fitted_tail import bootstrap, cdf_interval
-from .outer import Outer
+from .outer import SAMPLED_TOLERANCE, Outer
 from .space import derivatives
 from .task import DesignTask, Optimum, beta_of, register_design_method
 
@@ -40,7 +40,7 @@ def by_best_fit(
     if not names:
         raise InputError("families needs one that can be negative, such as normal or gev.")
     fits = _Fits(task, samples, names)
-    s = Outer(task, fits, 2e-3).solve(task.space.start)
+    s = Outer(task, fits, SAMPLED_TOLERANCE).solve(task.space.start)
     message = f"Converged. The reliabilities are from distributions fitted to {samples:,} samples."
     return Optimum(s=s, betas=fits.betas, message=message, cautions=fits.uncertainty(s))
 

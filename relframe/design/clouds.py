@@ -13,7 +13,7 @@ from ..model.nataf import Nataf
 from ..reliability.sampling.mixture import Mixture
 from ..reliability.sampling.splitting import descend
 from ..reliability.sampling.streams import sobol_normals
-from .outer import unscattered_scale
+from .outer import SAMPLED_TOLERANCE, Outer, unscattered_scale
 from .space import derivatives
 from .task import DesignTask, beta_of
 
@@ -50,6 +50,10 @@ class Clouds:
         self._margins: dict[bytes, Array] = {}
         self.density = Mixture.around(np.zeros((1, task.dim)))
         self.u, self.weights = self._pilot, np.full(PILOT, 1 / PILOT)
+
+    def outer(self, tol: float = SAMPLED_TOLERANCE) -> Outer:
+        """The optimization on these margins."""
+        return Outer(self._task, self, tol, accept=self._holds_for_all)
 
     def forget(self) -> None:
         """Draw a new sample at the next refresh."""
@@ -102,7 +106,7 @@ class Clouds:
         pf, safe = self.weights @ fails, self.weights @ ~fails
         return np.where(pf <= 0.5, beta_of(pf), -beta_of(safe))
 
-    def holds_for_all(self, s: Array) -> bool:
+    def _holds_for_all(self, s: Array) -> bool:
         """The final check: a constraint that was taken as far must look so in the sample too."""
         task = self._task
         if not self._near:

@@ -13,7 +13,6 @@ from ..reliability.learning.surrogate import MOST_POINTS, MOST_VARIABLES
 from ..surrogates.emulator import Emulator
 from ..surrogates.selection import most_informative
 from .clouds import Clouds
-from .outer import Outer
 from .task import DesignTask, Infeasible, Optimum, register_design_method
 
 ROUGH_SAMPLES, FINAL_SAMPLES = 4096, 65_536
@@ -51,7 +50,7 @@ def by_kriging(task: DesignTask, *, target_error: Fraction = 0.03, batch: Count 
         model.evaluate(points)
     clouds.samples = FINAL_SAMPLES
     clouds.forget()
-    s = Outer(task, clouds, 2e-3, accept=clouds.holds_for_all).solve(s)
+    s = clouds.outer().solve(s)
     message = (
         f"Converged. The reliabilities are sampled on surrogates through {len(model.x)} points."
     )
@@ -62,10 +61,7 @@ def _step(
     task: DesignTask, clouds: Clouds, s: Array, thorough: bool
 ) -> tuple[Array, NotConverged | None]:
     """Move to the surrogates' optimum, roughly while they are rough, as one iteration."""
-    outer, failure = (
-        Outer(task, clouds, 5e-3 if thorough else 0.03, accept=clouds.holds_for_all),
-        None,
-    )
+    outer, failure = clouds.outer(5e-3 if thorough else 0.03), None
     recorded = len(task.path) + 1
     try:
         outer.solve(s)

@@ -15,6 +15,7 @@ from .task import DesignTask, Infeasible
 FIRST_STEP = 0.2  # as a share of the box: models are often degenerate at its corners
 FAR_VIOLATED = -1e3  # stands in for an invalid run, so that SLSQP's line search backs away
 MOST_CYCLES = 40
+SAMPLED_TOLERANCE = 2e-3  # for margins that come from a sample
 
 
 class Limits(Protocol):

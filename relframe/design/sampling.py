@@ -3,10 +3,7 @@
 from ..checks import Count
 from ..errors import InputError
 from .clouds import PILOT, Clouds
-from .outer import Outer
 from .task import DesignTask, Optimum, register_design_method
-
-TOLERANCE = 2e-3
 
 
 @register_design_method("sampling")
@@ -22,6 +19,6 @@ def by_sampling(task: DesignTask, *, samples: Count = 32_768) -> Optimum:
     if samples < 2 * PILOT:
         raise InputError(f'sampling needs at least {2 * PILOT} samples. Use method="kriging".')
     clouds = Clouds(task, task.responses, samples)
-    s = Outer(task, clouds, TOLERANCE, accept=clouds.holds_for_all).solve(task.space.start)
+    s = clouds.outer().solve(task.space.start)
     message = f"Converged. The reliabilities are from {len(clouds.u):,} weighted samples."
     return Optimum(s=s, betas=clouds.betas, message=message, density=clouds.density)

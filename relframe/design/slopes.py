@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..evaluation.differences import Differences
+from ..evaluation.jacobians import Jacobians
 from ..evaluation.limit_state import LimitState
 from ..model.nataf import Nataf
 from .space import derivatives
@@ -70,7 +71,7 @@ class Slopes:
             return slopes
         if self._moves_random:
             g = self.limit_state(self._task.space.transform(s))
-            slopes[:, self._random] = g.transform.gradient_to_x(u, g.jacobian(u))
+            slopes[:, self._random] = g.transform.gradient_to_x(u, g.jacobians(u))
         missing = list(self._deterministic)
         if evaluator.problem.gradient is not None and missing:
             slopes[:, missing] = evaluator.gradient(x)[:, missing]
@@ -86,18 +87,20 @@ class Slopes:
 
     def limit_state(self, transform: Nataf) -> LimitState:
         """All responses under a design's transform. Pick one with `component`."""
-        return _SharedSlopes(self._task, transform, self)
+        g = LimitState(self._task.evaluator, transform=transform)
+        g.jacobians = _SharedJacobians(g, self)
+        return g
 
 
-class _SharedSlopes(LimitState):
-    def __init__(self, task: DesignTask, transform: Nataf, slopes: Slopes) -> None:
-        super().__init__(task.evaluator, transform=transform)
+class _SharedJacobians(Jacobians):
+    def __init__(self, g: LimitState, slopes: Slopes) -> None:
+        super().__init__(
+            g.evaluator, g.transform, g.all_responses, slopes.differences, slopes.gradient_checks
+        )
         self._slopes = slopes
-        self._differences = slopes.differences
-        self._gradient_checks = slopes.gradient_checks
 
-    def _measured_jacobian(self, u: Array) -> Array:
+    def measure(self, u: Array) -> Array:
         return self.transform.gradient_to_u(u, self._slopes.by_random(self.transform.to_x(u)))
 
-    def _recheck(self, u: Array) -> bool:
+    def measure_noise(self, u: Array) -> bool:
         return self._slopes.recheck(self.transform.to_x(u))

@@ -35,10 +35,9 @@ class DesignSpace:
         self._rules = {name: self._bound(rule, name) for name, rule in _named(constraints).items()}
         self.rule_names = list(self._rules)
         self._transforms: dict[bytes, Nataf] = {}
-        (
-            self.objective(self.start),
-            self.rules(self.start),
-        )  # their faults show before the model runs
+        # So that their faults show before the model runs
+        self.objective(self.start)
+        self.rules(self.start)
 
     def design(self, s: Array) -> dict[str, float]:
         values = (self.lower + s * (self.upper - self.lower)).clip(self.lower, self.upper)

@@ -1,7 +1,7 @@
 """What goes into one call of the user's model, and the reading of what comes out."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,28 +12,8 @@ from ..errors import ModelError, ModelOutputError
 
 SINGLE_RESPONSE = "g"
 _REDUCTIONS = frozenset(
-    [
-        "min",
-        "max",
-        "amin",
-        "amax",
-        "nanmin",
-        "nanmax",
-        "sum",
-        "mean",
-        "average",
-        "median",
-        "std",
-        "var",
-        "prod",
-        "norm",
-        "any",
-        "all",
-        "sort",
-        "cumsum",
-        "dot",
-        "ptp",
-    ]
+    {"min", "max", "amin", "amax", "nanmin", "nanmax", "ptp", "any", "all", "sort"}
+    | {"sum", "cumsum", "prod", "dot", "norm", "mean", "average", "median", "std", "var"}
 )
 
 
@@ -68,8 +48,10 @@ class ModelCall:
             return Outcome((SINGLE_RESPONSE,), np.array([[output]]))
         if not isinstance(output, Mapping):
             return Outcome((SINGLE_RESPONSE,), self._column(output, size, "")[:, None])
-        if not output or not all(isinstance(name, str) for name in output):
+        if not output or not _all_are(output, str):
             raise ModelOutputError("The limit state's dict must hold responses named by text.")
+        if size == 1 and _all_are(output.values(), float):
+            return Outcome(tuple(output), np.array([list(output.values())]))
         columns = [self._column(v, size, f" for {name!r}") for name, v in output.items()]
         return Outcome(tuple(output), np.array(columns).T)
 
@@ -106,6 +88,10 @@ class ModelCall:
             f"With vectorized=True the limit state must return one value for each point, shape "
             f"({size},), but it returned shape {shape}{label}. {ACROSS_POINTS}"
         )
+
+
+def _all_are(items: Iterable[Any], kind: type) -> bool:
+    return all(issubclass(found, kind) for found in set(map(type, items)))  # quick for hundreds
 
 
 ACROSS_POINTS = (

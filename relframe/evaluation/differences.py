@@ -17,9 +17,8 @@ MOST_NUMBERS_IN_A_BATCH = 2_000_000
 class Differences:
     """The Jacobian of `function`, which maps rows of points to rows of responses.
 
-    Steps are forward and fine until the output proves rough, and then central and wide.
-    Points should be scaled so that 1 is a typical
-    change, as they are in u-space.
+    Steps are forward and fine until the output proves rough, and then central and wide. Points
+    should be scaled so that 1 is a typical change, as they are in u-space.
 
     Parameters
     ----------

@@ -47,20 +47,17 @@ class InProcess:
 class OnExecutor(InProcess):
     """Runs the calls on a user's executor, which is left open."""
 
+    with_neighbours = True  # its workers may be on machines that lack the driver's modules
+
     def __init__(self, function: Callable[..., Any], executor: Any, width: int | None) -> None:
         super().__init__(function)
         self._executor = executor
-        self._shipped = Shipped(function, with_neighbours=not isinstance(self, OnWorkers))
+        self._shipped = Shipped(function, self.with_neighbours)
         self._window = MOST_SUBMITTED
         self._running: dict[futures.Future[Any], int] = {}
         self.width = width or getattr(executor, "_max_workers", None) or 8
-        if not isinstance(executor, futures.ThreadPoolExecutor) and self._needs_pickle(executor):
-            self._shipped.pack()
-
-    @staticmethod
-    def _needs_pickle(executor: Any) -> bool:
-        known = isinstance(executor, futures.ProcessPoolExecutor) or hasattr(executor, "_client")
-        return known or executor is None
+        if isinstance(executor, futures.ProcessPoolExecutor) or hasattr(executor, "_client"):
+            self._shipped.pack()  # a model that cannot travel is refused before anything starts
 
     def run(self, calls: Sequence[Arguments], stopping: Callable[[], bool]) -> Iterator[Finished]:
         waiting, losses, running = deque(range(len(calls))), Counter[int](), self._running
@@ -105,9 +102,12 @@ class OnExecutor(InProcess):
 class OnWorkers(OnExecutor):
     """Runs the calls in loky processes, started when first needed and replaced if killed."""
 
+    with_neighbours = False
+
     def __init__(self, function: Callable[..., Any], workers: int) -> None:
         super().__init__(function, None, workers)
         self._window = workers
+        self._shipped.pack()
 
     def _submit(self, call: Callable[[], Any]) -> futures.Future[Any]:
         import loky

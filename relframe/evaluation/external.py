@@ -54,6 +54,7 @@ class ExternalModel:
         Environment variables to add for the command.
     """
 
+    @checks.known_keywords
     def __init__(
         self,
         command: Sequence[FilePath],
@@ -182,7 +183,7 @@ def _explain(what: str, folder: Path) -> str:
 
 def _callers_folder() -> Path:
     frame = inspect.currentframe()
-    while frame is not None and frame.f_globals is globals():
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("relframe."):
         frame = frame.f_back
     file = frame.f_globals.get("__file__") if frame else None
     return Path(file).resolve().parent if file else Path.cwd()

@@ -41,9 +41,7 @@ class Journal:
         self, path: FilePath, arguments: Sequence[str], fingerprint: str, trust: bool
     ) -> None:
         self.path = Path(path)
-        self._order = np.argsort(
-            arguments
-        )  # so that declaring variables in another order is no change
+        self._order = np.argsort(arguments)  # so that the order of declaration does not matter
         with self._explained():
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._refuse_other_files()
@@ -97,10 +95,7 @@ class Journal:
                 self._create(mine)
             meta = self._checked_meta()
             if not self._db.execute("SELECT 1 FROM runs LIMIT 1").fetchone():
-                trust, meta["arguments"] = (
-                    True,
-                    arguments,
-                )  # nothing is stored, so nothing is at stake
+                trust, meta["arguments"] = True, arguments  # nothing stored, so nothing at stake
             self._check_model(meta, mine, trust)
             if trust:
                 self._db.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", mine.items())

@@ -7,12 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Array, generic_direction, norm
+from ..arrays import Array
 from ..checks import vector
-from ..errors import InputError, ModelError, ModelOutputError, unknown_name
+from ..errors import InputError, unknown_name
 from ..model.nataf import Nataf
+from ..model.problem import join
 from .differences import Differences
 from .evaluator import Evaluator
+from .jacobians import Jacobians
 
 
 class LimitState:
@@ -48,9 +50,8 @@ class LimitState:
         self._offset = 0.0
         self._tolerant = False
         self._latest: dict[bytes, Array] = {}
-        self._jacobians: dict[bytes, Array] = {}
-        self._differences = Differences(self._all_responses_tolerantly, self.active, problem.step)
-        self._gradient_checks: list[Array] = []  # shared by all views, as those above are
+        differences = Differences(self.all_responses, self.active, problem.step)
+        self.jacobians = Jacobians(evaluator, self.transform, self.all_responses, differences, [])
 
     # Views: the same model, cache and count, seen another way
 
@@ -81,14 +82,12 @@ class LimitState:
 
     def components(self, u: Array) -> Array:
         """For a batch, a column for each response that g is made of: one, unless it is a system."""
-        values = self._select(self._all_responses(u, self._tolerant))
+        values = self._select(self.all_responses(u, self._tolerant))
         return values - self._offset if self._offset else values
 
     def join(self, components: Array) -> Array:
         """g from its components."""
-        if components.shape[-1] == 1:
-            return components[..., 0]
-        return components.max(axis=-1) if self.system == "parallel" else components.min(axis=-1)
+        return join(components, self.system)
 
     @property
     def component_names(self) -> tuple[str, ...]:
@@ -128,7 +127,8 @@ class LimitState:
             raise InputError(f"{name} lies outside the range of the variables' distributions.")
         return u
 
-    def _all_responses(self, u: Array, tolerant: bool) -> Array:
+    def all_responses(self, u: Array, tolerant: bool = True) -> Array:
+        """For a batch, a column for every response of the model, whatever the view."""
         if u.ndim != 2 or u.shape[1] != self.dim:
             raise InputError(f"g takes rows of {self.dim} numbers, not shape {u.shape}.")
         if len(u) > 1:
@@ -151,9 +151,6 @@ class LimitState:
         values = np.full((len(u), found.shape[1]), np.nan)
         values[real] = found
         return values
-
-    def _all_responses_tolerantly(self, u: Array) -> Array:
-        return self._all_responses(u, tolerant=True)
 
     def _select(self, columns: Array) -> Array:
         """Of an array whose last axis runs over all responses, those that g is made of."""
@@ -181,84 +178,16 @@ class LimitState:
 
     def component_gradients(self, u: Array) -> Array:
         """A row of dg/du for each response that g is made of."""
-        return self._select(self.jacobian(u).T).T.copy()
-
-    def jacobian(self, u: Array) -> Array:
-        """A row of dg/du for every response of the model."""
-        u = np.array(u, dtype=float)
-        key = (u + 0.0).tobytes()
-        if key not in self._jacobians:
-            if len(self._jacobians) >= 256:
-                del self._jacobians[next(iter(self._jacobians))]
-            step = self._differences.step
-            given = self.evaluator.problem.gradient is not None
-            jacobian = self._given_jacobian(u) if given else self._measured_jacobian(u)
-            if self._differences.step != step:
-                self._jacobians.clear()
-            self._jacobians[key] = jacobian
-        return self._jacobians[key]
-
-    def _measured_jacobian(self, u: Array) -> Array:
-        return self._differences.jacobian(u)
-
-    def _recheck(self, u: Array) -> bool:
-        return self._differences.recheck(u)
+        return self._select(self.jacobians(u).T).T.copy()
 
     @property
     def noise(self) -> float:
         """The standard deviation of the rounding or noise found in g; 0 if none was."""
-        return self._largest(self._differences.noise) if self._differences.is_rough else 0.0
+        found = self.jacobians.differences
+        return float(self._select(found.noise).max()) if found.is_rough else 0.0
 
     @property
     def gradient_noise(self) -> float:
         """The length of the error that this noise leaves in a gradient."""
-        return (
-            self._largest(self._differences.gradient_noise) if self._differences.is_rough else 0.0
-        )
-
-    def recheck_noise(self, u: Array) -> bool:
-        """Measure the noise where a search got stuck. True if the search is worth repeating."""
-        if self.evaluator.problem.gradient is not None or not self._recheck(u):
-            return False
-        self._jacobians.clear()
-        return True
-
-    def _largest(self, by_response: Array) -> float:
-        return float(self._select(by_response).max())
-
-    def _given_jacobian(self, u: Array) -> Array:
-        centre = self._all_responses_tolerantly(u[None])[0]
-        try:
-            if not np.isfinite(centre).any():
-                return np.full((len(centre), self.dim), np.nan)
-            by_x = self.evaluator.gradient(self.transform.to_x(u))[:, self.transform.columns]
-        except ModelError as error:
-            if isinstance(error, InputError) or not self._gradient_checks:
-                raise
-            return np.full((len(centre), self.dim), np.nan)
-        jacobian = self.transform.gradient_to_u(u, by_x)
-        # A wrong gradient leads to a wrong answer, and some errors vanish at the start: check twice
-        if len(self._gradient_checks) < 2 and jacobian.any():
-            self._gradient_checks.append(u)
-            self._check_given_jacobian(u, centre, jacobian)
-        return jacobian
-
-    def _check_given_jacobian(self, u: Array, centre: Array, jacobian: Array) -> None:
-        offset = 1e-4 * generic_direction(self.dim)
-        change = self._all_responses_tolerantly((u + offset)[None])[0] - centre
-        allowed = 0.01 * np.linalg.norm(jacobian, axis=1)
-        if not np.any(np.abs(change - jacobian @ offset) > 0.2 * allowed * norm(offset)):
-            return
-        measured = self._measured_jacobian(u)
-        excess = np.linalg.norm(measured - jacobian, axis=1) - allowed
-        wrong = excess > 3 * self._differences.gradient_noise
-        if wrong.any():
-            row = int(np.argmax(wrong))
-            k = int(np.argmax(np.abs(self.transform.gradient_to_z(measured[row] - jacobian[row]))))
-            given, found = (
-                self.transform.gradient_to_x(u, j[row])[k] for j in (jacobian, measured)
-            )
-            raise ModelOutputError(
-                f"gradient disagrees with the limit state: for {self.transform.random[k]!r} it "
-                f"gives {given:.6g}, where differences give {found:.6g}."
-            )
+        found = self.jacobians.differences
+        return float(self._select(found.gradient_noise).max()) if found.is_rough else 0.0

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Protocol, TypeVar
 
 from .. import checks
@@ -37,6 +37,9 @@ class RunOptions:
     journal: FilePath | None = None
     trust_journal: bool = False
     progress: bool = True
+
+
+RUN_OPTIONS = [field.name for field in fields(RunOptions)]
 
 
 class Supervisor(Protocol):

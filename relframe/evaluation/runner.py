@@ -12,10 +12,8 @@ from .engines import InProcess
 from .journal import Journal
 from .progress import Progress
 
-RUN, CHECK = (
-    b"r",
-    b"c",
-)  # kinds of journal entry. A check must not be answered by the run it checks.
+# Kinds of journal entry. A check must not be answered by the run that it checks.
+RUN, CHECK = b"r", b"c"
 MOST_CALLS_AT_ONCE = 4096
 
 
@@ -28,9 +26,7 @@ class Batch:
     values: Array | None = None
     failures: dict[int, Outcome] = field(default_factory=dict)
     n_replayed: int = 0
-    n_wasted: int = (
-        0  # points of vectorised calls that failed as a whole, and were run again singly
-    )
+    n_wasted: int = 0  # points of vectorised calls that failed whole, and were run again singly
 
 
 class Runner:

@@ -9,9 +9,8 @@ from typing import Any
 from ..errors import InputError
 
 _TAG = re.compile(r"(\{\{.*?\}\}|\{%.*?%\})", re.DOTALL)
-_RETURN = (
-    "\ud800"  # stands in for a carriage return, which Jinja2 would rewrite; no file decodes to it
-)
+# Stands in for a carriage return, which Jinja2 would rewrite. No file decodes to it.
+_RETURN = "\ud800"
 
 
 def fit_number(value: float, width: int) -> str:

@@ -26,6 +26,7 @@ class Design:
         A distribution class that takes a mean and a standard deviation.
     """
 
+    @checks.known_keywords
     def __init__(
         self,
         start: float,

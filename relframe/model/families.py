@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from ..arrays import Array
-from ..checks import finite, positive
-from ..errors import InputError
+from ..checks import finite, known_keywords, positive
+from ..errors import ArgumentError, InputError
 from .distribution import Distribution
 
 
@@ -18,6 +18,7 @@ class Family(Distribution):
 
     _positive = False
 
+    @known_keywords
     def __init__(
         self, mean: float | None = None, std: float | None = None, *, cov: float | None = None
     ) -> None:
@@ -69,6 +70,7 @@ class Lognormal(Family):
 
     _positive = True
 
+    @known_keywords
     def __init__(
         self,
         mean: float | None = None,
@@ -107,6 +109,7 @@ class Lognormal(Family):
 class Gumbel(Family):
     """The distribution of largest values: `Gumbel(mean, std)` or `Gumbel(loc=, scale=)`."""
 
+    @known_keywords
     def __init__(
         self,
         mean: float | None = None,
@@ -141,6 +144,7 @@ class Weibull(Family):
 
     _positive = True
 
+    @known_keywords
     def __init__(
         self,
         mean: float | None = None,
@@ -231,6 +235,7 @@ class Rayleigh(Family):
 class Exponential(Distribution):
     """`Exponential(mean)`, starting at 0."""
 
+    @known_keywords
     def __init__(self, mean: float) -> None:
         self.mean = self.std = positive("The mean of Exponential", mean)
 
@@ -248,6 +253,7 @@ class Exponential(Distribution):
 class Uniform(Family):
     """`Uniform(lower=, upper=)` or `Uniform(mean=, std=)`. Two bare numbers could be either."""
 
+    @known_keywords
     def __init__(
         self,
         *ambiguous: float,
@@ -258,7 +264,7 @@ class Uniform(Family):
         cov: float | None = None,
     ) -> None:
         if ambiguous:
-            raise KeywordsOnlyError(
+            raise ArgumentError(
                 "Uniform takes keywords only, since bare numbers are ambiguous: "
                 "write Uniform(lower=, upper=) or Uniform(mean=, std=)."
             )
@@ -284,7 +290,3 @@ class Uniform(Family):
 
     def __repr__(self) -> str:
         return f"Uniform(lower={self.lower:.10g}, upper={self.upper:.10g})"
-
-
-class KeywordsOnlyError(InputError, TypeError):
-    """Bad input, and also the TypeError that Python raises for a misplaced argument."""

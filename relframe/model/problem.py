@@ -8,6 +8,7 @@ from typing import Any, Literal
 from scipy import stats
 
 from .. import checks
+from ..arrays import Array
 from ..errors import InputError, unknown_name
 from .correlation import read_correlation
 from .design_variable import Design
@@ -44,6 +45,7 @@ class Problem:
         "raise" turns an exception in the model into a `ModelError`; "invalid" counts it as NaN.
     """
 
+    @checks.known_keywords
     def __init__(
         self,
         variables: Mapping[str, Any],
@@ -123,6 +125,13 @@ class Problem:
     def __repr__(self) -> str:
         variables = ", ".join(f"{name}={text}" for name, text in self.describe().items())
         return f"Problem({variables})"
+
+
+def join(responses: Array, system: str | None) -> Array:
+    """g from the responses along the last axis: the greatest if parallel, and else the least."""
+    if responses.shape[-1] == 1:
+        return responses[..., 0]
+    return responses.max(axis=-1) if system == "parallel" else responses.min(axis=-1)
 
 
 def arguments_of(function: Any, names: Sequence[str], role: str) -> tuple[str, ...]:

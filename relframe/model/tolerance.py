@@ -31,6 +31,7 @@ class ToleranceTable:
     which `stepped` gives.
     """
 
+    @checks.known_keywords
     def __init__(self, edges: ArrayLike, tolerances: ArrayLike, sigmas: float = 1) -> None:
         self.edges = checks.vector("edges", edges)
         self.tolerances = checks.vector("tolerances", tolerances)

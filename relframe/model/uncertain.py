@@ -22,6 +22,7 @@ class UncertainNormal(Distribution):
     distribution that this variable has in every method.
     """
 
+    @checks.known_keywords
     def __init__(
         self,
         mean: float | None = None,

@@ -14,18 +14,8 @@ from ..errors import InputError
 from ..model.problem import Problem
 from ..model.tolerance import ToleranceTable
 from ..results.design_result import DesignResult
-from .style import (
-    BLUE,
-    COLOURS,
-    GREY,
-    RED,
-    axes_for,
-    finish,
-    literal,
-    pick,
-    problem_of,
-    run_on_grid,
-)
+from .inputs import pick, problem_of, run_on_grid
+from .style import BLUE, COLOURS, GREY, RED, axes_for, finish, legend_beside, literal
 
 
 def design_path(
@@ -76,7 +66,7 @@ def design_path(
         ax.add_patch(Ellipse(path[row], *(2 * beta * std[row]), fill=False, color=colour, lw=1.2))
     if std.any():
         ax.plot([], [], "o", mfc="none", color=GREY, ms=11, label=f"scatter: {beta:.3g} std")
-    ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize="small", frameon=False)
+    legend_beside(ax)
     return finish(ax, literal(names[0]), literal(names[1]), legend=None)
 
 
@@ -120,7 +110,7 @@ def design_history(result: DesignResult, *, ax: Any = None) -> Figure:
     low, high = bottom.get_ylim()
     bottom.set_ylim(max(low, targets.min() - 4), min(high, targets.max() + 4))
     bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
-    bottom.legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize="small", frameon=False)
+    legend_beside(bottom)
     return finish(bottom, "iteration", r"reliability index $\beta$", legend=None)
 
 

@@ -12,7 +12,8 @@ from ..errors import InputError
 from ..model.problem import Problem
 from ..results.result import Result, leading_variables
 from ..results.sweep import Sweep
-from .style import GREY, axes_for, finish, literal, pick, problem_of, results_in, run_on_grid
+from .inputs import limit_state_of, pick, problem_of, results_in, run_on_grid
+from .style import GREY, axes_for, finish, literal
 
 
 def mpp_path(
@@ -117,9 +118,7 @@ def _draw_contours(
     points = _along_path(path, columns, mesh, unit)
     points[:, columns] = mesh
     values, responses = run_on_grid(ax, problem, points if physical else transform.to_x(points))
-    if (response := found[0].inputs.options.get("response")) in responses:
-        values = values[:, [responses.index(response)]]
-    g = values.max(axis=1) if problem.system == "parallel" else values.min(axis=1)
+    g = limit_state_of(found[0], values, responses)
     betas = np.array([r.beta for r in found])
     chosen = {
         found[np.abs(betas - b).argmin()].level for b in np.linspace(betas.min(), betas.max(), 7)

@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from ..errors import InputError
 from ..results.result import Result
 from ..results.sweep import Sweep
-from .style import BLUE, GREEN, GREY, RED, axes_for, finish, literal, results_in
+from .inputs import limit_state_of, results_in
+from .style import BLUE, GREEN, GREY, RED, axes_for, finish, legend_beside, literal
 
 
 def surrogate(result: Result | Sweep, *, ax: Any = None) -> Figure:
@@ -50,9 +51,7 @@ def surrogate(result: Result | Sweep, *, ax: Any = None) -> Figure:
         ax.scatter(
             *centres.T, s=55, facecolors="none", edgecolors=GREEN, lw=0.7, label="kernel centres"
         )
-    response = result.inputs.options.get("response")
-    g = history.g[:, [history.responses.index(response)]] if response else history.g
-    joined = g.max(axis=1) if result.inputs.system == "parallel" else g.min(axis=1)
+    joined = limit_state_of(result, history.g, history.responses)
     level = found[0].level if len(found) == 1 else -np.inf
     for rows, marker, colour, label in (
         (joined > level, "o", BLUE, "safe" if len(found) == 1 else "evaluated"),
@@ -71,7 +70,7 @@ def surrogate(result: Result | Sweep, *, ax: Any = None) -> Figure:
     if len(points):
         ax.plot(*points.T, "k*", markersize=9 if len(found) == 1 else 4, label="design points")
     ax.set_aspect("equal")
-    ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize="small", frameon=False)
+    legend_beside(ax)
     first, second = (f"u of {literal(result.inputs.random[k])}" for k in axes)
     return finish(ax, first, second, legend=None)
 

@@ -13,7 +13,8 @@ from ..model.fitting import Fitted
 from ..results.layout import format_probability
 from ..results.posterior import Posterior
 from ..results.result import Result
-from .style import BLUE, COLOURS, RED, axes_for, finish, literal, pick
+from .inputs import pick
+from .style import BLUE, COLOURS, RED, axes_for, finish, literal
 
 
 def posterior(result: Result, *, ax: Any = None) -> Figure:

@@ -1,19 +1,11 @@
 """The look that all figures share, set on each one so that Matplotlib's settings stay untouched."""
 
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..arrays import Array
-from ..errors import InputError, unknown_name
-from ..evaluation.run import RunOptions, start_run
-from ..model.problem import Problem
-from ..results.record import Record
-from ..results.result import Result
-from ..results.sweep import Sweep
+from ..errors import InputError
 
 # Okabe and Ito's colours, which readers with any kind of colour blindness can tell apart
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
@@ -48,39 +40,11 @@ def finish(ax: Any, x: str, y: str, legend: str | None = "best") -> Figure:
     return ax.figure
 
 
+def legend_beside(ax: Any) -> None:
+    """For a figure that has no free corner."""
+    ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize="small", frameon=False)
+
+
 def literal(name: str) -> str:
     """A user's name as plain text. Matplotlib reads "$" as mathematics, and hides "_" labels."""
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
-
-
-def results_in(given: Result | Sweep) -> list[Result]:
-    if not isinstance(given, Result | Sweep):
-        raise InputError(
-            f"This plot takes what analyze or sweep returns, not a {type(given).__name__}."
-        )
-    return [given] if isinstance(given, Result) else list(given)
-
-
-def pick(names: Sequence[str], among: Sequence[str], counts: tuple[int, ...]) -> list[str]:
-    chosen = [names] if isinstance(names, str) else list(names)
-    for name in chosen:
-        if name not in among:
-            raise unknown_name("variable", name, among)
-    if len(set(chosen)) != len(chosen) or len(chosen) not in counts:
-        raise InputError(f"This plot takes {' or '.join(map(str, counts))} different variables.")
-    return chosen
-
-
-def problem_of(result: Record, problem: Problem | None) -> Problem:
-    if problem is None and result.problem is None:
-        raise InputError("Contours need the model, which a loaded result lacks. Pass problem=.")
-    return problem or result.problem  # type: ignore[return-value]
-
-
-def run_on_grid(ax: Any, problem: Problem, x: Array) -> tuple[Array, tuple[str, ...]]:
-    """The responses at rows of x, for contours. The figure says what they cost."""
-    with start_run(problem, "contours", RunOptions()) as evaluator:
-        values = evaluator(np.asarray(x), tolerant=True)
-    note = f"contours: {evaluator.ledger.n_evals:,} extra evaluations"
-    ax.set_title(note, loc="right", fontsize="x-small", color=GREY)
-    return values, evaluator.responses

@@ -11,7 +11,8 @@ from scipy import special
 from ..errors import InputError
 from ..results.result import Result, leading_variables
 from ..results.sweep import Sweep
-from .style import BLUE, COLOURS, axes_for, finish, literal, results_in
+from .inputs import results_in
+from .style import BLUE, COLOURS, axes_for, finish, literal
 
 
 def cdf(*sweeps: Sweep, ax: Any = None) -> Figure:

@@ -62,13 +62,7 @@ def render_report(title: str, results: Sequence[tuple[str, Record]], error: str 
 
 def _figures(result: Record) -> Iterator[tuple[str, str]]:
     """A caption and an image for every plot that applies. None of them runs the model."""
-    plots = (
-        _FOR_DESIGNS
-        if isinstance(result, DesignResult)
-        else _FOR_SWEEPS
-        if isinstance(result, Sweep)
-        else _FOR_ANY
-    )
+    plots = {DesignResult: _FOR_DESIGNS, Sweep: _FOR_SWEEPS}.get(type(result), _FOR_ANY)
     for caption, draw in plots.items():
         try:
             figure = draw(result)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from ..checks import options_of
 from ..design.task import DESIGN_METHODS
+from ..evaluation.run import RUN_OPTIONS
 from ..optimizers.search import OPTIMIZERS
 from ..registry import Plugin
 from ..reliability.estimate import METHODS
@@ -43,7 +44,7 @@ def as_text() -> str:
                     textwrap.fill(entry, 100, initial_indent="    ", subsequent_indent=" " * 31)
                 )
             lines.append("")
-    shared = "seed, max_evals, workers, executor, journal, trust_journal, progress"
+    shared = ", ".join(RUN_OPTIONS)
     return "\n".join([*lines, f"Every method also takes: {shared}."])
 
 
@@ -54,7 +55,6 @@ def as_markdown() -> str:
         for name, function in registry.items():
             lines += [f"### `{name}`", "", textwrap.fill(summary(function), 100), ""]
             rows = [f"| `{n}` | `{d}` | {text} |" for n, d, text in described_options(function)]
-            lines += ["| Option | Default | Meaning |", "| --- | --- | --- |", *rows, ""] * bool(
-                rows
-            )
+            if rows:
+                lines += ["| Option | Default | Meaning |", "| --- | --- | --- |", *rows, ""]
     return "\n".join(lines)

@@ -86,3 +86,22 @@ def test_bad_problems(changes, complaint):
     good = {"variables": {"a": U, "b": U, "c": U, "k": 1}, "limit_state": lambda a: a}
     with pytest.raises(rf.InputError, match=complaint):
         rf.Problem(**good | changes)
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: rf.Normal(mu=1, sigma=2), "Normal argument 'mu'. Choose from: mean, std, cov"),
+        (lambda: rf.Lognormal(logmean=1, log_std=2), "Did you mean 'log_mean'"),
+        (lambda: rf.Uniform(low=1, upper=2), "Did you mean 'lower'"),
+        (lambda: rf.UncertainNormal(mean=1, sd=2, n=5), "Did you mean 'std'"),
+        (lambda: rf.Design(1, bound=(0, 2)), "Did you mean 'bounds'"),
+        (lambda: rf.ToleranceTable([0, 1], [0.1], sigma=3), "Did you mean 'sigmas'"),
+        (lambda: rf.Problem({"x": 1}, abs, vectorised=True), "Did you mean 'vectorized'"),
+        (lambda: rf.ExternalModel(["a"], template={}, read=abs), "Did you mean 'templates'"),
+    ],
+)
+def test_a_misspelt_keyword_is_named_with_the_nearest_right_one(make, words):
+    with pytest.raises(rf.InputError, match=words) as caught:
+        make()
+    assert isinstance(caught.value, TypeError)

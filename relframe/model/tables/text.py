@@ -71,9 +71,8 @@ def split(text: str, delimiter: str | None, decimal: str | None) -> Grid:
 
 
 def _is_data(line: str) -> bool:
-    if _COMMENT.match(line) and not re.match(
-        r"\s*#\d+\s*[\t;,|]", line
-    ):  # "#1" may name a specimen
+    specimen = re.match(r"\s*#\d+\s*[\t;,|]", line)  # "#1" may be a name, not a comment
+    if _COMMENT.match(line) and not specimen:
         return False
     return any(is_number(part.strip(' "')) for part in re.split(r"[\t;,|]", line)) or all(
         map(is_number, line.split() or [""])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -28,7 +29,7 @@ class Learner:
     Attributes
     ----------
     trace
-        The evaluations spent and the assessment, after each fit.
+        The evaluations spent and the assessment, less its points, after each fit.
     own_density
         A method's own importance density, from which half of the population is then drawn.
     limit
@@ -64,7 +65,7 @@ class Learner:
         self.population = Population.drawn(surrogate, self.coverage.density, size)
         self.assessment = assess(surrogate, self.population, self.targets, self.coverage.median)
         self._levels = self.assessment.levels
-        self.trace.append((g.n_evals, self.assessment))
+        self.trace.append((g.n_evals, replace(self.assessment, doubt=np.empty(0))))
         g.evaluator.progress.status = f"pf {self.assessment.pf[0]:.3g}"
         return self.assessment
 

@@ -139,7 +139,7 @@ class Finder:
             last = _last_usable(search)
             if last is not None and not noise_checked and crossed:
                 noise_checked = True
-                if self.g.recheck_noise(last.u):
+                if self.g.jacobians.recheck(last.u):
                     start, memory = last.u, {}
                     continue
             if from_origin or not math.isfinite(self.at_origin()):
