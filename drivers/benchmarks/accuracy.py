@@ -10,6 +10,7 @@ from harness import (
     hard,
     header,
     kriging_papers,
+    random_modes,
     row,
     run_sections,
     scarce_data,
@@ -68,6 +69,27 @@ def by_problem(method, cases):
         print(f"\nSum of the medians: {total:g}. Converged while more than 20 % off: {wrong}.")
 
     return section
+
+
+def kinks(seeds):
+    """Six new problems for each seed."""
+
+    def run(number):
+        case = random_modes(number)
+        result = rf.analyze(case.problem, "active_kriging", seed=number, progress=False)
+        return result.n_evals, abs(result.pf / case.pf - 1), result.converged
+
+    evals, error, converged = over(range(1000, 1000 + 6 * len(seeds)), run).T
+    header("Problems", "Evaluations", "Most", "Error", "Worst", "Converged", "While 10 % off")
+    row(
+        len(evals),
+        f"{np.median(evals):g}",
+        f"{evals.max():g}",
+        f"{np.median(error):.1%}",
+        f"{error.max():.1%}",
+        f"{converged.mean():.0%}",
+        np.sum((error > 0.1) & (converged > 0)),
+    )
 
 
 def kriging_sweep(seeds):
@@ -227,6 +249,7 @@ if __name__ == "__main__":
             "hard": by_problem(
                 "active_kriging", {n: c for n, c in hard.HARD.items() if "100" not in n}
             ),
+            "kinks": kinks,
             "kriging_sweep": kriging_sweep,
             "coverage": coverage,
             "bayesian": bayesian,

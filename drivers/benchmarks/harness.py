@@ -10,10 +10,11 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from catalogue import design, hard, kriging_papers, scarce_data, short_column
+from catalogue.random_modes import random_modes
 
 import relframe as rf
 
-__all__ = ["design", "hard", "kriging_papers", "scarce_data", "short_column"]
+__all__ = ["design", "hard", "kriging_papers", "random_modes", "scarce_data", "short_column"]
 
 TWELVE = kriging_papers.CHO | kriging_papers.LEE
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from .envelope import Envelope
 from .kernels import Kernel
+from .kinks import KinkWatch
 from .kriging import Kriging
 from .likelihood import Hyperparameters, Likelihood
 from .warps import Warp, candidate_warps
@@ -17,6 +19,7 @@ Features = Callable[[Array], Array]
 WARP_PENALTY = 2.5
 NOISE_PENALTY = 4.0
 OUT_OF_THE_RACE = 8.0
+SURPRISE = 4.0  # an error, in predicted deviations, after which every form is tried again
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,8 @@ class Emulator:
     """A surrogate of one response as a function of u.
 
     At each fit, likelihood chooses among input spaces, a smooth and a rough kernel, warps of the
-    output, and noise. `predict` is in warped units; `warp` maps to and from them.
+    output, and noise; and between all those and an `Envelope` of several modes. `predict` is in
+    warped units; `warp` maps to and from them.
 
     Parameters
     ----------
@@ -40,7 +44,7 @@ class Emulator:
         Keeps to the papers' model: the first space, a Gaussian kernel, and no warp.
     """
 
-    kriging: Kriging
+    kriging: Kriging | Envelope
     warp: Warp
     _levels: Array
 
@@ -56,6 +60,7 @@ class Emulator:
         self._forms = forms[:1] if plain else forms
         self._fits: dict[Form, tuple[Hyperparameters, float, int]] = {}  # with its lag and age
         self.form = forms[0]
+        self._kinks, self._checks_seen = KinkWatch(), 0
         self.surprises: list[float] = []  # errors at new points, in predicted deviations
 
     def fit(self, u: Array, y: Array, levels: Array) -> None:
@@ -64,6 +69,19 @@ class Emulator:
         if not np.ptp(y) > 0:
             self.warp, self.kriging = Warp(), Kriging(self._inputs(u), y)
             return
+        if self._plain:
+            self._fit_smooth(u, y, levels)
+            return
+        surprised = max(self.surprises[self._checks_seen :], default=0) > SURPRISE
+        self._checks_seen = len(self.surprises)
+        envelope = self._kinks.fit(
+            lambda: self._inputs(u), y, levels, surprised, lambda: self._fit_smooth(u, y, levels)
+        )
+        if envelope is not None:
+            self.warp, self.kriging = Warp(), envelope
+
+    def _fit_smooth(self, u: Array, y: Array, levels: Array) -> float:
+        """Fit one process in its likeliest form, and return the log evidence for it."""
         warps = candidate_warps(y, levels)[: 1 if self._plain else None]
         outputs = np.column_stack([warp(y) for warp in warps])
         slopes = np.array([warp.log_slope(y).mean() for warp in warps])
@@ -89,13 +107,14 @@ class Emulator:
         self.kriging = Kriging(
             self._inputs(u), outputs[:, best.column], self.form.kernel, best.theta, best.nugget
         )
+        return best.evidence(y)
 
     def _is_due(self, form: Form, size: int) -> bool:
         """Forms that lag far behind are tried again only as the data grow, or surprise."""
         if form not in self._fits or form == self.form:
             return True
         _, lag, fitted_at = self._fits[form]
-        surprised = bool(self.surprises) and self.surprises[-1] > 4
+        surprised = bool(self.surprises) and self.surprises[-1] > SURPRISE
         return surprised or size >= fitted_at * (1.03 if lag < OUT_OF_THE_RACE else 1.25) + 1
 
     def check(self, u: Array, y: Array, leniency: float = 0.0) -> None:
@@ -120,8 +139,17 @@ class Emulator:
     @property
     def is_rough(self) -> bool:
         """Whether the fit shows signs of a kink, a jump or noise."""
+        if isinstance(self.kriging, Envelope):
+            return True
         wiggly = self.kriging.theta.max() > 0.08  # a correlation length below 2.5
         return bool(wiggly or self.form.noisy or self.form.kernel != "squar_exp")
+
+    def modes(self, side: float) -> list[Array]:
+        """The rows of each mode, if any one of several can take the response to this side."""
+        found = self.kriging
+        if not isinstance(found, Envelope) or found.sign != side:
+            return []
+        return [np.flatnonzero(found.labels == k) for k in np.unique(found.labels)]
 
     @property
     def is_tried(self) -> bool:

@@ -24,6 +24,13 @@ class Hyperparameters:
     column: int
     cost: float
 
+    def evidence(self, y: Array) -> float:
+        """Roughly the log density of the outputs, for comparison with another kind of model."""
+        half = (len(y) - 1) / 2
+        # What the flat priors on the trend and on the variance cost, and the choice of each theta
+        freedom = math.log(100 * y.std()) + len(self.theta) / 2
+        return math.lgamma(half) - half * math.log(math.pi) - self.cost - freedom
+
 
 class Likelihood:
     """The restricted likelihood of kriging with a constant trend, times a weak prior on theta.

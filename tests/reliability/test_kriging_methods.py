@@ -52,6 +52,20 @@ def test_active_kriging_on_hard_problems(name):
     assert result.pf == approx(HARD[name].pf, rel=0.1) and result.n_evals < 80
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_steep_mode_that_shows_only_in_safe_values_is_followed_up(seed):
+    result = rf.analyze(HARD["hidden mode"].problem, "active_kriging", seed=seed)
+    assert result.pf == approx(HARD["hidden mode"].pf, rel=0.05) and result.n_evals < 60
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_kink_between_two_rare_regions_in_six_variables(sign):
+    case = HARD["rare, two regions"]
+    problem = rf.Problem(case.problem.variables, lambda **x: sign * case.problem.limit_state(**x))
+    result = rf.analyze(problem, "active_kriging", seed=0)
+    assert result.beta == approx(-sign * special.ndtri(case.pf), abs=0.01) and result.n_evals < 70
+
+
 def test_batches_and_levels_for_betas():
     sizes = []
 

@@ -14,11 +14,20 @@ from ..estimate import Target
 from ..sampling.mixture import Mixture
 from .assessment import UNSEEN, Assessment, assess
 from .population import Coverage, Population, cover
-from .probes import either_side, first_design, most_promising, near_miss, widest_gaps, within_reach
+from .probes import (
+    beside_a_new_mode,
+    either_side,
+    first_design,
+    most_promising,
+    near_miss,
+    widest_gaps,
+    within_reach,
+)
 from .surrogate import REMEDY, Surrogate
 
 POPULATION = 4096
 MOST_DIPS = 6
+MOST_NEW_MODES = 6
 WIDEST_GAP = {"smooth": 0.75, "rough": 0.5}  # between probes, as a share of their radius
 PROBE_BEYOND = 1.5  # how far past beta probes go: from there they see a wide cone of directions
 
@@ -48,7 +57,7 @@ class Learner:
         g = surrogate.g
         self.limit = 150 + 15 * g.active.sum() if g.evaluator.max_evals is None else math.inf
         self._levels = np.array([t.level for t in targets if t.level is not None])
-        self._probes = self._dips = self._edge_probes = self._hunts = 0
+        self._probes = self._dips = self._edge_probes = self._hunts = self._mode_probes = 0
         self._shift = math.inf
         self._audited: Assessment | None = None
 
@@ -98,6 +107,8 @@ class Learner:
             # Checks begin a little early, since their points teach the surrogate too
             nearly = error <= 2 * target_error
             points, probing = self._edge_of_invalid_region(target_error), False
+            if not len(points):
+                points = self._new_mode(batch)
             if not len(points) and unseen.any():
                 points = self._hunt(int(unseen.argmax()))
             if not len(points) and nearly:
@@ -181,6 +192,13 @@ class Learner:
         ):
             return surrogate.u[:0]
         return most_promising(surrogate, level, side, outwards=self._hunts % 3 == 0)[None]
+
+    def _new_mode(self, batch: int) -> Array:
+        g, side = self.surrogate.g, self.assessment.side[self.assessment.rarest]
+        allowed = min(batch, MOST_NEW_MODES * g.active.sum() - self._mode_probes, g.remaining)
+        points = beside_a_new_mode(self.surrogate, side)[: int(allowed)]
+        self._mode_probes += len(points)
+        return points
 
     def _edge_of_invalid_region(self, target_error: float) -> Array:
         """A likely point that counts as failing only for being near an invalid run."""

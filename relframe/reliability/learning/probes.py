@@ -10,6 +10,7 @@ from .surrogate import Surrogate
 FIRST_RADIUS = 3.5
 FARTHEST = 10.0
 NEAR_MISS = 0.4
+MODE_STEP = 0.4
 
 
 def first_design(active: Array, size: int, rng: np.random.Generator) -> Array:
@@ -95,6 +96,23 @@ def near_miss(
         doubtful & (margins < NEAR_MISS * depth) & ~surrogate.in_invalid_region(points)
     )
     return points[rows[np.argsort(margins[rows])[:1]]]
+
+
+def beside_a_new_mode(surrogate: Surrogate, side: float) -> Array:
+    """The points that a mode lacks to fix its slope, close to the ones that it has.
+
+    One point of a steep mode, however safe, may be all that shows of a whole failure region.
+    """
+    g, dim = surrogate.g, int(surrogate.g.active.sum())
+    for emulator, values in zip(surrogate.emulators, surrogate.values.T, strict=True):
+        for rows in emulator.modes(side):
+            if len(rows) <= dim:
+                own = surrogate.u[rows[np.argsort(side * values[rows])]] * g.active
+                spare = g.rng.standard_normal((dim + 1 - len(rows), g.dim)) * g.active
+                steps = np.linalg.qr(np.vstack([own[1:] - own[0], spare]).T)[0].T[-len(spare) :]
+                # Outwards, where the mode is the likelier to go on governing
+                return own[0] + MODE_STEP * np.copysign(1, steps @ own[0])[:, None] * steps
+    return surrogate.u[:0]
 
 
 def _unit(u: Array) -> Array:
