@@ -12,10 +12,11 @@ from ..model.estimators import ESTIMATORS
 from ..model.fitting import FEWEST_SAMPLES, Candidate, candidate, family_names, rank
 from ..model.nataf import Nataf
 from ..reliability.scarce.fitted_tail import bootstrap, cdf_interval
-from .outer import SAMPLED_TOLERANCE, Outer
+from .outer import SAMPLED_TOLERANCE, UNSCATTERED_MARGIN, Outer, unscattered_scale
 from .space import derivatives
 from .task import DesignTask, Optimum, beta_of, register_design_method
 
+STEP = 1e-4
 FAR = 3.0  # in beta: beyond this margin a normal fit will do
 PATIENCE = 6  # cycles after which the families are kept, lest two take turns for ever
 
@@ -62,7 +63,10 @@ class _Fits:
             raise NotConverged(
                 'Some samples are invalid, so nothing fits them. Use method="sampling".'
             )
-        self._scales = np.where(values.std(axis=0) > 0, values.std(axis=0), 1.0)
+        self._scales = values.std(axis=0)
+        for j in np.flatnonzero(np.ptp(values, axis=0) == 0).tolist():
+            rates = derivatives(lambda t: self._sample(task.space.transform(t))[0], s, STEP)
+            self._scales[j] = unscattered_scale(rates[j])
         for j, data in enumerate(values.T if len(task.path) < PATIENCE else ()):
             far = not np.ptp(data) or data.mean() > (task.targets[j] + FAR) * data.std()
             self._families[j] = "normal" if far else rank(data, self._candidates)[0].family
@@ -71,19 +75,17 @@ class _Fits:
 
     def margins(self, s: Array) -> Array:
         if s.tobytes() not in self._margins:
-            values, shares = (
-                self._sample(self._task.space.transform(s)),
-                special.ndtr(-self._task.targets),
-            )
+            values = self._sample(self._task.space.transform(s))
+            shares, least = special.ndtr(-self._task.targets), UNSCATTERED_MARGIN * self._scales
             quantiles = [
-                data.mean() if fit is None else fit.ppf(share)
-                for data, share, fit in zip(values.T, shares, self._fitted(values), strict=True)
+                values[:, j].mean() - least[j] if fit is None else fit.ppf(shares[j])
+                for j, fit in enumerate(self._fitted(values))
             ]
             self._margins[s.tobytes()] = np.array(quantiles) / self._scales
         return self._margins[s.tobytes()]
 
     def jacobian(self, s: Array) -> Array:
-        return derivatives(self.margins, s, step=1e-4)
+        return derivatives(self.margins, s, STEP)
 
     def betas(self, transform: Nataf) -> Array:
         values = self._sample(transform)

@@ -13,7 +13,7 @@ from ..model.nataf import Nataf
 from ..reliability.sampling.mixture import Mixture
 from ..reliability.sampling.splitting import descend
 from ..reliability.sampling.streams import sobol_normals
-from .outer import SAMPLED_TOLERANCE, Outer, unscattered_scale
+from .outer import SAMPLED_TOLERANCE, UNSCATTERED_MARGIN, Outer, unscattered_scale
 from .space import derivatives
 from .task import DesignTask, beta_of
 
@@ -66,9 +66,12 @@ class Clouds:
             _extrapolated(self._pilot, g, beta)
             for g, beta in zip(pilot.T, task.targets, strict=True)
         ]
-        for j in [j for j, cloud in enumerate(clouds) if not cloud.slope]:
-            slope = unscattered_scale(self._at_median(s)[j])
-            clouds[j] = _Cloud(clouds[j].u, 0.05 * slope, slope)
+        # A surrogate shows a trace of scatter where there is none
+        scales = np.array([unscattered_scale(gradient) for gradient in self._at_median(s)])
+        rigid = {j for j, cloud in enumerate(clouds) if cloud.slope < 0.01 * scales[j]}
+        for j in rigid:
+            offset = clouds[j].offset + UNSCATTERED_MARGIN * scales[j]
+            clouds[j] = _Cloud(clouds[j].u, offset, scales[j])
         self._clouds, self._margins = clouds, {}
         # The first cycle leaves the start far behind, so a large sample there would be wasted
         near = set(np.flatnonzero(~(self.margins(s) > NEAR)).tolist()) if task.path else set()
@@ -79,7 +82,7 @@ class Clouds:
             self._draw(s)
         if self._near:
             values = self._values(transform, self.u)
-            for j in self._near:
+            for j in self._near - rigid:
                 clouds[j] = self._at_quantile(values[:, j], task.targets[j]) or clouds[j]
         self._margins = {}
         return task.targets + self.margins(s)
@@ -162,10 +165,16 @@ class Clouds:
             slope = abs(values[order[outer_high]] - values[order[outer_low]]) / 0.4
         if not 1e-9 * abs(values[order[middle]]) < slope < math.inf:
             return None
-        window = order[low : high + 1]
-        window = window[np.argsort(self.u[window] @ self._pilot[0])]  # so that thinning is even
-        rows = window[resample(self.weights[window], CLOUD, np.random.default_rng(0))]
+        rows = self._thinned(order[low : high + 1])
         return _Cloud(self.u[rows], values[rows].mean() - values[order[middle]], slope)
+
+    def _thinned(self, window: Array) -> Array:
+        """The rows for a cloud: of several draws, the one centred most nearly as the window is."""
+        rng, weights = np.random.default_rng(0), self.weights
+        centre = np.average(self.u[window], axis=0, weights=weights[window])
+        shuffled = (rng.permutation(window) for _ in range(32))
+        draws = (rows[resample(weights[rows], CLOUD, rng)] for rows in shuffled)
+        return min(draws, key=lambda rows: norm(self.u[rows].mean(axis=0) - centre))
 
 
 def _extrapolated(u: Array, values: Array, beta: float) -> _Cloud:

@@ -16,6 +16,7 @@ FIRST_STEP = 0.2  # as a share of the box: models are often degenerate at its co
 FAR_VIOLATED = -1e3  # stands in for an invalid run, so that SLSQP's line search backs away
 MOST_CYCLES = 40
 SAMPLED_TOLERANCE = 2e-3  # for margins that come from a sample
+UNSCATTERED_MARGIN = 0.05  # keeps a sampled response without scatter on its safe side
 
 
 class Limits(Protocol):
@@ -76,15 +77,15 @@ class Outer:
         raise min(failures, key=lambda failure: len(failure.names))
 
     def _cycles(self, s: Array) -> Array:
-        space, hopeless, gain = self.task.space, 0, np.inf
+        space, hopeless, idle = self.task.space, 0, 0
         reach, step = np.ones(len(s)), np.zeros(len(s))
         for _ in range(MOST_CYCLES):
             self.last, self._box = s, (np.zeros(len(s)), np.ones(len(s)))
             self.task.record(s, self.limits.refresh(s))
             self._values, self._jacobians = {}, {}
-            feasible = self._constraints(s).min() >= -self.tol
-            # Once cycles gain nothing, a nearly stationary design is at the limit of the noise
-            if feasible and self._residual(s) < (0.05 if gain < self.tol / 10 else 3 * self.tol):
+            # The longer cycles gain nothing, the likelier that what is left is noise
+            enough = max(3 * self.tol, min(0.01 * idle, 0.05))
+            if self._is_feasible(s) and self._residual(s) < enough:
                 if self.accept(s):
                     return s
                 continue
@@ -94,28 +95,34 @@ class Outer:
             turned = step * earlier < -0.3 * earlier**2 - 1e-12
             reach = np.where(turned, 0.4 * np.abs(step), np.minimum(1.3 * reach, 1))
             gain = abs(space.objective(following) - space.objective(s)) / self._slope
+            idle = idle + 1 if gain < self.tol / 10 else 0
             hopeless = 0 if solvable else hopeless + 1
             if hopeless > 4 or (hopeless > 1 and norm(step) < 0.01):
                 raise Infeasible(self._culprits(following))
             s = following
         raise NotConverged(
-            "The design did not settle. The model may be rough: try another start or method."
+            "The design did not settle. If a response is the worst of several, return them apart. "
+            "Otherwise the model may be rough: try another start or method."
         )
 
     def _improve(self, s: Array, reach: Array) -> tuple[Array, bool]:
         """The best design under the present margins, or else the least infeasible, and which."""
         if not len(s):
             return s, False
+        low, high = np.maximum(s - reach, 0), np.minimum(s + reach, 1)
+        feasible = None
         for _ in range(2):
-            if self._constraints(s).min() < -self.tol:
-                s = self._towards_feasible(s)
-                if self._constraints(s).min() < -self.tol:
-                    return s, False
-            self._box = np.maximum(s - reach, 0), np.minimum(s + reach, 1)
+            if not self._is_feasible(s) and not self._is_feasible(s := self._towards_feasible(s)):
+                break
+            # The way back to feasibility overshoots, so the box must still hold where it began
+            self._box = np.minimum(low, s), np.maximum(high, s)
             feasible, s = s, self._descend(s)
-            if self._constraints(s).min() >= -self.tol:
+            if self._is_feasible(s):
                 return s, True
-        return feasible, True
+        return (s, False) if feasible is None else (feasible, True)
+
+    def _is_feasible(self, s: Array) -> bool:
+        return self._constraints(s).min() >= -self.tol
 
     def _descend(self, start: Array) -> Array:
         space = self.task.space

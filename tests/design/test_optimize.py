@@ -1,3 +1,4 @@
+import contextlib
 import math
 
 import numpy as np
@@ -128,13 +129,22 @@ def test_targets_by_response_and_deterministic_constraints(method):
     )
 
 
-@pytest.mark.parametrize("method", METHODS[:4])
+@pytest.mark.parametrize("method", METHODS)
 def test_a_response_without_scatter(method):
     problem = rf.Problem(
         {"d": rf.Design(9, (1, 20)), "u": U}, lambda d, u: {"a": d - u, "b": d - 4}, vectorized=True
     )
-    result = rf.optimize(problem, lambda d: d, beta=3, method=method, seed=0)
+    with unwarned() if method == "aic" else contextlib.nullcontext():
+        result = rf.optimize(problem, lambda d: d, beta=3, method=method, seed=0)
     assert 4 < result.design["d"] < 4.02 and result.reliability["b"] == 1
+
+
+def test_a_response_that_is_the_worse_of_two_modes():
+    """By symmetry each mode takes half of pf, less their overlap."""
+    variables = {name: rf.Design(start, (0, 10), 0.3) for name, start in (("a", 5), ("b", 7))}
+    problem = rf.Problem(variables, lambda a, b: np.minimum(a - 2, b - 2), vectorized=True)
+    result = rf.optimize(problem, lambda a, b: a + b, reliability=0.999, method="sampling", seed=0)
+    assert design(result) == approx([2 + 0.3 * special.ndtri(0.999**0.5)] * 2, abs=0.01)
 
 
 def test_optimum_inside_the_feasible_region():
