@@ -81,10 +81,20 @@ def measured(entry, function, *arguments, repeats=1):
         return np.nan, np.nan, np.nan
 
 
+def in_turns(kind, *arguments, rounds=5, repeats=3):
+    """Each label with its answer, evaluations and best time. Turns make drift affect all alike."""
+    listed, model = dict(entries(kind)), short_column.short_column
+    found = [
+        [measured(entry, model, *arguments, repeats=repeats) for entry in listed.values()]
+        for _ in range(rounds)
+    ]
+    for label, *runs in zip(listed, *found, strict=True):
+        yield label, *min(runs, key=lambda run: run[2])
+
+
 def sweep(_seeds):
     header("Tool and setting", "Evaluations", "Largest error", "Time, ms")
-    for label, entry in entries("SWEEPS"):
-        answer, evals, taken = measured(entry, short_column.short_column, repeats=15)
+    for label, answer, evals, taken in in_turns("SWEEPS"):
         error = np.abs(
             np.subtract(answer, REFERENCE["level" if "PMA" in label else "beta_form"])
         ).max()
@@ -94,8 +104,7 @@ def sweep(_seeds):
 def monte_carlo(_seeds):
     header("Tool and setting", "Million samples a second", "Error in pf")
     exact = REFERENCE["pf_exact"][REFERENCE["level"] == -5][0]
-    for label, entry in entries("MONTE_CARLO"):
-        answer, _, taken = measured(entry, short_column.short_column, -5.0, repeats=3)
+    for label, answer, _, taken in in_turns("MONTE_CARLO", -5.0, rounds=3, repeats=1):
         pf, samples = np.broadcast_to(answer, 2)
         row(label, f"{samples / taken / 1e6:.3g}", f"{abs(pf / exact - 1):.1%}")
 
@@ -147,8 +156,7 @@ def _errors(runs):
 
 def column_design(_seeds):
     header("Tool and setting", "Evaluations", "Error in b and h", "Time, ms")
-    for label, entry in entries("DESIGN"):
-        answer, evals, taken = measured(entry, short_column.short_column, repeats=5)
+    for label, answer, evals, taken in in_turns("DESIGN", repeats=2):
         row(
             label,
             evals,
@@ -159,9 +167,7 @@ def column_design(_seeds):
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "All-NaN")
-    warnings.filterwarnings(
-        "ignore", "A worker was restarted"
-    )  # by loky, once a peer holds much memory
+    warnings.filterwarnings("ignore", "A worker was restarted")  # once a peer holds much memory
     run_sections(
         __doc__,
         {f.__name__: f for f in (sweep, monte_carlo, column_design, rare_events)},
