@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..checks import Count, Fraction
 from ..errors import InputError, NotConverged, no_region
 from ..evaluation.limit_state import LimitState
+from ..results.posterior import Posterior
 from .estimate import Estimate, Target, register_method
 from .learning.assessment import UNSEEN, Assessment
 from .learning.learner import Learner
@@ -86,10 +87,21 @@ def bayesian(
         posterior=posterior,
         confidence=confidence,
         converged=verdict.converged,
-        message=f"{verdict.message} pf is the posterior mean.",
+        message=f"{verdict.message} pf is the posterior mean.{_blur_note(verdict, posterior)}",
         cautions=verdict.cautions,
         estimates=verdict.estimates,
         details=verdict.details,
+    )
+
+
+def _blur_note(verdict: Estimate, posterior: Posterior) -> str:
+    """The posterior leaves out the surrogate's own error, so say when that is the larger."""
+    low, high = verdict.interval or (0.0, 0.0)
+    if high - low <= 4 * posterior.std:
+        return ""
+    return (
+        f" The surrogate leaves it anywhere from {low:.3g} to {high:.3g}, which is wider than the "
+        'posterior, so do not rely on the quantiles: lower target_error, or use inner="mcs".'
     )
 
 

@@ -41,6 +41,12 @@ def test_harder_examples(case, inner, within):
     assert inner == "mcs" or result.n_evals <= 100
 
 
+def test_a_surrogate_that_is_less_sure_than_the_posterior_says_so():
+    narrow, wide = (rf.analyze(case.problem, "bayesian", seed=0) for case in (C3, C1[5]))
+    assert "wider than the posterior" in narrow.message
+    assert "wider than the posterior" not in wide.message
+
+
 def test_a_pole_is_reported():
     with pytest.warns(rf.ReliabilityWarning, match='cannot cope.*inner="mcs"'):
         assert not rf.analyze(C4.problem, "bayesian", batch=8, seed=0).converged
