@@ -9,6 +9,7 @@ from .envelope import Envelope
 
 MOST_POINTS = 300
 SPARE_POINTS = 6  # beyond the number of variables, before any sorting is tried
+FARTHEST = 300.0  # of the inputs: a heavy tail beyond it leaves a mode's covariance no digits
 CLEAR_LEAD = 10.0  # in log evidence
 GROWTH = 1.15  # of the data, after which a clear lead is tested again
 
@@ -38,14 +39,18 @@ class KinkWatch:
         self._letdowns += surprised and self._lead > 0
         # Each mode surprises about once, as it is found. A jump goes on doing so.
         patience = 2 + len(np.unique(self._labels[self._sign]))
-        if not x().shape[1] + SPARE_POINTS <= len(y) <= MOST_POINTS or self._letdowns > patience:
-            self._lead = 0.0
-            fit_smooth()
-            return None
+
+        def sortable() -> bool:
+            enough = x().shape[1] + SPARE_POINTS <= len(y) <= MOST_POINTS
+            return enough and self._letdowns <= patience and np.abs(x()).max() < FARTHEST
+
         settled = not surprised and len(y) < GROWTH * self._compared_at
-        if settled and self._lead > CLEAR_LEAD:
+        if settled and self._lead > CLEAR_LEAD and sortable():
             return self._sorted(x(), y, levels, self._sign, afresh=False)
         smooth = fit_smooth()
+        if not sortable():
+            self._lead = 0.0
+            return None
         if settled and self._lead < -CLEAR_LEAD:
             return None
         signs = [self._sign] if self._lead > CLEAR_LEAD else [1, -1]

@@ -66,3 +66,11 @@ def test_no_doubt_is_left_at_an_evaluated_point():
     emulator = fitted(x, y)
     assert sorted(map(len, emulator.modes(1))) == [1, 19]
     assert emulator.predict(x)[1].max() < 1e-3 < emulator.predict(2 * x[:1])[1][0]
+
+
+@pytest.mark.parametrize("far", [80, 1e5])
+def test_inputs_far_out_in_a_heavy_tail(far):
+    x = np.random.default_rng(0).standard_normal((150, 2))
+    x[:100] = (far * x[:100]).clip(-1e4, 1e4)
+    y = np.minimum(3 - x[:, 0], 4 + 2 * x[:, 1])
+    assert fitted(x, y).value(x) == approx(y, abs=0.1 * np.ptp(y))
