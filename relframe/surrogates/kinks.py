@@ -26,7 +26,7 @@ class KinkWatch:
 
     def fit(
         self,
-        x: Callable[[], Array],
+        inputs: Callable[[], Array],
         y: Array,
         levels: Array,
         surprised: bool,
@@ -34,31 +34,30 @@ class KinkWatch:
     ) -> Envelope | None:
         """The modes if they explain y best. If not, `fit_smooth` has been called.
 
-        That returns its log evidence, and may change the inputs that `x` gives.
+        That returns its log evidence, and may change the space that `inputs` gives.
         """
         self._letdowns += surprised and self._lead > 0
-        # Each mode surprises about once, as it is found. A jump goes on doing so.
-        patience = 2 + len(np.unique(self._labels[self._sign]))
-
-        def sortable() -> bool:
-            enough = x().shape[1] + SPARE_POINTS <= len(y) <= MOST_POINTS
-            return enough and self._letdowns <= patience and np.abs(x()).max() < FARTHEST
-
         settled = not surprised and len(y) < GROWTH * self._compared_at
-        if settled and self._lead > CLEAR_LEAD and sortable():
-            return self._sorted(x(), y, levels, self._sign, afresh=False)
+        if settled and self._lead > CLEAR_LEAD and self._is_sortable(x := inputs()):
+            return self._sorted(x, y, levels, self._sign, afresh=False)
         smooth = fit_smooth()
-        if not sortable():
+        if not self._is_sortable(x := inputs()):
             self._lead = 0.0
             return None
         if settled and self._lead < -CLEAR_LEAD:
             return None
         signs = [self._sign] if self._lead > CLEAR_LEAD else [1, -1]
-        found = [self._sorted(x(), y, levels, sign, afresh=True) for sign in signs]
+        found = [self._sorted(x, y, levels, sign, afresh=True) for sign in signs]
         best = max(found, key=lambda e: e.evidence - CLEAR_LEAD / 2 * (len(e.modes) == 1))
         self._sign, self._compared_at = best.sign, len(y)
         self._lead = min(best.evidence - smooth - 1, np.inf if len(best.modes) > 1 else 0.0)
         return best if self._lead > 0 else None
+
+    def _is_sortable(self, x: Array) -> bool:
+        # Each mode surprises about once, as it is found. A jump goes on doing so.
+        patience = 2 + len(np.unique(self._labels[self._sign]))
+        enough = x.shape[1] + SPARE_POINTS <= len(x) <= MOST_POINTS
+        return enough and self._letdowns <= patience and np.abs(x).max() < FARTHEST
 
     def _sorted(self, x: Array, y: Array, levels: Array, sign: int, afresh: bool) -> Envelope:
         envelope = Envelope(x, y, levels, sign, self._labels[sign], afresh)

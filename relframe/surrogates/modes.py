@@ -19,6 +19,7 @@ from .kernels import correlation
 MOST_MODES = 8
 MODE_PENALTY = 2.0  # in log evidence
 FREEDOM = 3.0  # of the prior on a mode's slope: few, since modes may differ much in steepness
+OFFSET_VARIANCE = 16.0  # of a mode's value at the origin: it fails some 4 deviations away
 CLEAR = 2.5  # deviations above a bound, at which it says nothing more
 
 
@@ -32,11 +33,15 @@ class Shape:
 
     def covariance(self, a: Array, b: Array) -> Array:
         theta = np.full(a.shape[1], 0.5 / self.length**2)
-        bend = (self.curvature * self.length**2) ** 2 * correlation("squar_exp", theta, a, b)
-        return bend + (16 + a @ b.T / a.shape[1])
+        bend = self._bend_variance * correlation("squar_exp", theta, a, b)
+        return bend + (OFFSET_VARIANCE + a @ b.T / a.shape[1])
 
     def variance(self, a: Array) -> Array:
-        return (self.curvature * self.length**2) ** 2 + 16 + (a * a).mean(axis=1)
+        return self._bend_variance + OFFSET_VARIANCE + (a * a).mean(axis=1)
+
+    @property
+    def _bend_variance(self) -> float:
+        return (self.curvature * self.length**2) ** 2
 
 
 SHAPES = [
@@ -191,7 +196,8 @@ class Sorter:
                 peeled.append(np.where((labels == name) & ~own, names[-1] + 1, labels))
             if peeled:
                 split = max(peeled, key=self._plain_evidence)
-                yield from [split] * (len(names) < MOST_MODES)
+                if len(names) < MOST_MODES:
+                    yield split
                 if len(names) > 1:
                     yield self._resorted(np.where(split > names[-1], -1, split))
 
