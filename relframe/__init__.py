@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from . import plot
     from .design.task import DesignTask, Optimum, register_design_method
     from .dispatch import analyze, methods, optimize, sweep
-    from .evaluation.external import ExternalModel
     from .evaluation.limit_state import LimitState
+    from .evaluation.solvers.external import ExternalModel
     from .model.fitting import fit
     from .model.tables.reader import read_samples
     from .optimizers.search import Search, register_optimizer
@@ -79,7 +79,7 @@ __all__ = [
 _ON_FIRST_USE = {
     ".design.task": ("DesignTask", "Optimum", "register_design_method"),
     ".dispatch": ("analyze", "methods", "optimize", "sweep"),
-    ".evaluation.external": ("ExternalModel",),
+    ".evaluation.solvers.external": ("ExternalModel",),
     ".evaluation.limit_state": ("LimitState",),
     ".model.fitting": ("fit",),
     ".model.tables.reader": ("read_samples",),

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError, ModelError
-from .evaluation.run import SUPERVISOR
+from .evaluation.lifecycle import SUPERVISOR
 from .report import reference
 from .report.collector import Collector
 from .version import __version__

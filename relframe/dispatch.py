@@ -12,9 +12,9 @@ from .design.assembly import solve_design
 from .design.space import DesignSpace
 from .design.task import DESIGN_METHODS, DesignTask, read_targets
 from .errors import InputError, NotConverged
-from .evaluation.ledger import Ledger
+from .evaluation.cost import Cost
+from .evaluation.lifecycle import RUN_OPTIONS, RunOptions, finish_run, start_run
 from .evaluation.limit_state import LimitState
-from .evaluation.run import RUN_OPTIONS, RunOptions, finish_run, start_run
 from .model.problem import Problem
 from .registry import Plugin
 from .reliability.assembly import build_results, build_sweep
@@ -197,13 +197,13 @@ def _run_method(
         return answer if isinstance(answer, Sequence) else [answer]
     estimates = []
     for target in targets:
-        with g.evaluator.charging(Ledger()) as ledger:
+        with g.evaluator.charging(Cost()) as cost:
             try:
                 estimate = function(g.minus(target.value), **options)
             except NotConverged as failure:
                 estimate = Estimate.failure(failure)
         if isinstance(estimate, Estimate):
-            estimate.ledger = ledger
+            estimate.cost = cost
         estimates.append(estimate)
     return estimates
 

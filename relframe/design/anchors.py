@@ -13,7 +13,7 @@ from ..evaluation.limit_state import LimitState
 from ..model.nataf import Nataf
 from ..optimizers.search import Optimizer
 from ..reliability.estimate import Target
-from ..reliability.local.finder import Finder, Solution
+from ..reliability.local.design_point_search import DesignPointSearch, Solution
 from ..reliability.local.several import with_mirrors
 from ..reliability.sampling.mixture import Mixture
 from .outer import unscattered_scale
@@ -136,7 +136,7 @@ class Anchors:
         tracked = self._tracked.get(j, _Tracked())
         if tracked.lost:
             return None
-        finder = Finder(g, self._optimizer, min(self._tol**0.5 / 3, 0.01), max_iter=20)
+        finder = DesignPointSearch(g, self._optimizer, min(self._tol**0.5 / 3, 0.01), max_iter=20)
         try:
             found = finder.solve(target, tracked.u, tracked.memory, not tracked.checked)
             twins = with_mirrors(finder, target, found)[1:]

@@ -61,7 +61,7 @@ def solve_design(
         bounds={variable: design.bounds for variable, design in problem.designs.items()},
         target=_by_response(task, special.ndtr(task.targets)),
         history=_history(task),
-        **verdict_fields(evaluator, evaluator.ledger, converged, message, cautions),
+        **verdict_fields(evaluator, evaluator.cost, converged, message, cautions),
         **fields,
     )
 
@@ -161,7 +161,7 @@ def _by_response(task: DesignTask, values: Array) -> dict[str, float]:
 
 def _history(task: DesignTask) -> DesignHistory:
     space, evaluator = task.space, task.evaluator
-    points = evaluator.ledger.history(evaluator.responses)
+    points = evaluator.cost.history(evaluator.responses)
 
     def table(rows: list[Any], width: int) -> Array:
         return np.array(rows, dtype=float).reshape(len(task.path), width)

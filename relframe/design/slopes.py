@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
-from ..evaluation.differences import Differences
-from ..evaluation.jacobians import Jacobians
+from ..evaluation.gradients.differences import Differences
+from ..evaluation.gradients.jacobians import Jacobians
 from ..evaluation.limit_state import LimitState
 from ..model.nataf import Nataf
 from .space import derivatives

@@ -13,11 +13,11 @@ from ..errors import BudgetExhausted, ModelOutputError
 from ..model.problem import Problem
 from ..threads import USERS_THREADS
 from .calls import ACROSS_POINTS, Outcome, may_mix_points
-from .fingerprint import fingerprint
-from .ledger import Ledger
+from .cost import Cost
+from .execution.runner import CHECK, RUN, Runner
+from .gradients.user_gradient import read_gradient
+from .journal.fingerprint import fingerprint
 from .progress import Progress
-from .runner import CHECK, RUN, Runner
-from .user_gradient import read_gradient
 
 LARGEST_CACHED_BATCH = 1024  # larger batches are samples, which never come again
 MOST_CACHED_POINTS = 100_000
@@ -34,9 +34,9 @@ class Evaluator:
         self.rng = np.random.Generator(np.random.SFC64(seed))  # the fastest for normal samples
         self.max_evals = max_evals
         self.progress = progress
-        self.ledger = Ledger()
+        self.cost = Cost()
         self._runner = runner
-        self._ledgers = [self.ledger]
+        self._costs = [self.cost]
         self._kept_back = 0
         column = {name: i for i, name in enumerate(problem.variables)}
         self._columns = [column[name] for name in problem.arguments]
@@ -53,7 +53,7 @@ class Evaluator:
         """How many more points the budget allows."""
         if self.max_evals is None:
             return math.inf
-        committed = self.ledger.n_evals + self._kept_back + (self._checks_due > 0)
+        committed = self.cost.n_evals + self._kept_back + (self._checks_due > 0)
         return max(self.max_evals - committed, 0)
 
     @contextlib.contextmanager
@@ -66,9 +66,9 @@ class Evaluator:
         finally:
             self._kept_back = before
 
-    def charging(self, ledger: Ledger) -> "_Charging":
-        """Enter the evaluations made within this block in a second ledger too."""
-        return _Charging(self._ledgers, ledger)
+    def charging(self, cost: Cost) -> "_Charging":
+        """Enter the evaluations made within this block in a second cost too."""
+        return _Charging(self._costs, cost)
 
     def __call__(self, x: Array, u: Array | None = None, *, tolerant: bool = False) -> Array:
         """The responses at each row of x, with NaN for an invalid run.
@@ -97,8 +97,8 @@ class Evaluator:
 
     def gradient(self, x: Array) -> Array:
         """The problem's own gradient at one point: a row a response, a column a variable."""
-        for ledger in self._ledgers:
-            ledger.n_gradients += 1
+        for cost in self._costs:
+            cost.n_gradients += 1
         journal = self._runner.journal
         if journal is None:
             return read_gradient(self.problem, x, self.responses)
@@ -129,13 +129,13 @@ class Evaluator:
         assert values is not None
         invalid = np.isnan(values)
         n_invalid = int(invalid.any(axis=1).sum()) if np.count_nonzero(invalid) else 0
-        for ledger in self._ledgers:
-            ledger.add(u, x, values, n_invalid)
-            ledger.n_evals += batch.n_wasted
-            ledger.n_replayed += batch.n_replayed
-            if batch.failures and not ledger.first_error:
+        for cost in self._costs:
+            cost.add(u, x, values, n_invalid)
+            cost.n_evals += batch.n_wasted
+            cost.n_replayed += batch.n_replayed
+            if batch.failures and not cost.first_error:
                 row = min(batch.failures)
-                ledger.first_error = str(self._runner.model_error(rows[row], batch.failures[row]))
+                cost.first_error = str(self._runner.model_error(rows[row], batch.failures[row]))
         if self._checks_due and len(x) > 1:
             self._check_batching(u, x, values)
         return values
@@ -167,15 +167,15 @@ class Evaluator:
 
 @dataclass
 class _Charging:
-    open_ledgers: list[Ledger]
-    ledger: Ledger
+    open_costs: list[Cost]
+    cost: Cost
 
-    def __enter__(self) -> Ledger:
-        self.open_ledgers.append(self.ledger)
-        return self.ledger
+    def __enter__(self) -> Cost:
+        self.open_costs.append(self.cost)
+        return self.cost
 
     def __exit__(self, *_: object) -> None:
-        self.open_ledgers.pop()
+        self.open_costs.pop()
 
 
 def _key(row: Array) -> bytes:

@@ -12,9 +12,9 @@ from ..checks import vector
 from ..errors import InputError, unknown_name
 from ..model.nataf import Nataf
 from ..model.problem import join
-from .differences import Differences
 from .evaluator import Evaluator
-from .jacobians import Jacobians
+from .gradients.differences import Differences
+from .gradients.jacobians import Jacobians
 
 
 class LimitState:
@@ -97,7 +97,7 @@ class LimitState:
     @property
     def n_evals(self) -> int:
         """The evaluations that the whole run has spent."""
-        return self.evaluator.ledger.n_evals
+        return self.evaluator.cost.n_evals
 
     @property
     def remaining(self) -> float:

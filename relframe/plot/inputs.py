@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, unknown_name
-from ..evaluation.run import RunOptions, start_run
+from ..evaluation.lifecycle import RunOptions, start_run
 from ..model.problem import Problem, join
 from ..results.record import Record
 from ..results.result import Result
@@ -50,6 +50,6 @@ def run_on_grid(ax: Any, problem: Problem, x: Array) -> tuple[Array, tuple[str, 
     """The responses at rows of x, for contours. The figure says what they cost."""
     with start_run(problem, "contours", RunOptions()) as evaluator:
         values = evaluator(np.asarray(x), tolerant=True)
-    note = f"contours: {evaluator.ledger.n_evals:,} extra evaluations"
+    note = f"contours: {evaluator.cost.n_evals:,} extra evaluations"
     ax.set_title(note, loc="right", fontsize="x-small", color=GREY)
     return values, evaluator.responses

@@ -12,7 +12,7 @@ from ..evaluation.limit_state import LimitState
 from ..model.fitting import FEWEST_SAMPLES, family_names, rank
 from .estimate import Estimate, Target, register_method
 from .sampling.intervals import binomial_interval
-from .sampling.tallies import moments_of
+from .sampling.running_statistics import moments_of
 from .scarce.fitted_tail import bootstrap, cdf_interval
 
 MOST_SAMPLES = 100_000

@@ -25,15 +25,15 @@ def build_results(
     if len(answers) != len(targets) or not all(isinstance(a, Estimate) for a in answers):
         raise InputError(f"Method {method!r} must return an Estimate for each level it is given.")
     evaluator = g.evaluator
-    shared = evaluator.ledger.history(evaluator.responses)
+    shared = evaluator.cost.history(evaluator.responses)
     design_point_fields = _design_point_fields(g, answers)
     names = set(evaluator.problem.random) - set(evaluator.problem.arguments)
     unused = [f"The model does not take {some(sorted(names))}."] if names else []
     results = []
     for target, estimate, fields in zip(targets, answers, design_point_fields, strict=True):
         figures = _figures(method, target, estimate)
-        ledger = estimate.ledger or evaluator.ledger
-        history = ledger.history(evaluator.responses) if estimate.ledger else shared
+        cost = estimate.cost or evaluator.cost
+        history = cost.history(evaluator.responses) if estimate.cost else shared
         answered = not any(map(math.isnan, figures.values()))
         converged = bool(estimate.converged and answered)
         message = estimate.message or ("Converged." if converged else "The method gave no answer.")
@@ -52,7 +52,7 @@ def build_results(
                 moments=estimate.moments,
                 posterior=estimate.posterior,
                 confidence=estimate.confidence,
-                **verdict_fields(evaluator, ledger, converged, message, cautions, unused),
+                **verdict_fields(evaluator, cost, converged, message, cautions, unused),
                 **figures,
                 **fields,
             )
@@ -84,7 +84,7 @@ def build_sweep(g: LimitState, results: Sequence[Result]) -> Sweep:
         seed=first.seed,
         inputs=first.inputs,
         problem=first.problem,
-        **g.evaluator.ledger.counts(),
+        **g.evaluator.cost.counts(),
     )
 
 

@@ -17,7 +17,7 @@ from .learning.population import Population
 from .learning.report import estimates_from, final_population
 from .learning.surrogate import REMEDY, Surrogate
 from .sampling.intervals import relative_error
-from .sampling.quota import Quota
+from .sampling.sample_size import SampleSize
 from .sampling.streams import sobol_normals
 from .scarce.additivity import reduce_dimension
 from .scarce.posterior import posterior_of_pf
@@ -128,12 +128,12 @@ def _rare_side(population: Population, final: Assessment, verdict: Estimate) -> 
 
 
 def _by_sampling(g: LimitState, samples: int | None, target_cov: float) -> _RareSample:
-    quota = Quota.of(g, samples, target_cov, scalar=10**6, vectorized=5 * 10**7)
+    sample_size = SampleSize.of(g, samples, target_cov, scalar=10**6, vectorized=5 * 10**7)
     kept: list[Array] = []
     size, side, hits, error = 0, 0, 0, np.inf
-    while size < quota.limit and not quota.allows_stop(error):
+    while size < sample_size.limit and not sample_size.allows_stop(error):
         # The posterior's spread needs more points than its mean does, hence the large batches
-        u = sobol_normals(g.dim, min(2**15, quota.limit - size), g.rng)
+        u = sobol_normals(g.dim, min(2**15, sample_size.limit - size), g.rng)
         fails = ~(g(u) > 0)
         side = side or (1 if fails.mean() <= 0.5 else -1)
         rare = u[fails == (side > 0)]
@@ -142,5 +142,5 @@ def _by_sampling(g: LimitState, samples: int | None, target_cov: float) -> _Rare
         error = relative_error(hits / size, np.sqrt(hits * (1 - hits / size)) / size)
     u, rare_share = np.vstack(kept), hits / size
     estimate = Estimate(pf=rare_share if side > 0 else 1 - rare_share)
-    verdict = quota.conclude(estimate, error, size)
+    verdict = sample_size.conclude(estimate, error, size)
     return _RareSample(u, np.full(len(u), rare_share / max(len(u), 1)), side, verdict)

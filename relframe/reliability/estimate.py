@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..arrays import Array
-from ..evaluation.ledger import Ledger
+from ..evaluation.cost import Cost
 from ..registry import Registry
 from ..results.moments import Moments
 from ..results.posterior import Posterior
@@ -67,7 +67,7 @@ class Estimate:
         Whether first-order sensitivities at that point describe this answer.
     iterates, estimates, details
         Go into the result's `history`.
-    ledger
+    cost
         The evaluations that belong to this level alone, if the method keeps them apart.
     """
 
@@ -88,7 +88,7 @@ class Estimate:
     iterates: Sequence[Array] = ()
     estimates: Sequence[Sequence[float]] = ()
     details: dict[str, Array] = field(default_factory=dict)
-    ledger: Ledger | None = None
+    cost: Cost | None = None
 
     @classmethod
     def failure(cls, reason: object) -> "Estimate":

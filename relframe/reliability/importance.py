@@ -17,8 +17,8 @@ from .estimate import Estimate, Located, Target, register_method
 from .local.first_order import FirstOrder
 from .sampling.intervals import relative_error
 from .sampling.mixture import Mixture
-from .sampling.quota import Quota
 from .sampling.rare import RareEvent
+from .sampling.sample_size import SampleSize
 from .sampling.splitting import reach_zero
 
 FEWEST_FOR_A_VARIANCE = 20
@@ -60,10 +60,10 @@ def importance_sampling(
         points = search.run(g, [Target(level=0.0)])[0].design_points
     event = RareEvent.of(g)
     base = _about_design_points(points) if points else _about_subset_failures(event)
-    quota = Quota.of(
+    sample_size = SampleSize.of(
         g, samples, target_cov, scalar=200_000, vectorized=2_000_000, fewest=FEWEST_FOR_A_VARIANCE
     )
-    estimate = _sample(event, base, quota)
+    estimate = _sample(event, base, sample_size)
     estimate.design_points = points
     return estimate
 
@@ -95,12 +95,12 @@ def _about_subset_failures(event: RareEvent) -> Mixture:
     return Mixture.blend([(0.85, Mixture.fitted(inside, 8, g.rng)), (0.15, wide)])
 
 
-def _sample(event: RareEvent, base: Mixture, quota: Quota) -> Estimate:
+def _sample(event: RareEvent, base: Mixture, sample_size: SampleSize) -> Estimate:
     g = event.g
     mixture, sums, trace = base, _Sums(), []
     seen: deque[tuple[Array, Array]] = deque(maxlen=12)
-    while sums.size < quota.limit:
-        largest = min(LARGEST_BATCH, 2_000_000 // g.dim, quota.limit - sums.size)
+    while sums.size < sample_size.limit:
+        largest = min(LARGEST_BATCH, 2_000_000 // g.dim, sample_size.limit - sums.size)
         u = mixture.draw(min(max(sums.size // 4, FEWEST_SAMPLES // 2), largest), g.rng)
         margin, weights = event.margin(u), mixture.ratio(u)
         # Later batches come from a better density, so they count for more
@@ -112,13 +112,13 @@ def _sample(event: RareEvent, base: Mixture, quota: Quota) -> Estimate:
         trace.append((g.n_evals, estimate.pf, *(estimate.interval or ())))
         g.evaluator.progress.status = f"pf {estimate.pf:.3g}"
         error = relative_error(p, std)
-        if quota.allows_stop(error) and sums.size >= FEWEST_SAMPLES:
+        if sample_size.allows_stop(error) and sums.size >= FEWEST_SAMPLES:
             break
         if sums.size < 50_000:
             seen.append((u[margin <= 0], weights[margin <= 0]))
             mixture = _refitted(base, seen, g.rng)
     estimate.estimates = trace
-    return quota.conclude(estimate, error, sums.size)
+    return sample_size.conclude(estimate, error, sums.size)
 
 
 def _refitted(base: Mixture, seen: deque[tuple[Array, Array]], rng: np.random.Generator) -> Mixture:

@@ -12,9 +12,9 @@ from ..errors import InputError
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, Target, register_method
 from .sampling.intervals import relative_error
-from .sampling.quota import Quota
+from .sampling.running_statistics import Exceedances, Quantile
+from .sampling.sample_size import SampleSize
 from .sampling.streams import REPLICATES, Scheme, Streams
-from .sampling.tallies import Exceedances, Quantile
 
 FIRST_BATCH = 128
 LARGEST_BATCH = 16_384  # small enough to stay in the processor's cache
@@ -44,28 +44,30 @@ def monte_carlo(
     """
     if samples is not None and samples > MOST_SAMPLES:
         raise InputError(f'samples is limited to {MOST_SAMPLES:.0e}. Use method="importance".')
-    quota = Quota.of(g, samples, target_cov, scalar=10**6, vectorized=2 * 10**7)
+    sample_size = SampleSize.of(g, samples, target_cov, scalar=10**6, vectorized=2 * 10**7)
     g.evaluator.progress.total = samples
     with contextlib.closing(Streams(sampling, g.dim, g.rng)) as streams:
         tally = _Tally(targets, streams.count)
-        size = _sample(g, streams, tally, quota)
-    return tally.estimates(quota, size)
+        size = _sample(g, streams, tally, sample_size)
+    return tally.estimates(sample_size, size)
 
 
-def _sample(g: LimitState, streams: Streams, tally: "_Tally", quota: Quota) -> int:
+def _sample(g: LimitState, streams: Streams, tally: "_Tally", sample_size: SampleSize) -> int:
     """Sample until the limit or the target, and return the size reached."""
     largest = max(min(LARGEST_BATCH, 2 ** int(math.log2(1e6 / g.dim))), FIRST_BATCH)
-    size, wanted = 0, float(quota.samples or FIRST_BATCH)
-    while size < min(wanted, quota.limit):
+    size, wanted = 0, float(sample_size.samples or FIRST_BATCH)
+    while size < min(wanted, sample_size.limit):
         # Whole rounds of the streams, and towards a target, never more than the sample so far
-        batch = largest if quota.samples else min(max(size, FIRST_BATCH), largest)
-        batch = min(batch, math.ceil((wanted - size) / REPLICATES) * REPLICATES, quota.limit - size)
+        batch = largest if sample_size.samples else min(max(size, FIRST_BATCH), largest)
+        batch = min(
+            batch, math.ceil((wanted - size) / REPLICATES) * REPLICATES, sample_size.limit - size
+        )
         tally.add(g(streams.draw(batch, largest)))
         size += batch
         if size >= tally.next_record:
             tally.record(g.n_evals, size)
-        if not quota.samples and (size >= wanted or size < largest):
-            shortfall = (tally.worst_error() / quota.target_cov) ** 2
+        if not sample_size.samples and (size >= wanted or size < largest):
+            shortfall = (tally.worst_error() / sample_size.target_cov) ** 2
             wanted = size * (min(max(0.5 + shortfall / 2, 1.01), 2) if shortfall > 1 else 1)
     tally.record(g.n_evals, size)
     return size
@@ -97,10 +99,10 @@ class _Tally:
             return max(quantile.error for quantile in self._quantiles)
         return max(map(_error, *self._counts.summary()))
 
-    def estimates(self, quota: Quota, size: int) -> list[Estimate]:
+    def estimates(self, sample_size: SampleSize, size: int) -> list[Estimate]:
         counts = self._counts
         if counts is None:
-            return [_level_estimate(quantile, quota) for quantile in self._quantiles]
+            return [_level_estimate(quantile, sample_size) for quantile in self._quantiles]
         estimates = []
         for k, (pf, effective) in enumerate(zip(*counts.summary(), strict=True)):
             estimate = Estimate(
@@ -109,7 +111,7 @@ class _Tally:
                 interval=counts.interval(pf, effective),
                 estimates=[(n, p[k], *counts.interval(p[k], m[k])) for n, p, m in self._records],
             )
-            estimates.append(quota.conclude(estimate, _error(pf, effective), size))
+            estimates.append(sample_size.conclude(estimate, _error(pf, effective), size))
         return estimates
 
 
@@ -117,8 +119,8 @@ def _error(pf: float, effective_size: float) -> float:
     return relative_error(pf, math.sqrt(pf * (1 - pf) / effective_size))
 
 
-def _level_estimate(quantile: Quantile, quota: Quota) -> Estimate:
+def _level_estimate(quantile: Quantile, sample_size: SampleSize) -> Estimate:
     level, interval = quantile.estimate()
     known = math.isfinite(level) and math.isfinite(quantile.error)
     estimate = Estimate(pf=quantile.p, level=level if known else math.nan, level_interval=interval)
-    return quota.conclude(estimate, quantile.error if known else math.inf, quantile.size)
+    return sample_size.conclude(estimate, quantile.error if known else math.inf, quantile.size)

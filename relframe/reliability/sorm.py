@@ -14,7 +14,7 @@ from ..errors import InputError, NotConverged
 from ..evaluation.limit_state import LimitState
 from ..optimizers.search import OPTIMIZERS, Optimizer
 from .estimate import Estimate, Target, register_method
-from .local.finder import Solution
+from .local.design_point_search import Solution
 from .local.first_order import FirstOrder, Start
 from .local.tangent import second_derivatives, tangent_basis
 

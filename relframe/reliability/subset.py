@@ -12,8 +12,8 @@ from ..errors import BudgetExhausted, InputError, NotConverged, no_region
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, register_method
 from .sampling.intervals import binomial_interval, relative_error
-from .sampling.quota import NO_ROOM, Quota
 from .sampling.rare import RareEvent
+from .sampling.sample_size import NO_ROOM, SampleSize
 from .sampling.splitting import Stage, reach_zero
 
 FIRST_SIZE = 1000
@@ -46,8 +46,8 @@ def subset_simulation(
     if stage_probability > 0.5 or (samples or FIRST_SIZE) * stage_probability < 2:
         raise InputError("stage_probability must be at most 0.5, and leave 2 samples as seeds.")
     event, spent = RareEvent.of(g), g.n_evals
-    quota = Quota.of(g, None, target_cov, scalar=10**6, vectorized=10**7)
-    size = samples or int(min(FIRST_SIZE, max(quota.limit / 6, 20)))
+    sample_size = SampleSize.of(g, None, target_cov, scalar=10**6, vectorized=10**7)
+    size = samples or int(min(FIRST_SIZE, max(sample_size.limit / 6, 20)))
     runs, trace = [_run(event, size, stage_probability)], []
     cost = (g.n_evals - spent) / size  # evaluations for each first-stage point
     while True:
@@ -56,7 +56,7 @@ def subset_simulation(
         trace.append((g.n_evals, estimate.pf, *(estimate.interval or ())))
         g.evaluator.progress.status = f"pf {estimate.pf:.3g}"
         shortfall = max((error / target_cov) ** 2, FEWEST_FAMILIES / max(families, 1))
-        room = min((quota.limit - g.n_evals + spent) / (1.2 * cost), 4e6 / g.dim)
+        room = min((sample_size.limit - g.n_evals + spent) / (1.2 * cost), 4e6 / g.dim)
         size = int(min(max(total * min(shortfall - 1, 3), FIRST_SIZE), room))
         if samples or math.isinf(error) or shortfall <= 1 or size < FIRST_SIZE / 5:
             break
@@ -66,8 +66,8 @@ def subset_simulation(
         runs.append(run)
     estimate.estimates = trace
     if samples and runs[0].finished:  # what was fixed is one whole run, whatever that took
-        quota = replace(quota, samples=g.n_evals - spent)
-    quota.conclude(estimate, error, g.n_evals - spent)
+        sample_size = replace(sample_size, samples=g.n_evals - spent)
+    sample_size.conclude(estimate, error, g.n_evals - spent)
     if math.isinf(error) and runs[0].finished and not runs[0].p:
         estimate.message = (
             f"{no_region(event.is_failure)} down to a probability of {runs[0].bound:.0e}: g levels "

@@ -3,28 +3,28 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..evaluation.cost import Cost
 from ..evaluation.evaluator import Evaluator
-from ..evaluation.ledger import Ledger
 from ..model.problem import Problem
 
 
 def verdict_fields(
     evaluator: Evaluator,
-    ledger: Ledger,
+    cost: Cost,
     converged: bool,
     message: str,
     cautions: Sequence[str],
     remarks: Sequence[str] = (),
 ) -> dict[str, Any]:
     """The fields that all results share. Cautions become warnings, and remarks do not."""
-    cautions = [*cautions, *_invalid_runs_note(ledger)]
+    cautions = [*cautions, *_invalid_runs_note(cost)]
     return {
         "converged": converged,
         "message": " ".join([message, *cautions, *remarks]),
         "warnings": tuple(cautions if converged else [f"Not converged. {message}", *cautions]),
         "seed": evaluator.seed,
         "problem": evaluator.problem,
-        **ledger.counts(),
+        **cost.counts(),
     }
 
 
@@ -43,12 +43,12 @@ def some(items: list[str]) -> str:
     return ", ".join(items[:6]) + (f" and {len(items) - 6} more" if len(items) > 6 else "")
 
 
-def _invalid_runs_note(ledger: Ledger) -> list[str]:
-    if not ledger.n_invalid:
+def _invalid_runs_note(cost: Cost) -> list[str]:
+    if not cost.n_invalid:
         return []
-    share = 100 * ledger.n_invalid / ledger.n_evals
+    share = 100 * cost.n_invalid / cost.n_evals
     note = (
-        f"{ledger.n_invalid:,} of {ledger.n_evals:,} runs ({share:.{2 + (share >= 99.5)}g} %) were "
+        f"{cost.n_invalid:,} of {cost.n_evals:,} runs ({share:.{2 + (share >= 99.5)}g} %) were "
         "invalid (NaN or an error), and none was taken as safe."
     )
-    return [f"{note} {ledger.first_error}".strip()]
+    return [f"{note} {cost.first_error}".strip()]

@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..evaluation.fingerprint import fingerprint
-from ..evaluation.run import RunOptions
+from ..evaluation.journal.fingerprint import fingerprint
+from ..evaluation.lifecycle import RunOptions
 from ..model.problem import Problem
 from ..results.record import Record
 from ..results.storage import write_atomically

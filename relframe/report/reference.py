@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from ..checks import options_of
 from ..design.task import DESIGN_METHODS
-from ..evaluation.run import RUN_OPTIONS
+from ..evaluation.lifecycle import RUN_OPTIONS
 from ..optimizers.search import OPTIMIZERS
 from ..registry import Plugin
 from ..reliability.estimate import METHODS

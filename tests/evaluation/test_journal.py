@@ -14,7 +14,7 @@ from helpers import R_AND_S, ROOT, counted, r_minus_s, unwarned
 from pytest import approx
 
 import relframe as rf
-from relframe.evaluation.fingerprint import fingerprint
+from relframe.evaluation.journal.fingerprint import fingerprint
 
 
 @pytest.fixture

@@ -152,7 +152,7 @@ def interrupt_a_solver_on(cluster, folder):
         raise KeyboardInterrupt
 
     with (
-        mock.patch("relframe.evaluation.engines.futures.wait", ctrl_c),
+        mock.patch("relframe.evaluation.execution.engines.futures.wait", ctrl_c),
         pytest.raises(KeyboardInterrupt),
     ):
         rf.analyze(problem, executor=cluster)

@@ -57,7 +57,7 @@ def test_sweep_plots_draw_on_given_axes(sweep):
 
 
 def test_surrogate_plot():
-    result = rf.analyze(kriging_papers.LEE["B1"].problem, "kriging_is", seed=0)
+    result = rf.analyze(kriging_papers.LEE["two lognormals"].problem, "kriging_is", seed=0)
     figure = rf.plot.surrogate(result)
     assert len(drawn(figure, "safe")) + len(drawn(figure, "failed")) == result.n_evals
     assert len(drawn(figure, "kernel centres")) > 10

@@ -27,7 +27,7 @@ def test_the_papers_problems(method, cases, within, most):
         assert all(result.converged for result in found), name
         assert np.median(errors) < within and max(errors) < 0.2, name
         total += np.median([result.n_evals for result in found])
-        if name == "B3":
+        if name == "three regions":
             assert [len(result.design_points) for result in found] == [3, 3, 3]
     assert total <= most
 
@@ -126,12 +126,16 @@ def test_no_failure_region():
 
 
 def test_two_stage_as_published():
-    result = rf.analyze(CHO["A1"].problem, "two_stage_kriging", published=True, seed=0)
-    assert result.n_evals == CHO["A1"].paper_evals and result.pf == approx(CHO["A1"].pf, rel=0.05)
+    result = rf.analyze(
+        CHO["two exponentials"].problem, "two_stage_kriging", published=True, seed=0
+    )
+    assert result.n_evals == CHO["two exponentials"].paper_evals and result.pf == approx(
+        CHO["two exponentials"].pf, rel=0.05
+    )
     assert sorted(np.abs(result.history.u[:9]).sum(axis=1)) == [0, 1, 1, 1, 1, 3, 3, 3, 3]
     with pytest.warns(rf.ReliabilityWarning):  # its axial design cannot see A5's interaction
         assert not rf.analyze(
-            CHO["A5"].problem, "two_stage_kriging", published=True, seed=0
+            CHO["power of two"].problem, "two_stage_kriging", published=True, seed=0
         ).converged
 
 
@@ -143,23 +147,23 @@ def test_the_genetic_algorithm_can_be_replaced():
         points = rng.uniform(lower, upper, (500, len(lower)))
         return points[function(points).argmax()]
 
-    result = rf.analyze(CHO["A2"].problem, "two_stage_kriging", optimizer=random_search, seed=0)
-    assert calls and result.pf == approx(CHO["A2"].pf, rel=0.05)
+    result = rf.analyze(CHO["cubic"].problem, "two_stage_kriging", optimizer=random_search, seed=0)
+    assert calls and result.pf == approx(CHO["cubic"].pf, rel=0.05)
 
 
 def test_kriging_is_as_published_runs_one_chain_from_the_given_point():
     with unwarned():
         result = rf.analyze(
-            LEE["B1"].problem,
+            LEE["two lognormals"].problem,
             "kriging_is",
             published=True,
             failing_point={"x1": 1.5, "x2": 1.5},
             chain_length=80,
             seed=0,
         )
-    chain = LEE["B1"].problem.transform.to_x(result.history.details["chain_points"])
+    chain = LEE["two lognormals"].problem.transform.to_x(result.history.details["chain_points"])
     assert chain[0] == approx([1.5, 1.5]) and len(chain) == 80
     assert np.all(chain.sum(axis=1) >= 2 + 0.6 * 2**0.5)
-    assert result.pf == approx(LEE["B1"].pf, rel=0.35)
+    assert result.pf == approx(LEE["two lognormals"].pf, rel=0.35)
     with pytest.raises(rf.InputError, match="does not fail"):
-        rf.analyze(LEE["B1"].problem, "kriging_is", failing_point=[1, 1])
+        rf.analyze(LEE["two lognormals"].problem, "kriging_is", failing_point=[1, 1])

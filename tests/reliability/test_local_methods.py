@@ -106,7 +106,7 @@ def test_sorm_refuses_a_surface_that_hugs_the_sphere():
 @pytest.mark.parametrize(
     ("case", "betas"),
     [
-        (LEE["B3"], [3] * 3),
+        (LEE["three regions"], [3] * 3),
         (HARD["four branches"], [3] * 4),
         (HARD["six sides"], [3.6] * 6),
         (HARD["hidden mode"], [3.3, 3.4]),

@@ -11,7 +11,7 @@ from pytest import approx
 from scipy import special
 
 import relframe as rf
-from relframe.reliability.sampling.tallies import Quantile
+from relframe.reliability.sampling.running_statistics import Quantile
 
 CASES = CHO | LEE | HARD
 
@@ -20,14 +20,29 @@ CASES = CHO | LEE | HARD
     ("method", "options", "names"),
     [
         *(
-            ("mcs", {"sampling": s, "target_cov": 0.1}, ["A2", "A7", "A8", "saddle"])
+            (
+                "mcs",
+                {"sampling": s, "target_cov": 0.1},
+                ["cubic", "quadratic of four", "I-beam", "saddle"],
+            )
             for s in ("random", "lhs", "sobol")
         ),
-        ("importance", {}, ["A5", "A8", "B3", "six sides", "jump", "rare, 1e-8"]),
+        (
+            "importance",
+            {},
+            ["power of two", "I-beam", "three regions", "six sides", "jump", "rare, 1e-8"],
+        ),
         (
             "subset",
             {"samples": 1000},
-            ["A3", "A8", "B3", "bounded", "parallel system", "product of 20"],
+            [
+                "exponential ridge",
+                "I-beam",
+                "three regions",
+                "bounded",
+                "parallel system",
+                "product of 20",
+            ],
         ),
     ],
 )

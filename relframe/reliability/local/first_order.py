@@ -14,10 +14,10 @@ from ...evaluation.limit_state import LimitState
 from ...optimizers.search import Optimizer
 from ..estimate import Estimate, Target
 from . import multinormal
-from .finder import Finder, Solution
+from .design_point_search import DesignPointSearch, Solution
 from .joint import joint_design_point
+from .level_sweep import LevelSweep, Stop
 from .several import all_design_points, with_mirrors
-from .walk import Stop, Walk
 
 Start = Literal["warm", "cold"]
 
@@ -44,7 +44,7 @@ class FirstOrder:
             raise InputError("Several design points combine only for given levels, not for betas.")
         stops = [Stop(target) for target in targets]
         if g.system is not None:
-            with g.evaluator.charging(stops[0].ledger):
+            with g.evaluator.charging(stops[0].cost):
                 g.tolerant()(np.zeros(g.dim) if u0 is None else u0)
         if g.system is not None and len(g.component_names) > 1:
             estimates = self._system(g, stops, u0)
@@ -52,31 +52,31 @@ class FirstOrder:
             finder = self._walk(g, stops, u0)
             estimates = [self._guarded(g, stop, self._single, finder, stop) for stop in stops]
         for estimate, stop in zip(estimates, stops, strict=True):
-            estimate.ledger, estimate.iterates = stop.ledger, stop.iterates
+            estimate.cost, estimate.iterates = stop.cost, stop.iterates
         return estimates
 
-    def _walk(self, g: LimitState, stops: list[Stop], u0: Array | None) -> Finder:
-        finder = Finder(g, self.optimizer, self.tol, self.max_iter)
-        Walk(finder, u0, self.start == "warm", self.shortcuts).run(stops)
+    def _walk(self, g: LimitState, stops: list[Stop], u0: Array | None) -> DesignPointSearch:
+        finder = DesignPointSearch(g, self.optimizer, self.tol, self.max_iter)
+        LevelSweep(finder, u0, self.start == "warm", self.shortcuts).run(stops)
         return finder
 
     def _guarded(
         self, g: LimitState, stop: Stop, work: Callable[..., Estimate], *arguments: Any
     ) -> Estimate:
         try:
-            with g.evaluator.charging(stop.ledger):
+            with g.evaluator.charging(stop.cost):
                 return work(*arguments)
         except NotConverged as failure:
             return Estimate.failure(failure)
 
-    def _design_points(self, finder: Finder, stop: Stop) -> list[Solution]:
+    def _design_points(self, finder: DesignPointSearch, stop: Stop) -> list[Solution]:
         if stop.solution is None:
             raise stop.failure or NotConverged()
         if self.max_design_points > 1:
             return all_design_points(finder, stop.target, stop.solution, self.max_design_points)
         return with_mirrors(finder, stop.target, stop.solution)
 
-    def _single(self, finder: Finder, stop: Stop) -> Estimate:
+    def _single(self, finder: DesignPointSearch, stop: Stop) -> Estimate:
         found = self._design_points(finder, stop)
         counted = found[: self.max_design_points]
         estimate = self._combine([(finder.g, solution) for solution in counted])
@@ -129,13 +129,13 @@ class FirstOrder:
                 "A first-order method needs levels, not betas, for a system. Give a level, pick a "
                 'response, or use method="mcs" or "active_kriging".'
             )
-        finder = Finder(g, self.optimizer, self.tol, self.max_iter)
+        finder = DesignPointSearch(g, self.optimizer, self.tol, self.max_iter)
         median = finder.at_origin()
         # The rarer event is a union of the responses' own events, or else their intersection
         unions = [s for s in stops if (median > s.target.value) == (g.system == "series")]
         walks = []
         for name in g.component_names:
-            own = [Stop(stop.target, stop.ledger) for stop in unions]
+            own = [Stop(stop.target, stop.cost) for stop in unions]
             if own:
                 walks.append((self._walk(g.component(name), own, u0), iter(own)))
         return [
@@ -145,7 +145,7 @@ class FirstOrder:
             for stop in stops
         ]
 
-    def _union(self, parts: list[tuple[Finder, Stop]], stop: Stop) -> Estimate:
+    def _union(self, parts: list[tuple[DesignPointSearch, Stop]], stop: Stop) -> Estimate:
         found, unreached = [], []
         for finder, part in parts:
             try:
@@ -166,7 +166,7 @@ class FirstOrder:
             )
         return estimate
 
-    def _intersection(self, finder: Finder, stop: Stop) -> Estimate:
+    def _intersection(self, finder: DesignPointSearch, stop: Stop) -> Estimate:
         if self.correction:
             raise NotConverged(
                 "Second-order formulas do not hold at the corner where responses meet. Use "

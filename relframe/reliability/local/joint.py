@@ -6,10 +6,12 @@ from scipy import optimize
 from ...arrays import Array, norm
 from ...errors import NotConverged
 from ..estimate import Located
-from .finder import Finder
+from .design_point_search import DesignPointSearch
 
 
-def joint_design_point(finder: Finder, level: float, side: float) -> tuple[Located, Array, Array]:
+def joint_design_point(
+    finder: DesignPointSearch, level: float, side: float
+) -> tuple[Located, Array, Array]:
     """The point, and each response's tangent plane there as rows of alpha and their betas.
 
     With `side` -1 the roles of safe and failed are swapped, which serves a series system whose

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array, norm
 from ..estimate import Target
-from .finder import Solution
+from .design_point_search import Solution
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from ...arrays import Array, norm
 from ...errors import BudgetExhausted, NotConverged
 from ..estimate import Target
 from ..sampling.streams import sobol_normals
-from .finder import Finder, Solution
+from .design_point_search import DesignPointSearch, Solution
 
 NEGLIGIBLE = 1e-3  # a design point with less of the density of the nearest is left out
 MOST_MISSES = 4
 
 
-def with_mirrors(finder: Finder, target: Target, first: Solution) -> list[Solution]:
+def with_mirrors(finder: DesignPointSearch, target: Target, first: Solution) -> list[Solution]:
     """The first design point, and its twins under any symmetry that its search ran into."""
     found = [first]
     for start in first.mirrors:
@@ -23,7 +23,9 @@ def with_mirrors(finder: Finder, target: Target, first: Solution) -> list[Soluti
     return _nearest_first(found)
 
 
-def all_design_points(finder: Finder, target: Target, first: Solution, most: int) -> list[Solution]:
+def all_design_points(
+    finder: DesignPointSearch, target: Target, first: Solution, most: int
+) -> list[Solution]:
     """Up to `most` design points, nearest first.
 
     The model is probed on a sphere beyond the first point. Searches start from the probes that no
@@ -48,7 +50,7 @@ def all_design_points(finder: Finder, target: Target, first: Solution, most: int
     return [s for s in found if s.beta**2 - found[0].beta ** 2 < -2 * math.log(NEGLIGIBLE)][:most]
 
 
-def _directions(finder: Finder, known: list[Array]) -> Array:
+def _directions(finder: DesignPointSearch, known: list[Array]) -> Array:
     g = finder.g
     active = np.flatnonzero(g.active)
     axes = np.zeros((min(len(active), 200), g.dim))
@@ -61,7 +63,7 @@ def _directions(finder: Finder, known: list[Array]) -> Array:
     return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
-def _try(finder: Finder, target: Target, start: Array, found: list[Solution]) -> bool:
+def _try(finder: DesignPointSearch, target: Target, start: Array, found: list[Solution]) -> bool:
     """Search from `start`, and add what is found if it is new."""
     try:
         solution = finder.solve(target, start)

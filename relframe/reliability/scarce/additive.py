@@ -13,8 +13,8 @@ from ...results.moments import Moments
 from ...surrogates.kriging import Kriging
 from ...surrogates.likelihood import Likelihood
 from ..learning.surrogate import Surrogate
+from ..sampling.running_statistics import moments_of
 from ..sampling.streams import sobol_normals
-from ..sampling.tallies import moments_of
 
 GRID = np.linspace(-9, 9, 1801)  # in standard normal units, where each cut is tabulated
 SPAN = 3.6

@@ -13,8 +13,8 @@ from scipy import special
 from ...arrays import Array, resample
 from ...model.uncertain import UncertainNormal
 from ...results.posterior import Posterior
+from ..sampling.running_statistics import moments_of
 from ..sampling.streams import sobol_normals
-from ..sampling.tallies import moments_of
 
 DRAWS = 4096
 MOST_POINTS = 16_384

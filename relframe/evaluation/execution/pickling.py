@@ -8,10 +8,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..errors import InputError
+from ...errors import InputError
 
 
-class Shipped:
+class PickledFunction:
     """A function that any executor can carry, whether or not it uses cloudpickle itself.
 
     It unpickles as the bare function, so a worker need not import relframe.

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import ModelError, ModelOutputError, unknown_name
-from ..model.problem import Problem
-from ..threads import USERS_THREADS
+from ...arrays import Array
+from ...errors import ModelError, ModelOutputError, unknown_name
+from ...model.problem import Problem
+from ...threads import USERS_THREADS
 
 
 def read_gradient(problem: Problem, x: Array, responses: tuple[str, ...]) -> Array:

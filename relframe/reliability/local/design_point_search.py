@@ -33,7 +33,7 @@ class Solution:
         self.beta = self.point.beta
 
 
-class Finder:
+class DesignPointSearch:
     """Searches for design points of one limit state, with one optimizer."""
 
     def __init__(

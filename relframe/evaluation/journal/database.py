@@ -19,9 +19,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, ModelError
-from ..results.storage import FilePath
-from .calls import Outcome
+from ...errors import InputError, ModelError
+from ...results.storage import FilePath
+from ..calls import Outcome
 
 FORMAT_VERSION = 1
 APPLICATION_ID = 0x52454C46  # "RELF"

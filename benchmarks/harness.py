@@ -1,13 +1,9 @@
-"""What the benchmarks share. Importing it also makes the catalogue of problems importable."""
+"""What the benchmarks share."""
 
 import argparse
-import sys
 import time
 import tracemalloc
 import warnings
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from catalogue import design, hard, kriging_papers, scarce_data, short_column
 from catalogue.random_modes import random_modes

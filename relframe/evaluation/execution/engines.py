@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from typing import Any
 
-from ..errors import InputError
-from .shipping import Shipped
+from ...errors import InputError
+from .pickling import PickledFunction
 
 Arguments = dict[str, Any]
 Finished = tuple[int, Any, Exception | None]  # which call, and its output or its exception
@@ -52,7 +52,7 @@ class OnExecutor(InProcess):
     def __init__(self, function: Callable[..., Any], executor: Any, width: int | None) -> None:
         super().__init__(function)
         self._executor = executor
-        self._shipped = Shipped(function, self.with_neighbours)
+        self._shipped = PickledFunction(function, self.with_neighbours)
         self._window = MOST_SUBMITTED
         self._running: dict[futures.Future[Any], int] = {}
         self.width = width or getattr(executor, "_max_workers", None) or 8
@@ -96,7 +96,7 @@ class OnExecutor(InProcess):
         client = getattr(self._executor, "_client", None)
         if interrupted and client is not None and hasattr(self._function, "stop_solvers"):
             with contextlib.suppress(Exception):  # the cluster may have gone with the interruption
-                client.run(Shipped(self._function.stop_solvers, with_neighbours=True))
+                client.run(PickledFunction(self._function.stop_solvers, with_neighbours=True))
 
 
 class OnWorkers(OnExecutor):
@@ -117,7 +117,7 @@ class OnWorkers(OnExecutor):
                 return self._executor.submit(call)
         self._shut_down(kill=True)
         self._executor = loky.ProcessPoolExecutor(
-            self.width, initializer=Shipped(_watchdog(os.getpid()))
+            self.width, initializer=PickledFunction(_watchdog(os.getpid()))
         )
         return self._executor.submit(call)
 

@@ -12,7 +12,7 @@ NO_ROOM = "max_evals leaves no room for a sample. Raise it."
 
 
 @dataclass(frozen=True)
-class Quota:
+class SampleSize:
     """Sample a fixed number of `samples`, or else to `target_cov`; and never past `limit`."""
 
     samples: int | None
@@ -29,7 +29,7 @@ class Quota:
         scalar: int,
         vectorized: int,
         fewest: int = 1,
-    ) -> "Quota":
+    ) -> "SampleSize":
         """`scalar` and `vectorized` are the limits for such a model, if the driver sets none."""
         if g.remaining < fewest:
             raise NotConverged(NO_ROOM)

@@ -84,18 +84,21 @@ _B4 = {
 }
 
 CHO = {
-    "A1": _case(standard(2), a1, 9.404e-3, 9.585e-3, 13),
-    "A2": _case(normals((10, 5), (9.9, 5)), a2, 5.811e-3, 5.567e-3, 13),
-    "A3": _case(standard(2), a3, 3.585e-4, 3.614e-4, 11),
-    "A4": _case(normals((6, 0.8), (6, 0.8)), a4, 9.218e-3, 9.175e-3, 13),
-    "A5": _case(normals((0, 1), (2, 1)), a5, 4.437e-5, 4.418e-5, 16),
-    "A6": _case(normals((170, 11.9), (100, 52), (0.6, 0.15)), a6, 0.315, 0.3126, 16),
-    "A7": _case(_A7, a7, 8.41e-2, 8.365e-2, 25),
-    "A8": _case(_A8, a8, 0.871, 0.8745, 49),
+    "two exponentials": _case(standard(2), a1, 9.404e-3, 9.585e-3, 13),
+    "cubic": _case(normals((10, 5), (9.9, 5)), a2, 5.811e-3, 5.567e-3, 13),
+    "exponential ridge": _case(standard(2), a3, 3.585e-4, 3.614e-4, 11),
+    "exponential wall": _case(normals((6, 0.8), (6, 0.8)), a4, 9.218e-3, 9.175e-3, 13),
+    "power of two": _case(normals((0, 1), (2, 1)), a5, 4.437e-5, 4.418e-5, 16),
+    "cracked plate": _case(normals((170, 11.9), (100, 52), (0.6, 0.15)), a6, 0.315, 0.3126, 16),
+    "quadratic of four": _case(_A7, a7, 8.41e-2, 8.365e-2, 25),
+    "I-beam": _case(_A8, a8, 0.871, 0.8745, 49),
 }
 LEE = {
-    "B1": _case(dict.fromkeys(("x1", "x2"), rf.Lognormal(1, 0.2)), b1, 4.923e-3, 5.04e-3, 65),
-    "B2": _case(standard(2), b2, 2.875e-5, 2.86e-5, 17),
-    "B3": _case(standard(2), b3, 3.479e-3, 2.62e-3, 110),  # the paper leaves one region out
-    "B4": _case(_B4, b4, 9.75e-4, 9.45e-4, 676),
+    "two lognormals": _case(
+        dict.fromkeys(("x1", "x2"), rf.Lognormal(1, 0.2)), b1, 4.923e-3, 5.04e-3, 65
+    ),
+    "steep cubic": _case(standard(2), b2, 2.875e-5, 2.86e-5, 17),
+    # The paper leaves one region out
+    "three regions": _case(standard(2), b3, 3.479e-3, 2.62e-3, 110),
+    "fatigue life": _case(_B4, b4, 9.75e-4, 9.45e-4, 676),
 }

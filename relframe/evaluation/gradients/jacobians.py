@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, generic_direction, norm
-from ..errors import InputError, ModelError, ModelOutputError
-from ..model.nataf import Nataf
+from ...arrays import Array, generic_direction, norm
+from ...errors import InputError, ModelError, ModelOutputError
+from ...model.nataf import Nataf
+from ..evaluator import Evaluator
 from .differences import Differences
-from .evaluator import Evaluator
 
 MOST_KEPT = 256
 

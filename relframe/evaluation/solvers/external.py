@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..errors import InputError, ModelError
-from ..results.storage import FilePath
+from ... import checks
+from ...errors import InputError, ModelError
+from ...results.storage import FilePath
 from .processes import run_process, stop_processes
 from .templates import Template
 

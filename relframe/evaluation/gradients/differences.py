@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, generic_direction
+from ...arrays import Array, generic_direction
 
 FINE_STEP = 1e-4
 WIDE_PROBE = 0.47

@@ -13,7 +13,7 @@ MOST_NUMBERS_KEPT = 1_000_000
 
 
 @dataclass
-class Ledger:
+class Cost:
     """What one piece of work cost: a whole run, or one level of a sweep."""
 
     n_evals: int = 0

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .shipping import is_users_file, is_users_own
+from ..execution.pickling import is_users_file, is_users_own
 
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic)
 _MUTATORS = {"append", "add", "extend", "update", "setdefault", "insert", "pop"}

@@ -24,5 +24,5 @@ def compare(cases, runs, seed=1):
     totals = (sum(results[name, heading].n_evals for name in cases) for heading in runs)
     paper_total = sum(case.paper_evals for case in cases.values())
     print(f"{'in all':26}{paper_total:7}" + "".join(f"{total:24}" for total in totals))
-    print("\nThese are single runs. drivers/benchmarks/accuracy.py gives figures over many seeds.")
+    print("\nThese are single runs. benchmarks/accuracy.py gives figures over many seeds.")
     return results

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, ModelError, ModelOutputError
-from ..model.problem import Problem
-from .calls import ModelCall, Outcome
+from ...arrays import Array
+from ...errors import InputError, ModelError, ModelOutputError
+from ...model.problem import Problem
+from ..calls import ModelCall, Outcome
+from ..journal.database import Journal
+from ..progress import Progress
 from .engines import InProcess
-from .journal import Journal
-from .progress import Progress
 
 # Kinds of journal entry. A check must not be answered by the run that it checks.
 RUN, CHECK = b"r", b"c"

@@ -16,12 +16,12 @@ from ..model.problem import Problem
 from ..results.record import Record
 from ..results.storage import FilePath
 from ..threads import ONE_THREAD
-from .engines import choose_engine
 from .evaluator import Evaluator
-from .fingerprint import fingerprint
-from .journal import Journal
+from .execution.engines import choose_engine
+from .execution.runner import Runner
+from .journal.database import Journal
+from .journal.fingerprint import fingerprint
 from .progress import Progress
-from .runner import Runner
 
 R = TypeVar("R", bound=Record)
 

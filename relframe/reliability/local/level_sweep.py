@@ -9,9 +9,9 @@ import numpy as np
 
 from ...arrays import Array, norm
 from ...errors import ModelError, ModelOutputError, NotConverged
-from ...evaluation.ledger import Ledger
+from ...evaluation.cost import Cost
 from ..estimate import Located, Target
-from .finder import Finder, Solution
+from .design_point_search import DesignPointSearch, Solution
 from .path import Path
 
 STRIDE = 0.8  # the step in beta between levels that get a search of their own, with shortcuts
@@ -22,7 +22,7 @@ class Stop:
     """One level of a walk: its design point or the reason for none, and what it cost."""
 
     target: Target
-    ledger: Ledger = field(default_factory=Ledger)
+    cost: Cost = field(default_factory=Cost)
     solution: Solution | None = None
     failure: NotConverged | None = None
     iterates: list[Array] = field(default_factory=list)
@@ -33,10 +33,12 @@ class Stop:
         return self.solution is not None or self.failure is not None
 
 
-class Walk:
+class LevelSweep:
     """Solves every stop. One that fails does not hinder the others."""
 
-    def __init__(self, finder: Finder, u0: Array | None, warm: bool, shortcuts: bool) -> None:
+    def __init__(
+        self, finder: DesignPointSearch, u0: Array | None, warm: bool, shortcuts: bool
+    ) -> None:
         self._finder = finder
         self._u0 = u0
         self._warm = warm
@@ -49,7 +51,7 @@ class Walk:
                 self._search(stop, self._u0, {}, check_saddle=True)
             return
         try:
-            with self._finder.g.evaluator.charging(stops[0].ledger):
+            with self._finder.g.evaluator.charging(stops[0].cost):
                 sides = self._sides(stops)
         except NotConverged as failure:
             for stop in stops:
@@ -115,7 +117,7 @@ class Walk:
         if not guess.inside or guess.error > 2 * finder.tol:
             return False
         try:
-            with finder.g.evaluator.charging(stop.ledger):
+            with finder.g.evaluator.charging(stop.cost):
                 value = finder.g(guess.u)
         except NotConverged:
             return False
@@ -137,7 +139,7 @@ class Walk:
         finder = self._finder
         stop.solution, stop.failure, stop.interpolated = None, None, False
         try:
-            with finder.g.evaluator.charging(stop.ledger):
+            with finder.g.evaluator.charging(stop.cost):
                 stop.solution = finder.solve(stop.target, start, memory, check_saddle)
             self._path.add(stop.solution)
         except NotConverged as failure:
@@ -161,7 +163,7 @@ class Walk:
         for stop, solution in reversed(solved):
             finder.iterates = []
             try:
-                with finder.g.evaluator.charging(stop.ledger):
+                with finder.g.evaluator.charging(stop.cost):
                     if outer is None:
                         solution.iterates = [*solution.iterates, *trail]
                         stop.solution = finder.improve(stop.target, solution)

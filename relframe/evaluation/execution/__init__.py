@@ -1,0 +1,1 @@
+"""Running the model: here, on local workers, or on an executor."""

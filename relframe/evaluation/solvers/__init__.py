@@ -1,0 +1,1 @@
+"""Models that are other programs: their input decks and their processes."""
