@@ -10,16 +10,18 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from .errors import InputError, ModelError
+from . import checks
+from .errors import InputError, ModelError, RunsPending
 from .evaluation.lifecycle import SUPERVISOR
 from .report import reference
 from .report.collector import Collector
 from .version import __version__
 
-SUCCESS, FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
+SUCCESS, FAILED, BAD_INPUT, NOT_CONVERGED, RUNS_PENDING, INTERRUPTED = 0, 1, 2, 3, 4, 130
 _STATUS_HELP = (
     "Exit status: 0 if every result converged, 3 if one did not or a verified design misses its "
-    "target, 2 for bad input, 1 if the model or the machine failed, 130 if interrupted."
+    "target, 4 if an OfflineModel waits for runs, 2 for bad input, 1 if the model or the machine "
+    "failed, 130 if interrupted."
 )
 
 
@@ -72,6 +74,12 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="use the journal although the model has changed",
     )
+    run.add_argument(
+        "--max-time",
+        type=float,
+        metavar="SECONDS",
+        help="end each analysis after this long, with its estimate so far",
+    )
     run.set_defaults(action=_run)
     return parser
 
@@ -102,12 +110,15 @@ def _run(options: argparse.Namespace) -> int:
         raise InputError(f"--out must be a folder, but {options.out} is a file.")
     if options.workers is not None and options.workers < 1:
         raise InputError(f"--workers must be at least 1, not {options.workers}.")
+    if options.max_time is not None:
+        checks.positive("--max-time", options.max_time)
     with _cluster(options.scheduler) as client:
         overrides = {
             "workers": options.workers,
             "executor": client,
             "journal": options.journal and options.journal.absolute(),
             "trust_journal": options.trust_journal,
+            "max_time": options.max_time,
         }
         collector = Collector(options.out.absolute(), {k: v for k, v in overrides.items() if v})
         status, error = _execute(options.driver.absolute(), collector)
@@ -136,6 +147,8 @@ def _execute(driver: Path, collector: Collector) -> tuple[int, str]:
         runpy.run_path(str(driver), run_name="__main__")
     except KeyboardInterrupt:
         return INTERRUPTED, "Interrupted."
+    except RunsPending as pending:
+        return RUNS_PENDING, str(pending)
     except SystemExit as stop:
         return (FAILED, f"The driver exited with {stop.code!r}.") if stop.code else (SUCCESS, "")
     except (InputError, ModelError, OSError) as error:

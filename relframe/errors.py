@@ -24,6 +24,10 @@ class ModelOutputError(InputError, ModelError):
     """The model returned something that is no response. No search backs away from this."""
 
 
+class RunsPending(Exception):
+    """A model that is run elsewhere has been given points. Run them, then the driver again."""
+
+
 class ReliabilityWarning(UserWarning):
     """A result did not converge, or needs care before anyone relies on it."""
 
@@ -37,7 +41,7 @@ class NoRegion(NotConverged):
 
 
 class BudgetExhausted(NotConverged):
-    """The next evaluations would pass `max_evals`."""
+    """The next evaluations would pass `max_evals`, or `max_time` is up."""
 
 
 def no_region(of_failure: bool) -> str:

@@ -2,16 +2,17 @@
 
 import contextlib
 import hashlib
-import math
-from collections.abc import Iterator
+import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import BudgetExhausted, ModelOutputError
+from ..errors import ModelOutputError
 from ..model.problem import Problem
 from ..threads import USERS_THREADS
+from .budget import Budget
 from .calls import ACROSS_POINTS, Outcome, may_mix_points
 from .cost import Cost
 from .execution.runner import CHECK, RUN, Runner
@@ -27,17 +28,24 @@ class Evaluator:
     """Turns rows of x, with a column for every variable, into rows of responses."""
 
     def __init__(
-        self, problem: Problem, runner: Runner, seed: int, max_evals: int | None, progress: Progress
+        self,
+        problem: Problem,
+        runner: Runner,
+        seed: int,
+        budget: Budget,
+        progress: Progress,
+        runs: Any = None,
     ) -> None:
         self.problem = problem
         self.seed = seed
         self.rng = np.random.Generator(np.random.SFC64(seed))  # the fastest for normal samples
-        self.max_evals = max_evals
+        self.budget = budget
+        self.runs = runs  # the option as the driver gave it
         self.progress = progress
         self.cost = Cost()
         self._runner = runner
         self._costs = [self.cost]
-        self._kept_back = 0
+        self._seconds_a_point: float | None = None  # in the latest batch, with every worker busy
         column = {name: i for i, name in enumerate(problem.variables)}
         self._columns = [column[name] for name in problem.arguments]
         self._cache: dict[bytes, Array] = {}
@@ -49,22 +57,36 @@ class Evaluator:
         return self._runner.responses
 
     @property
-    def remaining(self) -> float:
-        """How many more points the budget allows."""
-        if self.max_evals is None:
-            return math.inf
-        committed = self.cost.n_evals + self._kept_back + (self._checks_due > 0)
-        return max(self.max_evals - committed, 0)
+    def max_evals(self) -> int | None:
+        return self.budget.max_evals
 
-    @contextlib.contextmanager
-    def keeping_back(self, evaluations: float) -> Iterator[None]:
-        """Withhold part of the budget from this block, for the work that comes after it."""
-        before = self._kept_back
-        self._kept_back += int(evaluations) if math.isfinite(evaluations) else 0
-        try:
-            yield
-        finally:
-            self._kept_back = before
+    @property
+    def has_budget(self) -> bool:
+        """Whether the driver set `max_evals` or `max_time`."""
+        return self.budget.max_evals is not None or self.budget.max_time is not None
+
+    @property
+    def remaining(self) -> float:
+        """How many more points the budget allows. Time counts only once it is up."""
+        return self.budget.evaluations_left(self.cost.n_evals + (self._checks_due > 0))
+
+    def affordable(self, size: int) -> int:
+        """How many of `size` points to ask for at once, so that the budget lets them all finish.
+
+        A batch that `max_time` cuts short is lost to the method, so under it this is what fits in
+        half of the time that is left, and at least a point for each worker.
+        """
+        if self.budget.max_time is not None:
+            pace = self._seconds_a_point
+            fitting = 0 if pace is None else self.budget.seconds_left / 2 / max(pace, 1e-9)
+            size = int(min(size, max(fitting, self._runner.width)))
+        return int(min(size, self.remaining))
+
+    def keeping_back(
+        self, evaluations: float, share_of_time: float = 0.0
+    ) -> contextlib.AbstractContextManager[None]:
+        """Withhold evaluations, and a share of the time left, for the work after this block."""
+        return self.budget.keeping_back(evaluations, share_of_time)
 
     def charging(self, cost: Cost) -> "_Charging":
         """Enter the evaluations made within this block in a second cost too."""
@@ -119,14 +141,16 @@ class Evaluator:
 
     def _run(self, x: Array, u: Array, tolerant: bool, kind: bytes = RUN) -> Array:
         if len(x) > self.remaining:
-            raise BudgetExhausted(
-                f"The budget of max_evals={self.max_evals:,} evaluations ran out. Raise it."
-            )
-        rows = self._arguments(x)
+            raise self.budget.exhausted()
+        rows, started = self._arguments(x), time.monotonic()
         with USERS_THREADS:
             batch = self._runner.run(rows, tolerant, self.remaining - len(x), kind)
+        if (n_run := int(batch.finished.sum()) - batch.n_replayed) > 0:
+            self._seconds_a_point = (time.monotonic() - started) / max(n_run, self._runner.width)
         values = batch.values
         assert values is not None
+        if cut_short := not batch.finished.all():
+            u, x, values = u[batch.finished], x[batch.finished], values[batch.finished]
         invalid = np.isnan(values)
         n_invalid = int(invalid.any(axis=1).sum()) if np.count_nonzero(invalid) else 0
         for cost in self._costs:
@@ -136,6 +160,8 @@ class Evaluator:
             if batch.failures and not cost.first_error:
                 row = min(batch.failures)
                 cost.first_error = str(self._runner.model_error(rows[row], batch.failures[row]))
+        if cut_short:
+            raise self.budget.exhausted()
         if self._checks_due and len(x) > 1:
             self._check_batching(u, x, values)
         return values

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextvars import ContextVar
 from dataclasses import dataclass, fields
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from .. import checks
 from ..errors import InputError, ReliabilityWarning
@@ -16,7 +16,9 @@ from ..model.problem import Problem
 from ..results.record import Record
 from ..results.storage import FilePath
 from ..threads import ONE_THREAD
+from .budget import Budget
 from .evaluator import Evaluator
+from .execution.batch_model import BatchModel
 from .execution.engines import choose_engine
 from .execution.runner import Runner
 from .journal.database import Journal
@@ -32,6 +34,8 @@ class RunOptions:
 
     seed: int | None = None
     max_evals: int | None = None
+    max_time: float | None = None
+    runs: Any = None
     workers: int | None = None
     executor: Executor | None = None
     journal: FilePath | None = None
@@ -60,6 +64,8 @@ def start_run(problem: Problem, label: str, options: RunOptions) -> Iterator[Eva
     options = options if supervisor is None else supervisor.adjust(problem, options)
     seed = None if options.seed is None else _checked_seed(options.seed)
     max_evals = None if options.max_evals is None else checks.count("max_evals", options.max_evals)
+    max_time = None if options.max_time is None else checks.positive("max_time", options.max_time)
+    budget = Budget(max_evals, max_time)
     workers = None if options.workers is None else checks.count("workers", options.workers)
     with contextlib.ExitStack() as stack:
         progress = Progress(label, checks.flag("progress", options.progress))
@@ -72,11 +78,12 @@ def start_run(problem: Problem, label: str, options: RunOptions) -> Iterator[Eva
         # An analysis that the model itself makes is none of the supervisor's business
         stack.callback(SUPERVISOR.reset, SUPERVISOR.set(None))
         stack.enter_context(ONE_THREAD)
-        if seed is None:
+        if isinstance(problem.limit_state, BatchModel):
+            seed = problem.limit_state.kept_seed(seed)
+        elif seed is None:
             seed = secrets.randbelow(2**32) if journal is None else journal.seed
-        yield Evaluator(
-            problem, Runner(problem, engine, journal, progress), seed, max_evals, progress
-        )
+        runner = Runner(problem, engine, journal, budget, progress)
+        yield Evaluator(problem, runner, seed, budget, progress, options.runs)
 
 
 def finish_run(result: R) -> R:
@@ -86,6 +93,12 @@ def finish_run(result: R) -> R:
     for text in result.warnings:
         warnings.warn(text, ReliabilityWarning, stacklevel=3)
     return result
+
+
+def keep_unfinished(result: Record) -> None:
+    """Hand over what an interrupted run had found. Call it once `start_run` has closed."""
+    if (supervisor := SUPERVISOR.get()) is not None:
+        supervisor.collect(result)
 
 
 def _open_journal(problem: Problem, options: RunOptions) -> Journal | None:

@@ -1,38 +1,76 @@
-"""A progress bar for long work, on a terminal only."""
+"""How far a run has come: its latest estimate, and a line that shows it on a terminal."""
 
+import math
 import sys
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 QUIET_SECONDS = 1.0
+# Without a total, tqdm's own format would put the estimate last, where a narrow terminal cuts it
+_FORMAT = "{desc}, {n:,} runs [{elapsed}]"
+_FORMAT_WITH_TOTAL = "{desc}, {n:,} of {total:,} runs [{elapsed}, {remaining} left]"
+
+
+class Interim(NamedTuple):
+    """An estimate on the way, and the evaluations that it took. An unknown interval is NaN."""
+
+    n_evals: int
+    pf: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        interval = "" if math.isnan(self.low) else f" ({self.low:.3g} to {self.high:.3g})"
+        return f"pf {self.pf:.3g}{interval}"
 
 
 class Progress:
-    """Counts evaluations, and shows a bar once the work has gone on for a second."""
+    """Counts evaluations, and shows a line once the work has gone on for a second."""
 
     def __init__(self, label: str, enabled: bool) -> None:
         self._label = label
         self._enabled = enabled and sys.stderr is not None and sys.stderr.isatty()
         self._started = time.monotonic()
-        self._bar: Any = None
+        self._line: Any = None
         self._done = 0
         self.total: int | None = None  # the expected number of evaluations, where it is known
         self.status = ""
+        self.latest: Interim | None = None
+
+    def report(self, pf: float, interval: tuple[float, float] | None = None) -> None:
+        """Give the estimate so far. It is shown, and is what an interrupted run leaves."""
+        low, high = (math.nan, math.nan) if interval is None else interval
+        self.latest = Interim(self._done, float(pf), float(low), float(high))
+        self.status = str(self.latest)
+        self._show()
+        if self._line is not None:
+            self._line.refresh()  # the next evaluation may be hours away
 
     def advance(self, evaluations: int) -> None:
         self._done += evaluations
-        if not self._enabled or time.monotonic() - self._started < QUIET_SECONDS:
-            return
-        if self._bar is None:
-            from tqdm import tqdm
-
-            self._bar = tqdm(
-                desc=self._label, unit=" evals", initial=self._done, total=self.total, leave=False
-            )
-        self._bar.total = self.total and max(self.total, self._done)
-        self._bar.set_postfix_str(self.status, refresh=False)
-        self._bar.update(self._done - self._bar.n)
+        self._show()
 
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        if self._line is not None:
+            self._line.close()
+
+    def _show(self) -> None:
+        if not self._enabled or time.monotonic() - self._started < QUIET_SECONDS:
+            return
+        text = f"{self._label}: {self.status}" if self.status else self._label
+        if self._line is None:
+            from tqdm import tqdm
+
+            self._line = tqdm(
+                desc=text,
+                initial=self._done,
+                leave=False,
+                miniters=0,
+                dynamic_ncols=True,
+                bar_format=_FORMAT,
+            )
+            self._line.start_t -= time.monotonic() - self._started
+        self._line.desc = text
+        self._line.total = self.total and max(self.total, self._done)
+        self._line.bar_format = _FORMAT_WITH_TOTAL if self.total else _FORMAT
+        self._line.update(self._done - self._line.n)

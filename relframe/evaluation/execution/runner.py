@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, ModelError, ModelOutputError
+from ...errors import InputError, ModelError, ModelOutputError, RunsPending
 from ...model.problem import Problem
+from ..budget import Budget
 from ..calls import ModelCall, Outcome
 from ..journal.database import Journal
 from ..progress import Progress
+from .batch_model import BatchModel
 from .engines import InProcess
 
 # Kinds of journal entry. A check must not be answered by the run that it checks.
@@ -23,6 +25,7 @@ class Batch:
 
     rows: Array
     keys: list[bytes]
+    finished: Array  # for each row; some stay False if time runs out
     values: Array | None = None
     failures: dict[int, Outcome] = field(default_factory=dict)
     n_replayed: int = 0
@@ -33,19 +36,36 @@ class Runner:
     """Runs the model through an engine, and writes each outcome to the journal as it arrives."""
 
     def __init__(
-        self, problem: Problem, engine: InProcess, journal: Journal | None, progress: Progress
+        self,
+        problem: Problem,
+        engine: InProcess,
+        journal: Journal | None,
+        budget: Budget,
+        progress: Progress,
     ) -> None:
         self.responses: tuple[str, ...] = ()  # known once a run has succeeded
         self.journal = journal
         self._problem, self._engine, self._progress = problem, engine, progress
+        self._budget = budget
+        model = problem.limit_state
+        self._batch_model = model if isinstance(model, BatchModel) else None
         self._call = ModelCall(problem.arguments, problem.vectorized)
+
+    @property
+    def width(self) -> int:
+        """How many calls run at once."""
+        return self._engine.width
 
     def run(self, rows: Array, tolerant: bool, room: float, kind: bytes = RUN) -> Batch:
         """The responses at rows of the model's arguments. `room` is the spare budget."""
-        batch = Batch(rows, self.journal.keys(rows, kind) if self.journal else [])
+        keys = self.journal.keys(rows, kind) if self.journal else []
+        batch = Batch(rows, keys, np.zeros(len(rows), bool))
         strict = self._problem.on_error == "raise" and not tolerant
         missing = self._replay(batch, strict) if self.journal else None
-        if self._problem.vectorized:
+        if self._batch_model is not None:
+            self._run_together(self._batch_model, batch)
+            missing = []
+        elif self._problem.vectorized:
             missing = self._run_in_blocks(batch, missing, room)
         singles = range(len(rows)) if missing is None else missing
         for first in range(0, len(singles), MOST_CALLS_AT_ONCE):
@@ -83,6 +103,14 @@ class Runner:
     def _may_tolerate(self) -> bool:
         return bool(self.responses) or self._problem.on_error == "invalid"
 
+    def _run_together(self, model: BatchModel, batch: Batch) -> None:
+        rows = np.flatnonzero(~batch.finished)
+        outputs = model.run_batch(self._problem.arguments, batch.rows[rows]) if len(rows) else []
+        for row, output in zip(rows.tolist(), outputs, strict=True):
+            failed = isinstance(output, Exception)
+            outcome = Outcome(error=output) if failed else self._call.read(output, 1)
+            self._finish(batch, slice(row, row + 1), outcome)
+
     def _run_in_blocks(self, batch: Batch, missing: list[int] | None, room: float) -> list[int]:
         """Run a vectorised model. Returns the rows of any block that raised, to be run singly."""
         count = len(batch.rows) if missing is None else len(missing)
@@ -105,7 +133,7 @@ class Runner:
                 cause = error
         if cause is None:
             return []
-        if isinstance(cause, InputError):
+        if isinstance(cause, InputError | RunsPending):
             raise cause
         if len(spoilt) > room:
             raise ModelError(
@@ -114,7 +142,7 @@ class Runner:
             ) from cause
         batch.n_wasted = len(spoilt)
         self._run_singly(batch, sorted(spoilt), strict=False)
-        if not batch.failures:
+        if not batch.failures and batch.finished.all():
             raise ModelOutputError(
                 f"With vectorized=True the limit state must take arrays, but on a batch it raised "
                 f"{cause!r}. Use NumPy functions in it, or set vectorized=False."
@@ -125,9 +153,9 @@ class Runner:
         calls = [self._call.arguments_for(batch.rows[row : row + 1]) for row in rows]
         # Calls that are under way when one fails still finish, and reach the journal
         for index, output, error in self._engine.run(
-            calls, lambda: strict and bool(batch.failures)
+            calls, lambda: (strict and bool(batch.failures)) or self._budget.is_out_of_time()
         ):
-            if isinstance(error, InputError):
+            if isinstance(error, InputError | RunsPending):
                 raise error
             outcome = self._call.read(output, 1) if error is None else Outcome(error=error)
             self._finish(batch, slice(rows[index], rows[index] + 1), outcome)
@@ -140,6 +168,7 @@ class Runner:
         self._store(batch, where, outcome)
 
     def _store(self, batch: Batch, where: slice | Array | list[int], outcome: Outcome) -> None:
+        batch.finished[where] = True
         if outcome.values is None:
             batch.failures[where.start if isinstance(where, slice) else int(where[0])] = outcome
             return
