@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..evaluation.limit_state import LimitState
 from ..results.history import History
-from ..results.record import Inputs
+from ..results.inputs import Inputs
 from ..results.result import DesignPoint, Result
 from ..results.sweep import Sweep
 from .estimate import Estimate, Target
@@ -52,12 +52,31 @@ def build_results(
                 moments=estimate.moments,
                 posterior=estimate.posterior,
                 confidence=estimate.confidence,
+                shares=estimate.shares and {n: float(s) for n, s in estimate.shares.items()},
+                steps=tuple(estimate.steps),
                 **verdict_fields(evaluator, cost, converged, message, cautions, unused),
                 **figures,
                 **fields,
             )
         )
     return results
+
+
+def build_unfinished(
+    g: LimitState,
+    method: str,
+    inputs: Inputs,
+    target: Target,
+    pf: float = math.nan,
+    interval: tuple[float, float] | None = None,
+) -> Result:
+    """The result of a run that was interrupted, with the last estimate that it reported."""
+    reached = "There was no estimate yet." if math.isnan(pf) else "This is the estimate so far."
+    estimate = Estimate(
+        pf=pf, interval=interval, converged=False, message=f"The run was interrupted. {reached}"
+    )
+    (result,) = build_results(g, method, inputs, [target], [estimate])
+    return dataclasses.replace(result, unfinished=True)
 
 
 def build_sweep(g: LimitState, results: Sequence[Result]) -> Sweep:

@@ -10,7 +10,7 @@ It may raise `NotConverged` to give up with a reason.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from functools import cached_property
 
 from ..arrays import Array
@@ -18,6 +18,7 @@ from ..evaluation.cost import Cost
 from ..registry import Registry
 from ..results.moments import Moments
 from ..results.posterior import Posterior
+from ..results.steps import Step
 
 METHODS = Registry("method")
 register_method = METHODS.register
@@ -51,6 +52,25 @@ class Located:
         return float(self.u @ self.alpha)
 
 
+@dataclass(frozen=True)
+class WeightedSample:
+    """Points that stand for the variables' distribution on the rarer side of the level.
+
+    Attributes
+    ----------
+    u
+        A row for each point on that side. A few thousand are enough.
+    weights
+        In proportion to the probability that each point stands for. Their scale does not matter.
+    side
+        +1 if that side is failure, and -1 if it is safety.
+    """
+
+    u: Array
+    weights: Array
+    side: int = 1
+
+
 @dataclass(kw_only=True)
 class Estimate:
     """A method's answer at one level. Give `pf` or `beta`, or for PMA `level`.
@@ -65,10 +85,17 @@ class Estimate:
         Nearest first. The first gives the result its `mpp` and `importance`.
     sensitivities
         Whether first-order sensitivities at that point describe this answer.
+    sample
+        Gives the result its sensitivities, in place of the first-order ones.
+    shares
+        Each response's share of pf.
+    steps
+        What a method of several stages did, why, and at what cost.
     iterates, estimates, details
         Go into the result's `history`.
     cost
         The evaluations that belong to this level alone, if the method keeps them apart.
+        `ledger` is accepted as another name for it.
     """
 
     pf: float = math.nan
@@ -88,7 +115,14 @@ class Estimate:
     iterates: Sequence[Array] = ()
     estimates: Sequence[Sequence[float]] = ()
     details: dict[str, Array] = field(default_factory=dict)
+    sample: WeightedSample | None = None
+    shares: dict[str, float] | None = None
+    steps: Sequence[Step] = ()
     cost: Cost | None = None
+    ledger: InitVar[Cost | None] = None
+
+    def __post_init__(self, ledger: Cost | None) -> None:
+        self.cost = self.cost or ledger
 
     @classmethod
     def failure(cls, reason: object) -> "Estimate":

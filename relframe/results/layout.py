@@ -9,15 +9,21 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+PAGE_WIDTH = 100
+
 Cell = str | float | int | bool | None
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells. An empty header makes it a list of labelled values."""
+    """Rows of cells. An empty header makes it a list of labelled values.
+
+    With `ends_in_prose`, the last column holds sentences, which are wrapped.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
+    ends_in_prose: bool = False
 
     @classmethod
     def of_columns(cls, columns: Mapping[str, Sequence[Cell]]) -> "Table":
@@ -50,7 +56,7 @@ def format_probability(p: float) -> str:
 
 def as_text(title: str, blocks: Sequence[Block]) -> str:
     parts = [
-        textwrap.fill(block, 100) if isinstance(block, str) else _text_table(block)
+        textwrap.fill(block, PAGE_WIDTH) if isinstance(block, str) else _text_table(block)
         for block in blocks
         if block
     ]
@@ -59,6 +65,8 @@ def as_text(title: str, blocks: Sequence[Block]) -> str:
 
 def _text_table(table: Table) -> str:
     rows = [list(map(format_cell, row)) for row in [table.header, *table.rows] if row]
+    if table.ends_in_prose:
+        rows = _with_last_column_wrapped(rows)
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     if table.header:
         rows.insert(1, ["-" * width for width in widths])
@@ -66,10 +74,22 @@ def _text_table(table: Table) -> str:
 
     def pad(column: int, text: str) -> str:
         gap = " " * (widths[column] - _width(text))
-        return text + gap if not table.header or (column == 0 and labels_first) else gap + text
+        is_label = not table.header or (column == 0 and labels_first)
+        is_prose = table.ends_in_prose and column == len(widths) - 1
+        return text + gap if is_label or is_prose else gap + text
 
     lines = ("  ".join(pad(column, text) for column, text in enumerate(row)) for row in rows)
     return "\n".join(f"  {line}".rstrip() for line in lines)
+
+
+def _with_last_column_wrapped(rows: list[list[str]]) -> list[list[str]]:
+    *others, _ = zip(*rows, strict=True)
+    taken = 2 + sum(2 + max(map(_width, column)) for column in others)
+    wrapped = []
+    for *cells, prose in rows:
+        first, *rest = textwrap.wrap(prose, max(PAGE_WIDTH - taken, PAGE_WIDTH // 3)) or [""]
+        wrapped += [[*cells, first], *([""] * len(cells) + [line] for line in rest)]
+    return wrapped
 
 
 def _width(text: str) -> int:

@@ -6,32 +6,9 @@ from typing import Any, ClassVar
 
 from ..model.problem import Problem
 from . import storage
+from .inputs import Inputs
 from .layout import Block, Table, as_csv, as_html, as_text
 from .storage import NOT_SAVED, FilePath
-
-
-@dataclass(frozen=True, kw_only=True)
-class Inputs:
-    """What was asked, as text, so that a saved result can be traced to its driver."""
-
-    variables: dict[str, str]
-    random: tuple[str, ...]
-    correlation: tuple[tuple[str, str, float], ...]
-    system: str | None
-    options: dict[str, str]
-
-    @classmethod
-    def of(cls, problem: Problem, options: dict[str, Any]) -> "Inputs":
-        def text(value: Any) -> str:
-            return getattr(value, "__name__", None) or str(value)
-
-        return cls(
-            variables=problem.describe(),
-            random=problem.random,
-            correlation=tuple((a, b, rho) for (a, b), rho in problem.correlation.items()),
-            system=problem.system,
-            options={name: text(value) for name, value in options.items() if value is not None},
-        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -52,6 +29,8 @@ class Record(ABC):
         Calls of the problem's own `gradient`.
     seed
         Repeats the run, also when none was given.
+    unfinished
+        The run was interrupted, and these are the figures that it had reached.
     problem
         The problem itself, which is not saved.
     """
@@ -66,6 +45,7 @@ class Record(ABC):
     n_gradients: int
     seed: int
     inputs: Inputs
+    unfinished: bool = False
     problem: Problem | None = field(default=None, metadata=NOT_SAVED)
 
     kinds: ClassVar[dict[str, type]] = {}
@@ -83,6 +63,11 @@ class Record(ABC):
     @abstractmethod
     def _sheet(self) -> Table:
         """The one table that a spreadsheet gets."""
+
+    def _status(self) -> str:
+        if self.unfinished:
+            return "UNFINISHED"
+        return "converged" if self.converged else "NOT CONVERGED"
 
     def _cost(self) -> str:
         extras = {

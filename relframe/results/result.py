@@ -11,8 +11,10 @@ from .layout import Block, Cell, Table, format_cell, format_probability
 from .moments import Moments
 from .posterior import Posterior
 from .record import Record
+from .steps import Step, table_of_steps
 
 MOST_ROWS_PRINTED = 20
+MOST_RESPONSES_PRINTED = 10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,6 +54,12 @@ class Result(Record):
         The moments of g.
     posterior, confidence
         The posterior distribution of pf, and the confidence at which `reliability` is given.
+    shares
+        Each response's share of pf.
+    steps
+        What a method of several stages did, why, and at what cost.
+    verified
+        With `verify=True`, the result for the true pf.
     """
 
     formulation: str
@@ -71,6 +79,9 @@ class Result(Record):
     moments: Moments | None = None
     posterior: Posterior | None = None
     confidence: float | None = None
+    shares: dict[str, float] | None = None
+    steps: tuple[Step, ...] = ()
+    verified: "Result | None" = None
 
     @property
     def reliability(self) -> float:
@@ -80,8 +91,7 @@ class Result(Record):
         return self.posterior.reliability(self.confidence)
 
     def _title(self) -> str:
-        status = "converged" if self.converged else "NOT CONVERGED"
-        return f"{self.method} ({self.formulation.upper()}): {status}"
+        return f"{self.method} ({self.formulation.upper()}): {self._status()}"
 
     def _blocks(self) -> list[Block]:
         rows: list[tuple[str, Cell]] = [("level", self.level)]
@@ -100,11 +110,41 @@ class Result(Record):
         rows += [("beta", self.beta), ("evaluations", self._cost())]
         if self.interval or self.level_interval:
             rows.append(("seed", str(self.seed)))
-        blocks: list[Block] = [Table((), rows), *self._design_point_blocks()]
+        blocks: list[Block] = [
+            Table((), rows),
+            *self._verified_blocks(),
+            *self._design_point_blocks(),
+            *self._share_blocks(),
+        ]
+        if self.steps:
+            blocks.append(table_of_steps(self.steps))
         if self.moments:
             moments = vars(self.moments)
             blocks.append(Table(["", *moments], [["g", *moments.values()]]))
         return [*blocks, *(self.posterior._blocks() if self.posterior else ()), self.message]
+
+    def _verified_blocks(self) -> list[Block]:
+        true = self.verified
+        if true is None:
+            return []
+        rows: list[tuple[str, Cell]] = [
+            ("verified by", f"{true.method}: {true._status()}"),
+            ("true pf", format_probability(true.pf)),
+        ]
+        if true.interval:
+            rows.append(("95 % interval", " to ".join(map(format_probability, true.interval))))
+        rows += [("true beta", true.beta), ("evaluations", true._cost()), ("seed", str(true.seed))]
+        return [Table((), rows)]
+
+    def _share_blocks(self) -> list[Block]:
+        if not self.shares or len(self.shares) == 1:
+            return []
+        ranked = sorted(self.shares.items(), key=lambda item: -item[1])
+        leading = [item for item in ranked[:MOST_RESPONSES_PRINTED] if item[1] >= 0.0005]
+        rows = [(name, f"{share:.1%}") for name, share in leading]
+        if rest := ranked[len(leading) :]:
+            rows.append((f"{len(rest):,} more", f"{sum(share for _, share in rest):.1%}"))
+        return [Table(["response", "share of pf"], rows)]
 
     def _design_point_blocks(self) -> list[Block]:
         if self.mpp is None or self.importance is None:

@@ -2,8 +2,12 @@
 
 A number that JSON lacks is written as "NaN", "Infinity" or "-Infinity". Arrays stand once each in
 the list "arrays", as a shape and flat values, and a field holds the position in that list.
+
+Format 2 only adds to format 1, and every field that it adds has a default. A field with a default
+may be absent from a file, which is all the migration that an older file needs.
 """
 
+import contextlib
 import dataclasses
 import functools
 import json
@@ -21,7 +25,7 @@ import numpy as np
 from ..errors import InputError
 from ..version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NOT_SAVED = {"saved": False}  # metadata for a field that lives only in memory
 _NON_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 
@@ -69,10 +73,10 @@ def read(path: FilePath, kinds: Mapping[str, type]) -> Any:
         raise InputError(f"{path} is not a saved result: its JSON is damaged ({error}).") from None
     if not isinstance(document, dict) or document.get("format") != "relframe":
         raise InputError(f"{path} is JSON, but not a result saved by relframe.")
-    if document.get("format_version") != FORMAT_VERSION:
+    if document.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path} has format version {document.get('format_version')!r}, but this relframe "
-            f"reads version {FORMAT_VERSION}. Upgrade relframe to open a newer file."
+            f"reads versions up to {FORMAT_VERSION}. Upgrade relframe to open a newer file."
         )
     try:
         arrays = [
@@ -91,13 +95,17 @@ def _float(value: float) -> float | str:
     return float(value) if math.isfinite(value) else json.dumps(float(value))
 
 
-def _saved_fields(kind: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind) if field.metadata != NOT_SAVED]
+def _saved_fields(kind: Any) -> list[dataclasses.Field]:
+    return [field for field in dataclasses.fields(kind) if field.metadata != NOT_SAVED]
+
+
+def _is_required(field: dataclasses.Field) -> bool:
+    return field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING
 
 
 def _encode(value: Any, arrays: dict[int, tuple[int, np.ndarray]]) -> Any:
     if dataclasses.is_dataclass(value):
-        return {name: _encode(getattr(value, name), arrays) for name in _saved_fields(value)}
+        return {f.name: _encode(getattr(value, f.name), arrays) for f in _saved_fields(value)}
     if isinstance(value, np.ndarray):
         return arrays.setdefault(id(value), (len(arrays), value))[0]
     if isinstance(value, Mapping):
@@ -121,8 +129,11 @@ def _decode(data: Any, hint: Any, arrays: list[np.ndarray], where: str) -> Any:
         return data
     hint = getattr(typing.get_origin(hint), "__value__", hint)  # NDArray is an alias in NumPy 2.5
     origin, inner = typing.get_origin(hint), typing.get_args(hint)
-    if origin in (typing.Union, types.UnionType):  # only `X | None` occurs
-        return None if data is None else _decode(data, inner[0], arrays, where)
+    if origin in (typing.Union, types.UnionType):
+        for option in inner[1:]:
+            with contextlib.suppress(ValueError):
+                return _decode(data, option, arrays, where)
+        return _decode(data, inner[0], arrays, where)
     if origin is np.ndarray and type(data) is int and 0 <= data < len(arrays):
         return arrays[data]
     if origin is dict and isinstance(data, dict):
@@ -132,6 +143,7 @@ def _decode(data: Any, hint: Any, arrays: list[np.ndarray], where: str) -> Any:
         if len(each) == len(data):
             return origin(_decode(d, h, arrays, where) for d, h in zip(data, each, strict=True))
     if isinstance(hint, type) and dataclasses.is_dataclass(hint) and isinstance(data, dict):
-        hints, names = _hints(hint), _saved_fields(hint)
+        hints = _hints(hint)
+        names = [f.name for f in _saved_fields(hint) if f.name in data or _is_required(f)]
         return hint(**{name: _decode(data[name], hints[name], arrays, name) for name in names})
     raise ValueError(f"{where} cannot be {str(data)[:40]!r}")

@@ -51,7 +51,7 @@ def test_results_come_back_whole_from_strict_json(make, tmp_path):
     document = json.loads(
         (tmp_path / "new folder/result.json").read_text(), parse_constant=pytest.fail
     )
-    assert document["format_version"] == 1
+    assert document["format_version"] == 2
     assert_same(rf.load(tmp_path / "new folder/result.json"), result)
 
 

@@ -1,28 +1,25 @@
-"""The entry points: look up the method, check its options, run it."""
+"""`analyze` and `sweep`: look up the method, check its options, run it."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 from scipy import special
 
-from . import checks
-from .design.assembly import solve_design
-from .design.space import DesignSpace
-from .design.task import DESIGN_METHODS, DesignTask, read_targets
-from .errors import InputError, NotConverged
-from .evaluation.cost import Cost
-from .evaluation.lifecycle import RUN_OPTIONS, RunOptions, finish_run, start_run
-from .evaluation.limit_state import LimitState
-from .model.problem import Problem
-from .registry import Plugin
-from .reliability.assembly import build_results, build_sweep
-from .reliability.estimate import METHODS, Estimate, Target
-from .results.design_result import DesignResult
-from .results.record import Inputs
-from .results.result import Result
-from .results.sweep import Sweep
+from .. import checks
+from ..errors import InputError, NotConverged
+from ..evaluation.cost import Cost
+from ..evaluation.lifecycle import RUN_OPTIONS, finish_run, start_run
+from ..evaluation.limit_state import LimitState
+from ..model.problem import Problem
+from ..registry import Plugin
+from ..reliability.assembly import build_results, build_sweep
+from ..reliability.estimate import METHODS, Estimate, Target
+from ..results.inputs import Inputs
+from ..results.result import Result
+from ..results.sweep import Sweep
+from .arguments import require_problem, take_run_options
 
 MAX_LEVELS = 100_000
 MAX_BETA = 37.5  # beyond it, pf is below the smallest float
@@ -107,52 +104,6 @@ def sweep(
     )
 
 
-def optimize(
-    problem: Problem,
-    objective: Callable[..., float],
-    beta: float | Mapping[str, float | None] | None = None,
-    reliability: float | Mapping[str, float | None] | None = None,
-    method: str | Plugin = "sora",
-    constraints: Any = None,
-    *,
-    verify: bool | int = False,
-    **options: Any,
-) -> DesignResult:
-    """The design of least `objective` at which every response reaches its target reliability.
-
-    Parameters
-    ----------
-    objective
-        A cheap function, called by keyword with the design variables and constants that it names.
-    beta, reliability
-        The target: one number for all responses, or a dict by response. Each response is safe when
-        it is positive. None in the dict leaves a response free.
-    method
-        "sora", "pma", "ria", "aic", "sampling" or "kriging", or a function.
-    constraints
-        Deterministic constraints, called like the objective and met when at least 0: a function,
-        a list of them, or a dict by name.
-    verify
-        True, or a number of samples, re-checks the optimum by independent sampling.
-    **options
-        The method's own options, and those from `seed` on that `analyze` lists.
-    """
-    _require_problem(problem)
-    name, function = DESIGN_METHODS.resolve(method)
-    targets = read_targets(beta, reliability)
-    samples = verify if isinstance(verify, bool) else checks.count("verify", verify)
-    run = _take_run_options(options)
-    inputs = Inputs.of(problem, options | {"max_evals": run.max_evals, "verify": samples or None})
-    own = ["beta", "reliability", "constraints", "verify", *RUN_OPTIONS]
-    options = checks.check_options(name, function, options, own)
-    space = DesignSpace(problem, objective, constraints)
-    with start_run(problem, name, run) as evaluator:
-        result = solve_design(
-            DesignTask(space, evaluator, targets), name, function, options, inputs, samples
-        )
-    return finish_run(result)
-
-
 def _solve(
     problem: Problem,
     method: str | Plugin,
@@ -160,9 +111,9 @@ def _solve(
     options: dict[str, Any],
     own_arguments: list[str],
 ) -> tuple[LimitState, list[Result]]:
-    _require_problem(problem)
+    require_problem(problem)
     name, function = METHODS.resolve(method)
-    run = _take_run_options(options)
+    run = take_run_options(options)
     inputs = Inputs.of(problem, options | {"max_evals": run.max_evals})
     response = options.pop("response", None)
     _check_targets(targets, options.pop("formulation", None))
@@ -224,14 +175,3 @@ def _check_targets(targets: list[Target], formulation: str | None) -> None:
         )
     if any(abs(target.beta or 0) > MAX_BETA for target in targets):
         raise InputError(f"beta must lie between -{MAX_BETA} and {MAX_BETA}.")
-
-
-def _require_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(f"The first argument must be a relframe.Problem, not {problem!r}.")
-    if not problem.random:
-        raise InputError("The problem has no random variable: every variable is a constant.")
-
-
-def _take_run_options(options: dict[str, Any]) -> RunOptions:
-    return RunOptions(**{name: options.pop(name) for name in RUN_OPTIONS if name in options})

@@ -1,0 +1,97 @@
+"""What was asked, as text, so that a saved result can be traced to its driver."""
+
+import contextlib
+import functools
+import inspect
+import textwrap
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..arrays import Array
+from ..model.problem import Problem
+
+LONGEST_OPTION = 200  # characters: an option may be a whole table of runs
+LONGEST_SOURCE = 20_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    """The problem and the options behind a result.
+
+    Attributes
+    ----------
+    variables
+        Each one's distribution or value.
+    random
+        The names of the components of u.
+    correlation, rank_correlation
+        Pairs of variables, with Pearson's or Spearman's coefficient.
+    copulas, evidence
+        A line for each.
+    system
+        How the responses are joined: "series", "parallel", or the rule in words.
+    cut_sets
+        The sets of responses, if the system was given as such.
+    field_points
+        The points of each random field, a row for each.
+    source
+        The text of the model's function or, where there is none, what the model is.
+    """
+
+    variables: dict[str, str]
+    random: tuple[str, ...]
+    correlation: tuple[tuple[str, str, float], ...]
+    system: str | None
+    options: dict[str, str]
+    rank_correlation: tuple[tuple[str, str, float], ...] = ()
+    copulas: tuple[str, ...] = ()
+    cut_sets: tuple[tuple[str, ...], ...] = ()
+    evidence: tuple[str, ...] = ()
+    field_points: dict[str, Array] = field(default_factory=dict, compare=False)
+    source: str = ""
+
+    @classmethod
+    def of(cls, problem: Problem, options: dict[str, Any]) -> "Inputs":
+        return cls(
+            variables=problem.describe(),
+            random=problem.random,
+            correlation=tuple((a, b, rho) for (a, b), rho in problem.correlation.items()),
+            options={name: _text(value) for name, value in options.items() if value is not None},
+            source=_source(problem.limit_state),
+            **_system_fields(problem.system),
+        )
+
+
+def _system_fields(system: Any) -> dict[str, Any]:
+    if system is None or isinstance(system, str):
+        return {"system": system}
+    if isinstance(system, int):
+        return {"system": f"fails if any {system} responses fail"}
+    return {
+        "system": "fails if all the responses of any cut set fail",
+        "cut_sets": tuple(map(tuple, system)),
+    }
+
+
+def _text(value: Any) -> str:
+    return _cut(getattr(value, "__name__", None) or str(value), LONGEST_OPTION)
+
+
+def _source(model: Any) -> str:
+    while isinstance(model, functools.partial):
+        model = model.func
+    if not inspect.isroutine(model) and type(model).__repr__ is not object.__repr__:
+        return _cut(repr(model), LONGEST_SOURCE)
+    written = inspect.unwrap(model) if inspect.isroutine(model) else type(model).__call__
+    with contextlib.suppress(AttributeError, OSError, TypeError):  # typed at a prompt, or compiled
+        return _source_of_code(written.__code__, written.__code__.co_filename)
+    return getattr(model, "__qualname__", type(model).__qualname__)
+
+
+@functools.lru_cache(maxsize=64)  # reading it takes longer than a small analysis
+def _source_of_code(code: Any, _filename: str) -> str:
+    return _cut(textwrap.dedent(inspect.getsource(code)).strip(), LONGEST_SOURCE)
+
+
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else text[:most] + " ..."
