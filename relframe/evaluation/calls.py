@@ -1,7 +1,10 @@
 """What goes into one call of the user's model, and the reading of what comes out."""
 
+import functools
 import inspect
-from collections.abc import Iterable, Mapping
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +12,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError, ModelOutputError
+from ..model.layout import SINGLE_RESPONSE, Layout, element
 
-SINGLE_RESPONSE = "g"
+MOST_RESPONSES = 100_000
 _REDUCTIONS = frozenset(
     {"min", "max", "amin", "amax", "nanmin", "nanmax", "ptp", "any", "all", "sort"}
     | {"sum", "cumsum", "prod", "dot", "norm", "mean", "average", "median", "std", "var"}
@@ -31,63 +35,118 @@ class Outcome:
         return f"{type(self.error).__name__}: {self.error}".encode(errors="replace").decode()
 
 
-@dataclass(frozen=True)
 class ModelCall:
-    """One call is for one row of the model's arguments, or for any number if it is vectorised."""
+    """One call is for one row of the model's arguments, or for any number if it is vectorised.
 
-    arguments: tuple[str, ...]
-    vectorized: bool
+    Rows and responses are flat. The model's side has arrays, with the runs on their last axis.
+    """
+
+    def __init__(
+        self, arguments: Sequence[str], vectorized: bool, layout: Layout | None = None
+    ) -> None:
+        self.vectorized = vectorized
+        self._places = (layout or Layout({})).places(arguments)
+        self._has_arrays = any(isinstance(place, slice) for place in self._places.values())
+        self._lengths: dict[str, int | None] = {}  # of each output so far; None for a number
 
     def arguments_for(self, rows: Array) -> dict[str, Any]:
         # Copied, since the model may alter them; by variable, which keeps the blocks in the cache
-        inputs = [column.copy() for column in rows.T] if self.vectorized else rows[0].tolist()
-        return dict(zip(self.arguments, inputs, strict=True))
+        if self.vectorized:
+            return {name: rows.T[place].copy() for name, place in self._places.items()}
+        if not self._has_arrays:
+            return dict(zip(self._places, rows[0].tolist(), strict=True))
+        return {
+            name: rows[0, place].copy() if isinstance(place, slice) else float(rows[0, place])
+            for name, place in self._places.items()
+        }
 
     def read(self, output: Any, size: int) -> Outcome:
-        if isinstance(output, float) and size == 1:
-            return Outcome((SINGLE_RESPONSE,), np.array([[output]]))
         if not isinstance(output, Mapping):
-            return Outcome((SINGLE_RESPONSE,), self._column(output, size, "")[:, None])
-        if not output or not _all_are(output, str):
+            output = {SINGLE_RESPONSE: output}
+        elif not output or not _all_are(output, str):
             raise ModelOutputError("The limit state's dict must hold responses named by text.")
         if size == 1 and _all_are(output.values(), float):
             return Outcome(tuple(output), np.array([list(output.values())]))
-        columns = [self._column(v, size, f" for {name!r}") for name, v in output.items()]
-        return Outcome(tuple(output), np.array(columns).T)
+        blocks = {name: self._block(name, value, size) for name, value in output.items()}
+        lengths = tuple((name, len(b) if b.ndim == 2 else None) for name, b in blocks.items())
+        # A copy, since the model may reuse its arrays
+        return Outcome(_response_names(lengths), np.vstack(list(blocks.values()), dtype=float).T)
 
-    def _column(self, output: Any, size: int, label: str) -> Array:
-        try:
-            values = np.asarray(output)
-        except ValueError:
-            values = np.asarray(None)
-        if values.dtype.kind == "b":
+    def _block(self, name: str, output: Any, size: int) -> Array:
+        """One output: a value for each point, or a row of these for each element of an array."""
+        label = "" if name == SINGLE_RESPONSE else f" for {name!r}"
+        values = _numbers(output, label)
+        length = self._length(values.shape, size, label)
+        if not np.isnan(values.flat[0]) and self._lengths.setdefault(name, length) != length:
             raise ModelOutputError(
-                f"The limit state returned True or False{label}. Return a margin instead: "
-                "a number that is at most 0 at failure."
+                f"The limit state returned {_count(self._lengths[name])}{label}, and then "
+                f"{_count(length)}. An array's length must not change between runs."
             )
-        if values.dtype.kind not in "fiuc":
-            raise ModelOutputError(
-                f"The limit state returned {str(output)[:60]!r}{label} ({type(output).__name__}). "
-                "It must return a number, or a dict of named numbers."
-            )
-        if values.size != size or (size > 1 and size not in values.shape):
-            raise ModelOutputError(self._wrong_shape(values.shape, size, label))
-        if values.dtype.kind == "c":  # Python's root of a negative number: an invalid run
-            values = np.where(values.imag == 0, values.real, np.nan)
-        if np.ma.isMaskedArray(output):
-            values = np.where(np.ma.getmaskarray(output), np.nan, values)
-        return values.astype(float).reshape(size)  # a copy: the model may reuse its array
+        return values.reshape(size if length is None else (length, size))
 
-    def _wrong_shape(self, shape: tuple[int, ...], size: int, label: str) -> str:
+    def _length(self, shape: tuple[int, ...], size: int, label: str) -> int | None:
+        """The length of an array of responses of this shape, or None if it is a single one."""
+        if 0 in shape:
+            raise ModelOutputError(f"The limit state returned an empty array{label}.")
+        if math.prod(shape) == size and (size == 1 or size in shape):
+            return None
+        if len(shape) == 1 and size == 1 and not self.vectorized:
+            return shape[0]
+        if len(shape) == 2 and shape[1] == size:
+            return shape[0]
         if not self.vectorized:
-            return (
-                f"The limit state returned shape {shape}{label} for one point. Return one number, "
-                "or a dict to give several responses."
+            raise ModelOutputError(
+                f"The limit state returned shape {shape}{label} for one point. Return a number, "
+                "a 1-D array, or a dict of these."
             )
-        return (
+        raise ModelOutputError(
             f"With vectorized=True the limit state must return one value for each point, shape "
-            f"({size},), but it returned shape {shape}{label}. {ACROSS_POINTS}"
+            f"({size},), or a row of them for each response, but it returned shape {shape}{label}. "
+            f"The runs are on the last axis. {ACROSS_POINTS}"
         )
+
+
+def _count(length: int | None) -> str:
+    return "one value" if length is None else f"an array of length {length}"
+
+
+def _numbers(output: Any, label: str) -> Array:
+    """An output as real numbers, with NaN for those that are masked or complex."""
+    try:
+        masked = isinstance(output, list | tuple) and any(map(np.ma.isMaskedArray, output))
+        output = np.ma.stack(output) if masked else output
+        values = np.asarray(output)
+    except ValueError:
+        values = np.asarray(None)
+    if values.dtype.kind == "b":
+        raise ModelOutputError(
+            f"The limit state returned True or False{label}. Return a margin instead: "
+            "a number that is at most 0 at failure."
+        )
+    if values.dtype.kind not in "fiuc":
+        raise ModelOutputError(
+            f"The limit state returned {str(output)[:60]!r}{label} ({type(output).__name__}). "
+            "It must return a number, a 1-D array, or a dict of these."
+        )
+    if values.dtype.kind == "c":  # Python's root of a negative number: an invalid run
+        values = np.where(values.imag == 0, values.real, np.nan)
+    if np.ma.isMaskedArray(output):
+        values = np.where(np.ma.getmaskarray(output), np.nan, values)
+    return values
+
+
+@functools.lru_cache(maxsize=8)
+def _response_names(lengths: tuple[tuple[str, int | None], ...]) -> tuple[str, ...]:
+    count = sum(length or 1 for _, length in lengths)
+    if count > MOST_RESPONSES:
+        raise ModelOutputError(f"{count:,} responses are past the limit, {MOST_RESPONSES:,}.")
+    names: list[str] = []
+    for name, length in lengths:
+        names += [name] if length is None else [element(name, i) for i in range(length)]
+    for name, times in Counter(names).most_common(1):
+        if times > 1:
+            raise ModelOutputError(f"The limit state returns {name} alone and within an array.")
+    return tuple(names)
 
 
 def _all_are(items: Iterable[Any], kind: type) -> bool:

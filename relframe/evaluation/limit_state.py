@@ -10,11 +10,15 @@ import numpy as np
 from ..arrays import Array
 from ..checks import vector
 from ..errors import InputError, unknown_name
-from ..model.nataf import Nataf
-from ..model.problem import join
+from ..model.system import System, build_system
+from ..model.transform import Transform
 from .evaluator import Evaluator
 from .gradients.differences import Differences
 from .gradients.jacobians import Jacobians
+
+# A batch is run in pieces of at most this many numbers of x. Fewer would cost a vectorised model
+# its speed, and more would let a sample of a large field fill the memory.
+MOST_NUMBERS_AT_ONCE = 10_000_000
 
 
 class LimitState:
@@ -33,11 +37,11 @@ class LimitState:
     transform
         Maps between u and the physical variables.
     system
-        How several responses are joined: "series", "parallel" or None.
+        How several responses are joined, as the driver stated it. `structure` does the joining.
     """
 
     def __init__(
-        self, evaluator: Evaluator, response: str | None = None, transform: Nataf | None = None
+        self, evaluator: Evaluator, response: str | None = None, transform: Transform | None = None
     ) -> None:
         problem = evaluator.problem
         self.evaluator = evaluator
@@ -49,6 +53,7 @@ class LimitState:
         self.active = self.transform.reaching(set(problem.arguments))
         self._offset = 0.0
         self._tolerant = False
+        self._structures: dict[tuple[int, bool], System] = {}
         self._latest: dict[bytes, Array] = {}
         differences = Differences(self.all_responses, self.active, problem.step)
         self.jacobians = Jacobians(evaluator, self.transform, self.all_responses, differences, [])
@@ -87,7 +92,15 @@ class LimitState:
 
     def join(self, components: Array) -> Array:
         """g from its components."""
-        return join(components, self.system)
+        return self.structure.join(components)
+
+    @property
+    def structure(self) -> System:
+        """What joins the components, known once the model has run. One alone is a series."""
+        key = (len(self.component_names), self.system is None)
+        if key not in self._structures:
+            self._structures[key] = build_system(self.system, self.component_names)
+        return self._structures[key]
 
     @property
     def component_names(self) -> tuple[str, ...]:
@@ -108,6 +121,7 @@ class LimitState:
         """A point that a driver gave as an option, checked, in u-space."""
         names = self.transform.random
         if isinstance(given, Mapping):
+            given = self.evaluator.problem.layout.spread(given, name)
             for key in given:
                 if key not in self.transform.names:
                     raise unknown_name(f"variable in {name}", key, names)
@@ -132,12 +146,27 @@ class LimitState:
         if u.ndim != 2 or u.shape[1] != self.dim:
             raise InputError(f"g takes rows of {self.dim} numbers, not shape {u.shape}.")
         if len(u) > 1:
-            return self._transformed_and_run(u, tolerant)
+            return self._run_in_pieces(u, tolerant)
         key = u.tobytes()  # a search asks about its latest point again and again
         if key not in self._latest or len(self._latest[key].T) < len(self.evaluator.responses):
             self._latest.clear()
             self._latest[key] = self._transformed_and_run(u, tolerant)
         return self._latest[key].copy()
+
+    def _run_in_pieces(self, u: Array, tolerant: bool) -> Array:
+        pieces = []
+        if not self.evaluator.responses and not isinstance(self.system, str | None):
+            # One run shows whether the system fits the responses, before a batch is spent
+            pieces.append(self._transformed_and_run(u[:1], tolerant))
+            build_system(self.system, self.component_names)
+            u = u[1:]
+        size = max(MOST_NUMBERS_AT_ONCE // len(self.transform.names), 1)
+        for first in range(0, len(u), size):
+            pieces.append(self._transformed_and_run(u[first : first + size], tolerant))
+        if len(pieces) == 1:
+            return pieces[0]
+        width = pieces[-1].shape[1]  # runs that failed before any worked have a single NaN
+        return np.concatenate([np.broadcast_to(piece, (len(piece), width)) for piece in pieces])
 
     def _transformed_and_run(self, u: Array, tolerant: bool) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -174,7 +203,7 @@ class LimitState:
         if len(gradients) == 1:
             return gradients[0]
         values = self.components(np.asarray(u, dtype=float)[None])[0]
-        return gradients[np.argmax(values) if self.system == "parallel" else np.argmin(values)]
+        return gradients[self.structure.governing(values)]
 
     def component_gradients(self, u: Array) -> Array:
         """A row of dg/du for each response that g is made of."""

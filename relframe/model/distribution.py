@@ -17,6 +17,7 @@ class Distribution(ABC):
 
     mean: float
     std: float
+    is_discrete = False
 
     @abstractmethod
     def from_normal(self, z: Array) -> Array:

@@ -1,5 +1,6 @@
 """The Nataf transform between independent standard normals u and the variables x."""
 
+import itertools
 import math
 from collections.abc import Collection, Mapping
 from functools import cached_property
@@ -9,9 +10,10 @@ import numpy as np
 from ..arrays import Array
 from .correlation import Pairs, hermite_series, invert_series, normal_correlation
 from .distribution import Distribution
+from .transform import Transform, shares_of
 
 
-class Nataf:
+class Nataf(Transform):
     """u -> z = L u (correlated standard normals) -> x_i = F_i^-1(Phi(z_i)).
 
     A point is a row. `u` and `z` have a column for each random variable (`random`), and `x` has one
@@ -28,9 +30,9 @@ class Nataf:
         """`like` is a transform with the same correlation, whose factors may be reused."""
         self.names = tuple(variables)
         self.marginals = {n: v for n, v in variables.items() if isinstance(v, Distribution)}
-        self.random = tuple(self.marginals)
-        self.dim = len(self.random)
+        self.random = self.inputs = tuple(self.marginals)
         self.columns = [i for i, name in enumerate(self.names) if name in self.marginals]
+        self._alike = _runs_of_alike(self.columns, list(self.marginals.values()))
         self._constants = [
             (i, v) for i, v in enumerate(variables.values()) if not isinstance(v, Distribution)
         ]
@@ -55,15 +57,16 @@ class Nataf:
         # Built by variable, so that each column of a batch is contiguous for a vectorised model
         z = self.to_z(u).T
         x = np.empty((len(self.names), *z.shape[1:]))
-        for column, marginal, row in zip(self.columns, self.marginals.values(), z, strict=True):
-            x[column] = marginal.from_normal(row)
+        for marginal, in_u, in_x in self._alike:
+            x[in_x] = marginal.from_normal(z[in_u])
         for column, value in self._constants:
             x[column] = value
         return x.T
 
     def to_u(self, x: Array) -> Array:
-        pairs = zip(self.columns, self.marginals.values(), strict=True)
-        z = np.array([marginal.to_normal(x[..., column]) for column, marginal in pairs]).T
+        z = np.empty((*x.shape[:-1], self.dim))
+        for marginal, in_u, in_x in self._alike:
+            z[..., in_u] = marginal.to_normal(x[..., in_x])
         return self.from_z(z)
 
     def from_z(self, z: Array) -> Array:
@@ -94,6 +97,9 @@ class Nataf:
         """The standard deviation of a linear function of x with this gradient."""
         scaled = gradient * [marginal.std for marginal in self.marginals.values()]
         return math.sqrt(scaled @ self._mix(self._pearson, scaled))
+
+    def importances(self, u: Array, alpha: Array) -> Array:
+        return shares_of(self.gradient_to_z(alpha))
 
     def beta_sensitivities(self, u: Array, alpha: Array) -> tuple[Array, Array]:
         """d(beta)/d(mean) and d(beta)/d(std) of each variable, for rows of design points.
@@ -131,7 +137,10 @@ class Nataf:
         return np.array([hermite_series(name, self.marginals[name]) for name in names])
 
     def _slopes(self, z: Array) -> Array:
-        return np.array([m.slope(v) for m, v in zip(self.marginals.values(), z.T, strict=True)]).T
+        slopes = np.empty(z.shape)
+        for marginal, in_u, _ in self._alike:
+            slopes[..., in_u] = marginal.slope(z[..., in_u])
+        return slopes
 
     def _mix(self, matrix: Array, rows: Array) -> Array:
         """Apply a matrix over the correlated variables to each row."""
@@ -145,6 +154,21 @@ class Nataf:
         mixed = rows.T.astype(float, order="C")
         mixed[self._linked] = matrix @ mixed[self._linked]
         return mixed.T
+
+
+def _runs_of_alike(
+    columns: list[int], marginals: list[Distribution]
+) -> list[tuple[Distribution, slice, slice]]:
+    """Neighbours that share one distribution, as in a list, with their places in u and in x."""
+    runs = []
+    for _, group in itertools.groupby(
+        range(len(columns)), key=lambda i: (id(marginals[i]), columns[i] - i)
+    ):
+        run = list(group)
+        first, last = run[0], run[-1]
+        in_x = slice(columns[first], columns[last] + 1)
+        runs.append((marginals[first], slice(first, last + 1), in_x))
+    return runs
 
 
 def _nudged(marginal: Distribution) -> list[tuple[Distribution, Distribution, float]]:

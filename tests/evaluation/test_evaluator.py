@@ -31,7 +31,8 @@ def test_a_point_is_run_once_and_batches_stay_whole():
 @pytest.mark.parametrize(
     ("limit_state", "complaint"),
     [
-        (lambda R, S: [R, S], r"shape \(2,\) for one point"),
+        (lambda R, S: [[R, S], [S, R]], r"shape \(2, 2\) for one point"),
+        (lambda R, S: [], "empty array"),
         (lambda R, S: None, "returned 'None'"),
         (lambda R, S: "1.5", r"\(str\)"),
         (lambda R, S: R > S, "True or False"),

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array, generic_direction, norm
 from ...errors import InputError, ModelError, ModelOutputError
-from ...model.nataf import Nataf
+from ...model.transform import Transform
 from ..evaluator import Evaluator
 from .differences import Differences
 
@@ -27,7 +27,7 @@ class Jacobians:
     def __init__(
         self,
         evaluator: Evaluator,
-        transform: Nataf,
+        transform: Transform,
         responses: Callable[[Array], Array],
         differences: Differences,
         checked: list[Array],
@@ -94,9 +94,10 @@ class Jacobians:
         wrong = excess > 3 * self.differences.gradient_noise
         if wrong.any():
             row = int(np.argmax(wrong))
-            k = int(np.argmax(np.abs(transform.gradient_to_z(measured[row] - jacobian[row]))))
-            given, found = (transform.gradient_to_x(u, j[row])[k] for j in (jacobian, measured))
+            given, found = (transform.gradient_to_x(u, j[row]) for j in (jacobian, measured))
+            spans = [np.ptp(m.from_normal(np.array([-1, 1]))) for m in transform.marginals.values()]
+            k = int(np.argmax(np.abs(given - found) * spans))
             raise ModelOutputError(
-                f"gradient disagrees with the limit state: for {transform.random[k]!r} it "
-                f"gives {given:.6g}, where differences give {found:.6g}."
+                f"gradient disagrees with the limit state: for {list(transform.marginals)[k]!r} it "
+                f"gives {given[k]:.6g}, where differences give {found[k]:.6g}."
             )

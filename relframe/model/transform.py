@@ -1,0 +1,100 @@
+"""The one interface between independent standard normals u and the physical variables x."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from ..arrays import Array
+from .distribution import Distribution
+
+
+class Transform(ABC):
+    """u -> z -> x, and back. A point is a row, and a single point may be 1-D.
+
+    z has a column for each of u. It holds the variables' own normal scores, Phi^-1(F(x)), which
+    depend on each other as the variables do. For a field's modes, and for a variable that is
+    given others, z is u itself.
+
+    Attributes
+    ----------
+    names
+        The columns of x: every variable, constants and each point of a field included.
+    columns, marginals
+        Which of these vary, by index, and the distribution of each, by name.
+    random
+        The components of u. Without a field they are the variables that vary.
+    inputs
+        What importances and sensitivities are given for: each random variable, and each field as
+        a whole.
+    """
+
+    names: tuple[str, ...]
+    columns: list[int]
+    marginals: Mapping[str, Distribution]
+    random: tuple[str, ...]
+    inputs: tuple[str, ...]
+
+    @property
+    def dim(self) -> int:
+        return len(self.random)
+
+    @property
+    def discrete(self) -> tuple[str, ...]:
+        """The inputs that move in steps."""
+        return tuple(name for name, marginal in self.marginals.items() if marginal.is_discrete)
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether x is continuous in u, as gradients and design points need."""
+        return not self.discrete
+
+    @abstractmethod
+    def to_x(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def to_u(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def to_z(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def from_z(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def gradient_to_x(self, u: Array, gradient: Array) -> Array:
+        """dG/dx over `columns`, from dG/du at the one point u. `gradient` may have rows."""
+
+    @abstractmethod
+    def gradient_to_u(self, u: Array, gradient: Array) -> Array:
+        """The inverse of `gradient_to_x`."""
+
+    @abstractmethod
+    def reaching(self, names: Collection[str]) -> Array:
+        """Which components of u can change any of the named columns of x."""
+
+    @abstractmethod
+    def linear_std(self, gradient: Array) -> float:
+        """The standard deviation of a linear function of x with this gradient."""
+
+    @abstractmethod
+    def importances(self, u: Array, alpha: Array) -> Array:
+        """Each input's share at rows of design points.
+
+        These are the squares of Der Kiureghian's gamma vector. Unlike alpha's, they do not depend
+        on the order of correlated variables.
+        """
+
+    @abstractmethod
+    def beta_sensitivities(self, u: Array, alpha: Array) -> tuple[Array, Array]:
+        """d(beta)/d(mean) and d(beta)/d(std) of each input, for rows of design points.
+
+        The design point stays put in x while the transform changes under it. The limit state is
+        not evaluated.
+        """
+
+
+def shares_of(gamma: Array) -> Array:
+    """The squares of each row, scaled to add up to 1."""
+    squares = np.square(gamma)
+    return squares / squares.sum(axis=-1, keepdims=True)
