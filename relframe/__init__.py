@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError, ModelError, NotConverged, ReliabilityWarning
+from .errors import InputError, ModelError, NotConverged, ReliabilityWarning, RunsPending
 from .model.design_variable import Design
 from .model.families import (
     Exponential,
@@ -55,6 +55,7 @@ __all__ = [
     "Rayleigh",
     "ReliabilityWarning",
     "Result",
+    "RunsPending",
     "Search",
     "Sweep",
     "ToleranceTable",

@@ -87,7 +87,11 @@ class LimitState:
 
     def components(self, u: Array) -> Array:
         """For a batch, a column for each response that g is made of: one, unless it is a system."""
-        values = self._select(self.all_responses(u, self._tolerant))
+        return self.components_of(self.all_responses(u, self._tolerant))
+
+    def components_of(self, responses: Array) -> Array:
+        """The components, from rows of all the responses of the model."""
+        values = self._select(responses)
         return values - self._offset if self._offset else values
 
     def join(self, components: Array) -> Array:
@@ -105,7 +109,12 @@ class LimitState:
     @property
     def component_names(self) -> tuple[str, ...]:
         """The responses that g is made of, known once the model has run."""
-        return self.evaluator.responses if self.response is None else (self.response,)
+        if self.response is not None:
+            return (self.response,)
+        names, evidence = self.evaluator.responses, self.evaluator.problem.given
+        if not evidence:
+            return names
+        return tuple(n for n in names if not any(piece.takes_response(n) for piece in evidence))
 
     @property
     def n_evals(self) -> int:
@@ -188,6 +197,13 @@ class LimitState:
             if self.response not in names:
                 raise unknown_name("response", self.response, names)
             return columns[..., [min(names.index(self.response), columns.shape[-1] - 1)]]
+        if self.evaluator.problem.given and names:
+            margins = set(self.component_names)
+            if not margins:
+                raise InputError("Every response is evidence, so none is left to fail.")
+            if columns.shape[-1] == len(names):
+                columns = columns[..., [name in margins for name in names]]
+            names = self.component_names
         if len(names) > 1 and self.system is None:
             raise InputError(
                 f"The limit state gives several responses ({', '.join(names[:20])}). Pick one with "
