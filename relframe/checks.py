@@ -4,6 +4,7 @@ import functools
 import inspect
 import math
 import numbers
+import reprlib
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
@@ -23,7 +24,7 @@ def is_number(value: object) -> bool:
 
 
 def finite(name: str, value: Any) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if isinstance(value, np.ndarray) and value.ndim == 0 and not np.ma.is_masked(value):
         value = value.item()
     if not is_number(value) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
@@ -62,19 +63,48 @@ def choice(name: str, value: Any, choices: Iterable[Any]) -> Any:
     return value
 
 
-def vector(name: str, values: Any) -> Array:
-    """A non-empty 1-D array of finite numbers, from any sequence or a single number."""
+def masked_array(name: str, values: Any) -> np.ma.MaskedArray:
+    """A copy of any numbers as floats, with the mask that they or their rows came with."""
+    lazy = isinstance(values, Iterable) and not hasattr(values, "__len__")
     try:
-        lazy = isinstance(values, Iterable) and not hasattr(values, "__len__")
-        array = np.atleast_1d(np.array(list(values) if lazy else values, dtype=float))
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a list of numbers, not {values!r}.") from None
-    if array.ndim != 1 or not array.size:
+        found = _with_masks(list(values) if lazy else values)
+        if found.dtype.kind not in "cmM":  # a cast would silently drop a part, or a unit of time
+            floats = np.full(found.shape, np.nan)
+            mask = np.ma.getmaskarray(found).copy()
+            floats[~mask] = np.asarray(found.data)[~mask].astype(float)
+            return np.ma.masked_array(floats, mask)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} must be a list of numbers, not {reprlib.repr(values)}.")
+
+
+def _with_masks(values: Any) -> np.ma.MaskedArray:
+    if not isinstance(values, list | tuple):
+        return np.ma.asarray(values)
+    if any(isinstance(item, list | tuple | np.ma.MaskedArray) for item in values):
+        return np.ma.stack([_with_masks(item) for item in values])
+    return np.ma.asarray(np.array(values))
+
+
+def array(name: str, values: Any) -> Array:
+    """Floats of any shape, where each entry has its place, so that none may be masked."""
+    found = masked_array(name, values)
+    if found.mask.any():
+        place = ", ".join(str(k + 1) for k in np.argwhere(np.atleast_1d(found.mask))[0])
+        raise InputError(f"Entry {place} of {name} is masked. Give it a value, or take it out.")
+    return found.data
+
+
+def vector(name: str, values: Any, skip_masked: bool = False) -> Array:
+    """A non-empty 1-D array of finite numbers, from any sequence or a single number."""
+    found = np.ma.atleast_1d(masked_array(name, values) if skip_masked else array(name, values))
+    if found.ndim != 1 or not found.count():
         raise InputError(f"{name} must be a flat list of numbers, and not empty.")
-    if not np.isfinite(array).all():
-        index = int(np.argmin(np.isfinite(array)))
-        raise InputError(f"{name} must be finite, but entry {index + 1} is {array[index]}.")
-    return array
+    usable = np.isfinite(found.filled(0.0))
+    if not usable.all():
+        index = int(np.argmin(usable))
+        raise InputError(f"{name} must be finite, but entry {index + 1} is {found[index]}.")
+    return found.compressed()
 
 
 # Annotate an option with one of these, a Literal or bool, and it is checked before the model runs.

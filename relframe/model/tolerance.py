@@ -91,7 +91,7 @@ class ToleranceTable:
         return self.tolerances[band] / self.sigmas
 
     def _inside(self, size: ArrayLike) -> Array:
-        sizes = np.asarray(size, dtype=float)
+        sizes = np.asarray(size) if isinstance(size, float) else checks.array("size", size)
         outside = sizes[~((sizes >= self.edges[0]) & (sizes <= self.edges[-1]))]
         if outside.size:
             raise InputError(

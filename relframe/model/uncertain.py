@@ -1,6 +1,7 @@
 """A normal variable that is known only through a few measurements."""
 
 import math
+import os
 from functools import cached_property
 from typing import Any
 
@@ -58,11 +59,18 @@ class UncertainNormal(Distribution):
         return f"UncertainNormal(mean={self.mean:.10g}, std={self.std:.10g}, n={self.n})"
 
 
-def checked_sample(data: ArrayLike, fewest: int, user: str) -> Array:
-    """Measurements that are enough, and varied enough, to estimate a spread from."""
-    if isinstance(data, str):
-        raise InputError(f"{user} takes numbers. To read a file, pass read_samples({data!r}).")
-    values = checks.vector("data", data)
+def checked_sample(data: Any, fewest: int, user: str) -> Array:
+    """Measurements that are enough, and varied enough, to estimate a spread from.
+
+    Masked entries are left out.
+    """
+    if isinstance(data, str | os.PathLike):
+        raise InputError(f"{user} takes numbers. To read a file, pass read_samples({str(data)!r}).")
+    if isinstance(data, stats.CensoredData):
+        if data.num_censored():
+            raise InputError(f"{user} cannot take run-outs or other censored values. Use fit.")
+        data = data._uncensored
+    values = checks.vector("data", data, skip_masked=True)
     if len(values) < fewest:
         raise InputError(f"Too few samples: {user} needs at least {fewest}, and got {len(values)}.")
     if np.ptp(values) <= 1e-14 * np.abs(values).max():
