@@ -2,6 +2,8 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
 
 
 class InputError(ValueError):
@@ -25,7 +27,14 @@ class ModelOutputError(InputError, ModelError):
 
 
 class RunsPending(Exception):
-    """A model that is run elsewhere has been given points. Run them, then the driver again."""
+    """A model that is run elsewhere has been given points. Run them, then the driver again.
+
+    `path` is the table that holds them, and `ids` are its rows that are waited for.
+    """
+
+    def __init__(self, message: str, path: Path | None = None, ids: Iterable[Any] = ()) -> None:
+        super().__init__(message)
+        self.path, self.ids = path, tuple(ids)
 
 
 class ReliabilityWarning(UserWarning):

@@ -49,7 +49,7 @@ class Runner:
         self._budget = budget
         model = problem.limit_state
         self._batch_model = model if isinstance(model, BatchModel) else None
-        self._call = ModelCall(problem.arguments, problem.vectorized)
+        self._call = ModelCall(problem.arguments, problem.vectorized, problem.layout)
 
     @property
     def width(self) -> int:
