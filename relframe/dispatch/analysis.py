@@ -1,29 +1,24 @@
-"""`analyze` and `sweep`: look up the method, check its options, run it."""
+"""`analyze` and `sweep`: what a driver calls."""
 
-import inspect
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import checks
-from ..errors import InputError, NotConverged
-from ..evaluation.cost import Cost
-from ..evaluation.lifecycle import RUN_OPTIONS, finish_run, start_run
-from ..evaluation.limit_state import LimitState
+from ..errors import InputError
+from ..evaluation.lifecycle import finish_run
 from ..model.problem import Problem
 from ..registry import Plugin
-from ..reliability.assembly import build_results, build_sweep
-from ..reliability.estimate import METHODS, Estimate, Target
-from ..results.inputs import Inputs
+from ..reliability.estimate import METHODS, Target
 from ..results.result import Result
 from ..results.sweep import Sweep
-from .arguments import require_problem, take_run_options
+from .request import read_request
+from .solving import solve
 
 MAX_LEVELS = 100_000
-MAX_BETA = 37.5  # beyond it, pf is below the smallest float
-_SHARED_OPTIONS = [*RUN_OPTIONS, "formulation", "response", "start"]
+MAX_VALUES = 10_000  # of a constant, each of which has a limit state of its own
 
 
 def methods() -> list[str]:
@@ -53,8 +48,10 @@ def analyze(
         The method's own options, and these:
         `response`, which picks one of several responses;
         `formulation`, "ria" or "pma", which must agree with what is given;
+        `verify`, for form and sorm, which adds the true pf as `result.verified`;
         `seed`, which makes a run repeatable;
-        `max_evals`, the most model evaluations to spend;
+        `max_evals` and `max_time`, the most model evaluations and seconds to spend;
+        `runs`, a table or a journal of earlier runs for auto and the kriging methods to start from;
         `workers` or `executor`, which run evaluations in parallel;
         `journal`, a file that keeps every evaluation for a restart;
         `trust_journal`, which keeps using a journal although the model has changed;
@@ -66,7 +63,8 @@ def analyze(
         target = Target(level=checks.finite("level", 0.0 if level is None else level))
     else:
         target = Target(beta=checks.finite("beta", beta))
-    return finish_run(_solve(problem, method, [target], options, ["level", "beta"])[1][0])
+    request = read_request(problem, method, [target], options, ["level", "beta"], is_sweep=False)
+    return finish_run(solve(request))
 
 
 def sweep(
@@ -76,6 +74,8 @@ def sweep(
     probabilities: ArrayLike | None = None,
     method: str | Plugin = "form",
     start: str = "warm",
+    *,
+    over: Mapping[str, ArrayLike] | None = None,
     **options: Any,
 ) -> Sweep:
     """`analyze` at many `levels` (RIA), or at many `betas` or `probabilities` (PMA).
@@ -86,92 +86,47 @@ def sweep(
     ----------
     start
         "warm" starts each search from the other levels' answers; "cold" starts each afresh.
+    over
+        Sweeps a constant instead, such as `{"year": range(50)}`, at level 0 or at the one level,
+        beta or probability that is given.
     **options
         As for `analyze`.
     """
-    if sum(given is not None for given in (levels, betas, probabilities)) != 1:
-        raise InputError("sweep needs exactly one of levels, betas and probabilities.")
+    targets = _targets(levels, betas, probabilities, optional=over is not None)
+    swept = None if over is None else _swept_constant(over, targets)
+    own = ["levels", "betas", "probabilities", "over", "start"]
+    if checks.choice("start", start, ("warm", "cold")) == "cold":
+        options["start"] = start
+    return finish_run(solve(read_request(problem, method, targets, options, own, swept)))
+
+
+def _targets(levels: Any, betas: Any, probabilities: Any, optional: bool) -> list[Target]:
+    count = sum(given is not None for given in (levels, betas, probabilities))
+    if optional and not count:
+        return [Target(level=0.0)]
+    if count != 1:
+        raise InputError(
+            "sweep needs exactly one of levels, betas and probabilities, or over= a constant."
+        )
     if probabilities is not None:
         values = checks.vector("probabilities", probabilities).tolist()
         betas = -special.ndtri([checks.fraction("A probability", p) for p in values])
     given = checks.vector("betas", betas) if levels is None else checks.vector("levels", levels)
     if len(given) > MAX_LEVELS:
         raise InputError(f"{len(given):,} levels are past the limit, {MAX_LEVELS:,}.")
-    targets = [Target(beta=v) if levels is None else Target(level=v) for v in given.tolist()]
-    own = ["levels", "betas", "probabilities"]
-    return finish_run(
-        build_sweep(*_solve(problem, method, targets, options | {"start": start}, own))
-    )
+    return [Target(beta=v) if levels is None else Target(level=v) for v in given.tolist()]
 
 
-def _solve(
-    problem: Problem,
-    method: str | Plugin,
-    targets: list[Target],
-    options: dict[str, Any],
-    own_arguments: list[str],
-) -> tuple[LimitState, list[Result]]:
-    require_problem(problem)
-    name, function = METHODS.resolve(method)
-    run = take_run_options(options)
-    inputs = Inputs.of(problem, options | {"max_evals": run.max_evals})
-    response = options.pop("response", None)
-    _check_targets(targets, options.pop("formulation", None))
-    start = checks.choice("start", options.pop("start", "warm"), ("warm", "cold"))
-    if "start" in checks.options_of(function):
-        options["start"] = start
-    options = checks.check_options(name, function, options, [*own_arguments, *_SHARED_OPTIONS])
-    if targets[0].level is None and not _takes_targets(function):
-        able = ", ".join(key for key, other in METHODS.items() if _takes_targets(other))
-        raise InputError(f"{name} needs levels, not betas. Methods that take betas: {able}.")
-    if problem.designs:
+def _swept_constant(over: Any, targets: list[Target]) -> tuple[str, list[float]]:
+    if not isinstance(over, Mapping) or len(over) != 1:
         raise InputError(
-            f"The problem has Design variables ({', '.join(problem.designs)}). Fix them with "
-            "problem.at(design), or call optimize."
+            'over must name one constant and its values, such as {"year": [0, 25, 50]}. To vary '
+            "several together, work them out from one constant inside the model."
         )
-    with start_run(problem, name, run) as evaluator:
-        g = LimitState(evaluator, response)
-        if not g.active.any():
-            raise InputError("The limit state takes none of the random variables as an argument.")
-        estimates = _run_method(function, g, targets, options)
-    return g, build_results(g, name, inputs, targets, estimates)
-
-
-def _run_method(
-    function: Plugin, g: LimitState, targets: list[Target], options: dict[str, Any]
-) -> Sequence[Estimate]:
-    if _takes_targets(function):
-        try:
-            answer = function(g, targets, **options)
-        except NotConverged as failure:
-            return [Estimate.failure(failure) for _ in targets]
-        return answer if isinstance(answer, Sequence) else [answer]
-    estimates = []
-    for target in targets:
-        with g.evaluator.charging(Cost()) as cost:
-            try:
-                estimate = function(g.minus(target.value), **options)
-            except NotConverged as failure:
-                estimate = Estimate.failure(failure)
-        if isinstance(estimate, Estimate):
-            estimate.cost = cost
-        estimates.append(estimate)
-    return estimates
-
-
-def _takes_targets(function: Plugin) -> bool:
-    return "targets" in inspect.signature(function).parameters
-
-
-def _check_targets(targets: list[Target], formulation: str | None) -> None:
-    implied, given = ("pma", "a beta") if targets[0].level is None else ("ria", "a level")
-    if (
-        formulation is not None
-        and checks.choice("formulation", formulation, ("ria", "pma")) != implied
-    ):
-        raise InputError(
-            f"formulation={formulation!r} contradicts giving {given}: RIA takes levels, and PMA "
-            "takes betas or probabilities."
-        )
-    if any(abs(target.beta or 0) > MAX_BETA for target in targets):
-        raise InputError(f"beta must lie between -{MAX_BETA} and {MAX_BETA}.")
+    if len(targets) > 1:
+        raise InputError("A sweep over a constant takes one level, beta or probability.")
+    ((name, given),) = over.items()
+    values = checks.vector(f"The values of {name}", given)
+    if len(values) > MAX_VALUES:
+        raise InputError(f"{len(values):,} values of {name} are past the limit, {MAX_VALUES:,}.")
+    return name, values.tolist()

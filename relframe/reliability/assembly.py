@@ -1,6 +1,7 @@
 """From a method's estimates to the results that a user sees."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,44 +9,58 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
 from ..errors import InputError
+from ..evaluation.cost import Cost
 from ..evaluation.limit_state import LimitState
 from ..results.history import History
 from ..results.inputs import Inputs
-from ..results.result import DesignPoint, Result
+from ..results.result import Result
 from ..results.sweep import Sweep
-from .estimate import Estimate, Target
+from .influence import design_point_fields, sensitivity_fields
+from .method_call import Answer
 from .verdict import scarce_data_note, some, verdict_fields
+
+MOST_WARNINGS = 6  # of a sweep, whose levels may each have their own
 
 
 def build_results(
-    g: LimitState, method: str, inputs: Inputs, targets: Sequence[Target], answers: Sequence[Any]
+    method: str,
+    inputs: Inputs,
+    answers: Sequence[Answer],
+    cost: Cost,
+    cautions: Sequence[str] = (),
+    remarks: Sequence[str] = (),
 ) -> list[Result]:
-    if len(answers) != len(targets) or not all(isinstance(a, Estimate) for a in answers):
-        raise InputError(f"Method {method!r} must return an Estimate for each level it is given.")
-    evaluator = g.evaluator
-    shared = evaluator.cost.history(evaluator.responses)
-    design_point_fields = _design_point_fields(g, answers)
-    names = set(evaluator.problem.random) - set(evaluator.problem.arguments)
-    unused = [f"The model does not take {some(sorted(names))}."] if names else []
+    """A result for each answer. `cost` stands for those that have none of their own."""
+    evaluator = answers[0].g.evaluator
+    shared_history = _history(answers[0].g, cost)
+    unused = evaluator.problem.unused
+    remarks = [f"The model does not take {some(unused)}.", *remarks] if unused else list(remarks)
+    earlier = getattr(evaluator, "earlier", None)
+    if earlier is not None:
+        cautions, remarks = [*cautions, *earlier.cautions], [*remarks, earlier.note]
+    at_design_points = [
+        fields
+        for g, group in itertools.groupby(answers, key=lambda answer: answer.g)
+        for fields in design_point_fields(g.transform, [answer.estimate for answer in group])
+    ]
     results = []
-    for target, estimate, fields in zip(targets, answers, design_point_fields, strict=True):
-        figures = _figures(method, target, estimate)
-        cost = estimate.cost or evaluator.cost
-        history = cost.history(evaluator.responses) if estimate.cost else shared
+    for answer, fields in zip(answers, at_design_points, strict=True):
+        estimate = answer.estimate
+        figures = _figures(method, answer)
         answered = not any(map(math.isnan, figures.values()))
         converged = bool(estimate.converged and answered)
         message = estimate.message or ("Converged." if converged else "The method gave no answer.")
-        cautions = list(estimate.cautions)
+        doubts = [*estimate.cautions, *cautions]
         if method != "bayesian" and estimate.posterior is None:
-            cautions += scarce_data_note(evaluator.problem)
+            doubts += scarce_data_note(evaluator.problem)
+        history = _history(answer.g, estimate.cost) if estimate.cost else shared_history
         results.append(
             Result(
                 method=method,
-                formulation="pma" if target.level is None else "ria",
+                formulation="pma" if answer.target.level is None else "ria",
                 inputs=inputs,
-                history=_with_path(g, history, estimate),
+                history=_with_path(history, answer),
                 cov=None if estimate.cov is None else float(estimate.cov),
                 interval=_pair(estimate.interval),
                 level_interval=_pair(estimate.level_interval),
@@ -54,56 +69,57 @@ def build_results(
                 confidence=estimate.confidence,
                 shares=estimate.shares and {n: float(s) for n, s in estimate.shares.items()},
                 steps=tuple(estimate.steps),
-                **verdict_fields(evaluator, cost, converged, message, cautions, unused),
+                earlier_runs=None if earlier is None else dict(earlier.counts),
+                **verdict_fields(
+                    evaluator, estimate.cost or cost, converged, message, doubts, remarks
+                ),
                 **figures,
-                **fields,
+                **fields | sensitivity_fields(answer, figures["beta"]),
             )
         )
     return results
 
 
-def build_unfinished(
-    g: LimitState,
-    method: str,
-    inputs: Inputs,
-    target: Target,
-    pf: float = math.nan,
-    interval: tuple[float, float] | None = None,
-) -> Result:
-    """The result of a run that was interrupted, with the last estimate that it reported."""
-    reached = "There was no estimate yet." if math.isnan(pf) else "This is the estimate so far."
-    estimate = Estimate(
-        pf=pf, interval=interval, converged=False, message=f"The run was interrupted. {reached}"
-    )
-    (result,) = build_results(g, method, inputs, [target], [estimate])
-    return dataclasses.replace(result, unfinished=True)
-
-
-def build_sweep(g: LimitState, results: Sequence[Result]) -> Sweep:
+def build_sweep(
+    results: Sequence[Result],
+    cost: Cost,
+    over: str | None = None,
+    values: Sequence[float] = (),
+    remarks: Sequence[str] = (),
+) -> Sweep:
+    """`over` is the constant that was swept, if it was not the level, and `values` are its own."""
     first = results[0]
-    asked = "level" if first.formulation == "ria" else "beta"
+    asked = over or ("level" if first.formulation == "ria" else "beta")
+    places = values or [getattr(result, asked) for result in results]
     where: dict[str, list[str]] = {}
-    for result in results:
+    for place, result in zip(places, results, strict=True):
         for text in result.warnings:
-            where.setdefault(text, []).append(f"{getattr(result, asked):g}")
+            where.setdefault(text, []).append(f"{place:g}")
     warnings = [
         text if len(at) == len(results) else f"At {asked} {some(at)}: {text}"
         for text, at in where.items()
     ]
-    if len(warnings) > 6:
-        warnings[5:] = [f"{len(warnings) - 5} more warnings are in the messages of the levels."]
+    parts = "values" if over else "levels"
+    if len(warnings) > MOST_WARNINGS:
+        kept = MOST_WARNINGS - 1
+        warnings[kept:] = [
+            f"{len(warnings) - kept} more warnings are in the messages of the {parts}."
+        ]
     failed = sum(not result.converged for result in results)
-    summary = f"{failed} of {len(results)} levels did not converge." if failed else "Converged."
+    summary = f"{failed} of {len(results)} {parts} did not converge." if failed else "Converged."
     return Sweep(
         results=tuple(results),
+        over=over,
+        values=np.array(values) if over else None,
         method=first.method,
         converged=not failed,
-        message=" ".join([summary, *warnings]),
+        message=" ".join([summary, *warnings, *remarks]),
         warnings=tuple(warnings),
         seed=first.seed,
         inputs=first.inputs,
         problem=first.problem,
-        **g.evaluator.cost.counts(),
+        first_error=cost.first_error,
+        **cost.counts(),
     )
 
 
@@ -111,8 +127,8 @@ def _pair(bounds: tuple[float, float] | None) -> tuple[float, float] | None:
     return None if bounds is None else (float(bounds[0]), float(bounds[1]))
 
 
-def _figures(method: str, target: Target, estimate: Estimate) -> dict[str, Any]:
-    level = float(estimate.level if target.level is None else target.level)
+def _figures(method: str, answer: Answer) -> dict[str, Any]:
+    target, estimate = answer.target, answer.estimate
     pf, beta = float(estimate.pf), float(estimate.beta if target.beta is None else target.beta)
     if pf < 0 or pf > 1:
         raise InputError(f"Method {method!r} returned pf = {pf:g}, which is no probability.")
@@ -120,58 +136,22 @@ def _figures(method: str, target: Target, estimate: Estimate) -> dict[str, Any]:
         beta = -float(special.ndtri(pf))
     elif math.isnan(pf) or target.beta is not None:
         pf = float(special.ndtr(-beta))
-    return {"level": level, "pf": pf, "beta": beta + 0.0}
+    return {"level": answer.level, "pf": pf, "beta": beta + 0.0}
 
 
-def _with_path(g: LimitState, history: History, estimate: Estimate) -> History:
+def _history(g: LimitState, cost: Cost) -> History:
+    history = cost.history(g.evaluator.responses)
+    if not len(history):
+        return history
+    return dataclasses.replace(history, margin=g.join(g.components_of(history.g)))
+
+
+def _with_path(history: History, answer: Answer) -> History:
+    estimate = answer.estimate
     changes: dict[str, Any] = {"details": estimate.details}
     if len(estimate.iterates):
         iterates = np.array(estimate.iterates, dtype=float)
-        changes |= {"iterates_u": iterates, "iterates_x": g.transform.to_x(iterates)}
+        changes |= {"iterates_u": iterates, "iterates_x": answer.g.transform.to_x(iterates)}
     if len(estimate.estimates):
         changes["estimates"] = np.array(estimate.estimates, dtype=float)
     return dataclasses.replace(history, **changes)
-
-
-def _design_point_fields(g: LimitState, estimates: Sequence[Estimate]) -> list[dict[str, Any]]:
-    """The fields that follow from design points, worked out for all levels in one batch."""
-    fields: list[dict[str, Any]] = [{} for _ in estimates]
-    having = [k for k, estimate in enumerate(estimates) if estimate.design_points]
-    if not having:
-        return fields
-    transform = g.transform
-    points = [point for k in having for point in estimates[k].design_points]
-    physical = iter(transform.to_x(np.array([point.u for point in points])).tolist())
-    u = np.array([estimates[k].design_points[0].u for k in having])
-    alpha = np.array([estimates[k].design_points[0].alpha for k in having])
-    # Der Kiureghian's gamma vector: unlike alpha, it does not depend on the order of the variables
-    shares = transform.gradient_to_z(alpha) ** 2
-    shares /= shares.sum(axis=1, keepdims=True)
-    wanted = any(estimate.sensitivities for estimate in estimates)
-    rates = transform.beta_sensitivities(u, alpha) if wanted else (u, u)
-
-    def by_name(row: Array) -> dict[str, float]:
-        return dict(zip(transform.random, row.tolist(), strict=True))
-
-    for row, k in enumerate(having):
-        found = tuple(
-            DesignPoint(
-                beta=point.beta,
-                x=dict(zip(transform.names, next(physical), strict=True)),
-                u=point.u,
-                response=point.response,
-            )
-            for point in estimates[k].design_points
-        )
-        fields[k] = {
-            "design_points": found,
-            "mpp": found[0].x,
-            "mpp_u": found[0].u,
-            "importance": dict.fromkeys(transform.names, 0.0) | by_name(shares[row]),
-        }
-        if estimates[k].sensitivities:
-            fields[k] |= {
-                "dbeta_dmean": by_name(rates[0][row]),
-                "dbeta_dstd": by_name(rates[1][row]),
-            }
-    return fields

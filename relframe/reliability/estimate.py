@@ -85,6 +85,9 @@ class Estimate:
         Nearest first. The first gives the result its `mpp` and `importance`.
     sensitivities
         Whether first-order sensitivities at that point describe this answer.
+    faces
+        For first-order sensitivities where there are several tangent planes: a point on each,
+        with the rate at which beta follows that plane's distance.
     sample
         Gives the result its sensitivities, in place of the first-order ones.
     shares
@@ -109,6 +112,7 @@ class Estimate:
     level_interval: tuple[float, float] | None = None
     design_points: Sequence[Located] = ()
     sensitivities: bool = False
+    faces: Sequence[tuple[float, Located]] = ()
     moments: Moments | None = None
     posterior: Posterior | None = None
     confidence: float | None = None

@@ -20,10 +20,11 @@ def verdict_fields(
     cautions = [*cautions, *_invalid_runs_note(cost)]
     return {
         "converged": converged,
-        "message": " ".join([message, *cautions, *remarks]),
+        "message": " ".join(filter(None, [message, *cautions, *remarks])),
         "warnings": tuple(cautions if converged else [f"Not converged. {message}", *cautions]),
         "seed": evaluator.seed,
         "problem": evaluator.problem,
+        "first_error": cost.first_error,
         **cost.counts(),
     }
 

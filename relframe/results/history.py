@@ -24,6 +24,8 @@ class History:
         them, in declared order.
     g
         A row for each point and a column for each of `responses`. NaN marks an invalid run.
+    margin
+        The responses at each point joined into g, as the analysis took them.
     iterates_u, iterates_x
         The points that a design-point search went through.
     estimates
@@ -36,6 +38,7 @@ class History:
     x: Array
     g: Array
     responses: tuple[str, ...]
+    margin: Array | None = None
     iterates_u: Array = field(default_factory=_no_rows)
     iterates_x: Array = field(default_factory=_no_rows)
     estimates: Array = field(default_factory=_no_rows)

@@ -7,7 +7,10 @@ import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Array
+from ..model.layout import SINGLE_RESPONSE, element
 from ..model.problem import Problem
 
 LONGEST_OPTION = 200  # characters: an option may be a whole table of runs
@@ -54,12 +57,38 @@ class Inputs:
     def of(cls, problem: Problem, options: dict[str, Any]) -> "Inputs":
         return cls(
             variables=problem.describe(),
-            random=problem.random,
-            correlation=tuple((a, b, rho) for (a, b), rho in problem.correlation.items()),
+            random=problem.transform.random,
+            correlation=_triples(problem.correlation),
+            rank_correlation=_triples(getattr(problem, "rank_correlation", {})),
+            copulas=tuple(map(repr, getattr(problem, "copulas", ()))),
+            evidence=tuple(map(repr, problem.given)),
+            field_points={
+                name: np.asarray(declared.points, dtype=float)
+                for name, declared in getattr(problem, "fields", {}).items()
+            },
             options={name: _text(value) for name, value in options.items() if value is not None},
             source=_source(problem.limit_state),
             **_system_fields(problem.system),
         )
+
+    @property
+    def scattered(self) -> list[str]:
+        """The random variables, and each field as a whole."""
+        random = {*self.random, *self.field_points}
+        return [name for name in self.variables if name in random]
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns of x: every variable, and each point of a field."""
+        columns = []
+        for name in self.variables:
+            points = self.field_points.get(name)
+            columns += [name] if points is None else [element(name, i) for i in range(len(points))]
+        return columns
+
+
+def _triples(pairs: Any) -> tuple[tuple[str, str, float], ...]:
+    return tuple((a, b, float(rho)) for (a, b), rho in pairs.items())
 
 
 def _system_fields(system: Any) -> dict[str, Any]:
@@ -67,10 +96,11 @@ def _system_fields(system: Any) -> dict[str, Any]:
         return {"system": system}
     if isinstance(system, int):
         return {"system": f"fails if any {system} responses fail"}
-    return {
-        "system": "fails if all the responses of any cut set fail",
-        "cut_sets": tuple(map(tuple, system)),
-    }
+    cut_sets = tuple(
+        tuple(name if isinstance(name, str) else element(SINGLE_RESPONSE, name) for name in cut)
+        for cut in system
+    )
+    return {"system": "fails if all the responses of any cut set fail", "cut_sets": cut_sets}
 
 
 def _text(value: Any) -> str:

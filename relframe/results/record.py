@@ -29,6 +29,8 @@ class Record(ABC):
         Calls of the problem's own `gradient`.
     seed
         Repeats the run, also when none was given.
+    first_error
+        What went wrong in the first run that raised an exception.
     unfinished
         The run was interrupted, and these are the figures that it had reached.
     problem
@@ -45,6 +47,7 @@ class Record(ABC):
     n_gradients: int
     seed: int
     inputs: Inputs
+    first_error: str = ""
     unfinished: bool = False
     problem: Problem | None = field(default=None, metadata=NOT_SAVED)
 

@@ -7,7 +7,7 @@ from unittest import mock
 import numpy as np
 import pytest
 from catalogue.design import D1_TABLE
-from catalogue.scarce_data import C2
+from catalogue.scarce_data import QUARTIC
 from helpers import ROOT, ROOT5, r_minus_s, standard, unwarned
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -39,7 +39,7 @@ def assert_same(a, b):
         lambda: rf.analyze(r_minus_s(), "mcs", beta=1),
         lambda: rf.analyze(r_minus_s(), "kriging_is", seed=0),
         lambda: rf.analyze(r_minus_s(), "kdrm", seed=0),
-        lambda: rf.analyze(C2.problem, "bayesian", seed=0),
+        lambda: rf.analyze(QUARTIC.problem, "bayesian", seed=0),
         lambda: rf.optimize(D1_TABLE.problem, D1_TABLE.objective, beta=2, verify=2000),
         lambda: rf.optimize(D1_TABLE.problem, D1_TABLE.objective, beta=2, max_evals=1),
     ],
@@ -58,7 +58,7 @@ def test_results_come_back_whole_from_strict_json(make, tmp_path):
 def test_format_1_files_open():
     design, posterior, sweep = map(rf.load, STORED)
     assert list(design.design.values()) == approx(D1_TABLE.first_order, abs=1e-3)
-    assert posterior.posterior.quantile(0.95) == approx(C2.right[3], abs=0.005)
+    assert posterior.posterior.quantile(0.95) == approx(QUARTIC.right[3], abs=0.005)
     assert sweep.beta == approx([ROOT5, 0]) and sweep[0].mpp == approx({"R": 160, "S": 160})
 
 

@@ -1,0 +1,135 @@
+"""What a driver asks of `analyze` or `sweep`, checked before the model runs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import generic_direction
+from ..errors import InputError
+from ..evaluation.lifecycle import RUN_OPTIONS, RunOptions
+from ..model.problem import Problem
+from ..registry import Plugin
+from ..reliability.estimate import METHODS, Target
+from ..reliability.method_call import MethodCall
+from ..results.inputs import Inputs
+from . import abilities
+from .arguments import require_problem, take_run_options
+
+MAX_BETA = 37.5  # beyond it, pf is below the smallest float
+_SHARED_OPTIONS = [*RUN_OPTIONS, "formulation", "response", "start", "verify"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """One call of `analyze` or `sweep`.
+
+    Attributes
+    ----------
+    over, values
+        The constant that is swept, and its values in the driver's order.
+    problems
+        The problem at each distinct value, ascending; or just the problem.
+    cautions
+        What the driver asked for that can have no effect.
+    """
+
+    problem: Problem
+    call: MethodCall
+    targets: list[Target]
+    run: RunOptions
+    inputs: Inputs
+    response: str | None
+    verify: bool
+    is_sweep: bool
+    over: str | None
+    values: list[float]
+    problems: list[Problem]
+    cautions: list[str]
+
+
+def read_request(
+    problem: Problem,
+    method: str | Plugin,
+    targets: list[Target],
+    options: dict[str, Any],
+    own_arguments: list[str],
+    swept: tuple[str, list[float]] | None = None,
+    is_sweep: bool = True,
+) -> Request:
+    require_problem(problem)
+    name, function = METHODS.resolve(method)
+    declared = checks.options_of(function)
+    run = take_run_options(options, declared)
+    inputs = Inputs.of(problem, options | {"max_evals": run.max_evals, "max_time": run.max_time})
+    response = options.pop("response", None)
+    _check_targets(targets, options.pop("formulation", None))
+    verify = "verify" not in declared and checks.flag("verify", options.pop("verify", False))
+    start_is_given = "start" in options
+    start = checks.choice("start", options.pop("start", "warm"), ("warm", "cold"))
+    if "start" in declared:
+        options["start"] = start
+    options = checks.check_options(name, function, options, [*own_arguments, *_SHARED_OPTIONS])
+    call = MethodCall(name, function, options, warm=start == "warm")
+    if problem.designs:
+        raise InputError(
+            f"The problem has Design variables ({', '.join(problem.designs)}). Fix them with "
+            "problem.at(design), or call optimize."
+        )
+    needs = {
+        abilities.BETAS: targets[0].level is None,
+        abilities.VERIFY: verify,
+        abilities.RUNS: run.runs is not None and not verify,  # else they serve the verification
+        abilities.EVIDENCE: bool(problem.given),
+    }
+    abilities.require([ability for ability, needed in needs.items() if needed], name, function)
+
+    over, values = swept or (None, [])
+    has_starts = "start" in declared or (over is not None and call.over_constant is not None)
+    cautions = []
+    if start_is_given and not is_sweep:
+        cautions.append(f"start={start!r} has no effect outside a sweep.")
+    elif start_is_given and not has_starts:
+        cautions.append(f"start={start!r} has no effect on {name}.")
+    return Request(
+        problem=problem,
+        call=call,
+        targets=targets,
+        run=run,
+        inputs=inputs,
+        response=response,
+        verify=verify,
+        is_sweep=is_sweep,
+        over=over,
+        values=values,
+        problems=[problem] if over is None else _at_each_value(problem, over, values),
+        cautions=cautions,
+    )
+
+
+def _at_each_value(problem: Problem, name: str, values: list[float]) -> list[Problem]:
+    problems = [problem.with_constants({name: value}) for value in sorted(set(values))]
+    functions = [piece.quantity for piece in problem.given if callable(piece.quantity)]
+    taken = {column for f in functions for column in problem.columns_taken_by(f, "evidence")}
+    if name in problem.arguments or name in taken or len(problems) == 1:
+        return problems
+    u = generic_direction(problem.transform.dim)
+    x = np.array([each.transform.to_x(u) for each in problems])
+    if np.count_nonzero(np.ptp(x, axis=0)) == 1:  # no distribution depends on it either
+        raise InputError(f"The model does not take {name}, so a sweep over it changes nothing.")
+    return problems
+
+
+def _check_targets(targets: list[Target], formulation: str | None) -> None:
+    implied, given = ("pma", "a beta") if targets[0].level is None else ("ria", "a level")
+    if (
+        formulation is not None
+        and checks.choice("formulation", formulation, ("ria", "pma")) != implied
+    ):
+        raise InputError(
+            f"formulation={formulation!r} contradicts giving {given}: RIA takes levels, and PMA "
+            "takes betas or probabilities."
+        )
+    if any(abs(target.beta or 0) > MAX_BETA for target in targets):
+        raise InputError(f"beta must lie between -{MAX_BETA} and {MAX_BETA}.")

@@ -1,0 +1,156 @@
+"""Carrying out a request: one run of the model's evaluator, and the result that it leaves."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..evaluation.cost import Cost
+from ..evaluation.evaluator import Evaluator
+from ..evaluation.lifecycle import keep_unfinished, start_run
+from ..evaluation.limit_state import LimitState
+from ..reliability.assembly import build_results, build_sweep
+from ..reliability.estimate import Estimate, Target
+from ..reliability.family import Family
+from ..reliability.method_call import Answer, MethodCall
+from ..results.result import Result
+from ..results.sweep import Sweep
+from .request import Request
+from .verification import verifier, with_verification
+
+
+def solve(request: Request) -> Any:
+    """The `Result` or the `Sweep`. An interrupted run hands over what it had, and raises."""
+    analysis = None
+    try:
+        with start_run(request.problem, request.call.name, request.run) as evaluator:
+            analysis = Analysis(request, evaluator)
+            analysis.run()
+    except KeyboardInterrupt:
+        if analysis is not None and (analysis.answers or analysis.interim):
+            keep_unfinished(analysis.result(unfinished=True))
+        raise
+    return analysis.result()
+
+
+class Analysis:
+    """The answers to a request, and to its verification, as far as they have come."""
+
+    def __init__(self, request: Request, evaluator: Evaluator) -> None:
+        self.request, self.evaluator = request, evaluator
+        self.limit_states = [
+            LimitState(evaluator, request.response, problem.transform)
+            for problem in request.problems
+        ]
+        if not self.limit_states[0].active.any():
+            raise InputError("The limit state takes none of the random variables as an argument.")
+        self.answers: list[Answer] = []
+        self.true_answers: list[Answer] = []
+        self._verification = Cost()
+        self._unused_generator = _state_of(evaluator.rng)
+
+    def run(self) -> None:
+        for answer in self._ask(self.request.call, self.request.targets):
+            self.answers.append(answer)
+        if self.request.verify:
+            self.evaluator.progress.latest = None
+            with self.evaluator.charging(self._verification):
+                for answer in self._ask(verifier(), self._levels_to_verify()):
+                    self.true_answers.append(answer)
+
+    def _ask(self, call: MethodCall, targets: Sequence[Target]) -> Iterator[Answer]:
+        return self._put(call, targets, self.limit_states)
+
+    def _put(
+        self, call: MethodCall, targets: Sequence[Target], limit_states: Sequence[LimitState]
+    ) -> Iterator[Answer]:
+        """Put many targets to one limit state, one to many, or to each its own."""
+        over = self.request.over
+        if over is None:
+            yield from call.at_targets(limit_states[0], targets)
+        elif len(set(targets)) == 1:
+            family = Family(over, np.unique(self.request.values), limit_states)
+            yield from call.over_family(family, targets[0])
+        else:
+            yield from map(call.alone, limit_states, targets)
+
+    def _levels_to_verify(self) -> list[Target]:
+        """The levels that were given or found. A stand-in keeps the place of one that was not."""
+        levels = [answer.level for answer in self.answers]
+        stand_in = next((level for level in levels if not math.isnan(level)), 0.0)
+        return [Target(level=stand_in if math.isnan(level) else level) for level in levels]
+
+    @property
+    def interim(self) -> dict[str, Any]:
+        """The figures that the method last reported, if it is certain what they are for."""
+        latest, request = self.evaluator.progress.latest, self.request
+        asked_for_level = request.targets[0].level is not None or bool(self.answers)
+        if latest is None or request.is_sweep or not asked_for_level:
+            return {}
+        interval = None if math.isnan(latest.low) else (latest.low, latest.high)
+        return {"pf": latest.pf, "interval": interval}
+
+    def result(self, unfinished: bool = False) -> Result | Sweep:
+        request, total = self.request, self.evaluator.cost
+        answers = self._completed(self.answers, request.targets)
+        results = self._results(request.call.name, answers, total, request.cautions)
+        if request.verify and len(self.answers) == len(answers):
+            true = self._completed(self.true_answers, self._levels_to_verify())
+            true_results = self._results(verifier().name, true, self._verification, [])
+            results = list(map(with_verification, results, true_results))
+        if not request.is_sweep:
+            return dataclasses.replace(results[0], unfinished=unfinished)
+        if request.over is not None:
+            results = self._at_the_values_given(results)
+        sweep = build_sweep(results, total, request.over, request.values, self._remarks())
+        return dataclasses.replace(
+            sweep, inputs=request.inputs, problem=request.problem, unfinished=unfinished
+        )
+
+    def _results(
+        self, method: str, answers: list[Answer], cost: Cost, cautions: list[str]
+    ) -> list[Result]:
+        if not self.request.is_sweep:  # a lone result answers for everything that was spent
+            answers[0].estimate.cost = None
+        return build_results(method, self.request.inputs, answers, cost, cautions, self._remarks())
+
+    def _completed(self, answers: list[Answer], targets: Sequence[Target]) -> list[Answer]:
+        """The answers, and after an interruption a placeholder for each that is missing."""
+        count = max(len(self.limit_states), len(targets))
+        completed = list(answers)
+        for k in range(len(answers), count):
+            message = f"Unfinished: interrupted after {self.evaluator.cost.n_evals:,} runs."
+            estimate = Estimate(converged=False, message=message, **self.interim)
+            g = self.limit_states[k % len(self.limit_states)]
+            completed.append(Answer(g, targets[k % len(targets)], estimate))
+        return completed
+
+    def _at_the_values_given(self, results: list[Result]) -> list[Result]:
+        """In the driver's order, each with the problem as it is at its own value."""
+        request = self.request
+        by_value = {}
+        ascending = sorted(set(request.values))
+        for value, problem, result in zip(ascending, request.problems, results, strict=True):
+            variables = request.inputs.variables | {str(request.over): f"{value:.10g}"}
+            own: dict[str, Any] = {
+                "problem": problem,
+                "inputs": dataclasses.replace(request.inputs, variables=variables),
+            }
+            verified = result.verified and dataclasses.replace(result.verified, **own)
+            by_value[value] = dataclasses.replace(result, verified=verified, **own)
+        return [by_value[value] for value in request.values]
+
+    def _remarks(self) -> list[str]:
+        nothing_drawn = _state_of(self.evaluator.rng) == self._unused_generator
+        if self.request.run.seed is not None and nothing_drawn:
+            return ["The seed had no effect: nothing was drawn at random."]
+        return []
+
+
+def _state_of(rng: np.random.Generator) -> tuple[str, int]:
+    """What changes once a generator is drawn from, or spawns another."""
+    seeds: Any = rng.bit_generator.seed_seq
+    return str(rng.bit_generator.state), seeds.n_children_spawned
