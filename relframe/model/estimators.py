@@ -11,6 +11,7 @@ from scipy import optimize, stats
 from ..arrays import Array
 
 Parameters = tuple[float, ...]
+GEV_SHAPES = (-0.45, 0.45)  # within which the variance exists and the estimate is regular
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,8 @@ class Estimator:
     scipy: Any
     free: int  # the number of fitted parameters
     positive: bool
-    estimate: Callable[[Array], Parameters]
+    estimate: Callable[[Array], Parameters]  # from exact values, with any lower bound at 0
+    base: str = ""  # the family that this one is, but for a lower bound that is fitted
 
 
 def _in_standard_units(estimate: Callable[[Array], Parameters]) -> Callable[[Array], Parameters]:
@@ -75,13 +77,11 @@ def _logistic(data: Array) -> Parameters:
         value = p[1] + 2 * np.logaddexp(z / 2, -z / 2).mean()
         return value, np.array([-pull.mean() * math.exp(-p[1]), 1 - (pull * z).mean()])
 
-    loc, log_scale = _minimise(cost, [0.0, -0.6], [(-10, 10), (-20, 5)])
+    loc, log_scale = minimise(cost, [0.0, -0.6], [(-10, 10), (-20, 5)])
     return loc, math.exp(log_scale)
 
 
 def _extreme_value(data: Array) -> Parameters:
-    """The shape is kept within +-0.45, where the variance exists and the estimate is regular."""
-
     def cost(p: Array) -> tuple[float, Array]:
         shape, scale = p[0] or 1e-9, math.exp(p[2])
         z = (data - p[1]) / scale
@@ -96,12 +96,12 @@ def _extreme_value(data: Array) -> Parameters:
         return p[2] + ((1 + shape) * t + decay).mean(), np.array(gradient)
 
     loc, scale = _gumbel(data)
-    bounds = [(-0.45, 0.45), (-10, 10), (-20, 5)]
-    shape, loc, log_scale = _minimise(cost, [-1e-3, loc, math.log(scale)], bounds)
+    bounds = [GEV_SHAPES, (-10, 10), (-20, 5)]
+    shape, loc, log_scale = minimise(cost, [-1e-3, loc, math.log(scale)], bounds)
     return -shape, loc, math.exp(log_scale)  # SciPy's shape has the opposite sign
 
 
-def _minimise(cost: Callable[[Array], Any], start: list[float], bounds: list[Any]) -> Array:
+def minimise(cost: Callable[[Array], Any], start: list[float], bounds: list[Any]) -> Array:
     options = {"ftol": 1e-13, "maxiter": 200}
     return optimize.minimize(
         cost, start, jac=True, method="SLSQP", bounds=bounds, options=options
@@ -118,4 +118,7 @@ ESTIMATORS = {
     "rayleigh": Estimator(stats.rayleigh, 2, False, _in_standard_units(_rayleigh)),
     "logistic": Estimator(stats.logistic, 2, False, _in_standard_units(_logistic)),
     "gev": Estimator(stats.genextreme, 3, False, _in_standard_units(_extreme_value)),
+    "weibull3": Estimator(stats.weibull_min, 3, False, _weibull, base="weibull"),
+    "lognormal3": Estimator(stats.lognorm, 3, False, _lognormal, base="lognormal"),
 }
+DEFAULT_FAMILIES = tuple(name for name, estimator in ESTIMATORS.items() if not estimator.base)
