@@ -1,8 +1,7 @@
 """Tolerances that depend on the nominal size."""
 
 import os
-import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,9 @@ from scipy import interpolate
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
-from .tables.grid import Grid
-from .tables.reader import read_table
-from .tables.table import Table, plain
-
-_ROLES = (
-    r"lower|from|min|over|above|이상|초과",
-    r"upper|^to\b|up to|max|below|under|미만|이하",
-    r"tol|±|공차",
-)
+from .tables.bands import read_bands
+from .tables.reader import Dialect, read_table
+from .tables.table import Table
 
 
 class ToleranceTable:
@@ -67,20 +60,23 @@ class ToleranceTable:
         """Read a file with a row for each band: its lower edge, its upper edge and its tolerance.
 
         Two columns will do too: the edges, and the tolerances beside all but the last edge.
-        `columns` names them in that order. The other options are those of `read_samples`.
+        `columns` names them in that order. Tolerances are converted to the unit of the edges.
+        `sheet`, `decimal`, `delimiter` and `encoding` are as for `read_samples`.
         """
 
-        def pick(grid: Grid) -> "ToleranceTable":
-            table = Table(
-                grid, decimal, next((c for c in columns or () if isinstance(c, str)), None)
-            )
-            *bounds, last = [table.find(c) for c in columns] if columns else _columns(table)
-            edges = [table.numbers(column) for column in bounds]
-            return cls(_edges(table, edges), table.numbers(last, prefix="± "), sigmas)
+        def pick(table: Table) -> "ToleranceTable":
+            edges, tolerances = read_bands(table, columns)
+            return cls(edges, tolerances, sigmas)
 
-        if columns is not None and (isinstance(columns, str) or len(columns) not in (2, 3)):
+        if columns is not None and not (
+            isinstance(columns, Sized)
+            and not isinstance(columns, str)
+            and len(columns) in (2, 3)
+            and all(isinstance(column, str | int | np.integer) for column in columns)
+        ):
             raise InputError("columns must list the lower edge, the upper edge and the tolerance.")
-        return read_table(path, pick, sheet, decimal, delimiter, encoding)
+        wanted = [column for column in columns or () if isinstance(column, str)]
+        return read_table(path, pick, wanted, Dialect(sheet, decimal, delimiter, encoding))
 
     def __call__(self, size: ArrayLike) -> Any:
         return (self._spline(self._inside(size)) / self.sigmas)[()]
@@ -102,37 +98,3 @@ class ToleranceTable:
 
     def __repr__(self) -> str:
         return f"ToleranceTable({self.edges.tolist()}, {self.tolerances.tolist()}, {self.sigmas:g})"
-
-
-def _columns(table: Table) -> list[int]:
-    names = [plain(name) for name in table.names]
-    tolerance = [k for k, name in enumerate(names) if re.search(_ROLES[2], name)]
-    others = [(k, name) for k, name in enumerate(names) if k not in tolerance]
-    bounds = [
-        [k for k, name in others if re.search(rf"(?<![a-z])(?:{role})", name)]
-        for role in _ROLES[:2]
-    ]
-    if all(len(found) == 1 for found in [*bounds, tolerance]):
-        return [found[0] for found in [*bounds, tolerance]]
-    filled = [k for k in range(table.width) if any(row[k] != "" for row in table.rows)]
-    if len(filled) not in (2, 3):
-        raise InputError(
-            f"it has {len(filled)} columns. Name the lower edge, the upper edge and the tolerance "
-            "with columns=."
-        )
-    return sorted(filled, key=lambda k: k in tolerance)
-
-
-def _edges(table: Table, columns: list[list[float]]) -> list[float]:
-    if len(columns) == 1:
-        return columns[0]
-    lower, upper = columns
-    if len(lower) != len(upper):
-        raise InputError("every band needs both a lower and an upper edge.")
-    for row, start, end in zip(table.rows[1:], lower[1:], upper, strict=False):
-        if start != end:
-            raise InputError(
-                f"the band in row {row.number} starts at {start:g}, but the one before it ends at "
-                f"{end:g}. Bands must follow each other without a gap or an overlap."
-            )
-    return [*lower, upper[-1]]

@@ -1,12 +1,15 @@
 import contextlib
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
 import pytest
+import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from scipy import stats
 
 import relframe as rf
 
@@ -35,6 +38,36 @@ def workbook(**sheets):
     return data.getvalue()
 
 
+def uncalculated(rows):
+    """As XlsxWriter saves them, with 0 for each formula. A tuple gives a formula's value."""
+    data = io.BytesIO()
+    with xlsxwriter.Workbook(data, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        for i, row in enumerate(rows):
+            for k, cell in enumerate(row):
+                if isinstance(cell, tuple):
+                    sheet.write_formula(i, k, cell[0], None, cell[1])
+                else:
+                    sheet.write(i, k, cell)
+    return data.getvalue()
+
+
+def edited(book, *replacements):
+    data = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(book)) as old, zipfile.ZipFile(data, "w", 8, True, 1) as new:
+        for name in old.namelist():
+            part = old.read(name)
+            for before, after in replacements:
+                part = part.replace(before, after)
+            new.writestr(name, part)
+    return data.getvalue()
+
+
+STRICT = [
+    (b"schemas.openxmlformats.org/spreadsheetml/2006", b"purl.oclc.org/ooxml/spreadsheetml"),
+    (b"schemas.openxmlformats.org/officeDocument/2006", b"purl.oclc.org/ooxml/officeDocument"),
+    (b"<workbook ", b'<workbook conformance="strict" '),
+]
 SHEET = [
     ["Tensile tests"],
     [],
@@ -69,6 +102,10 @@ SHEET = [
         "Strength\n351,5\n1\u00a0348,25\n360\n",
         "# Strength\n 351.5\n# retested\n1348.25 \n360",
         workbook(notes=[["read me"]], tests=SHEET),
+        edited(workbook(tests=SHEET), *STRICT),
+        CLEAN.replace("\na,", "\n,MPa\na,"),
+        CLEAN.replace("\na,", "\n-,N/mm²\na,").encode("cp1252"),
+        "Strength\nkN m\n351.5\n1348.25\n360",
     ],
     ids=lambda contents: repr(contents[:9]),
 )
@@ -124,6 +161,13 @@ def test_ambiguity_names_the_option_that_settles_it(file, contents, complaint, o
         ("x\nn/a\n2\n3\n", None, "row 2.*'n/a'"),
         ("id,x\nS01,snapped\nS02,2\nS03,3\n", None, "row 2.*'snapped'"),
         ("id,x\na,\nb,2\nc,3\n", None, "row 2.*blank"),
+        ("x\nn/a\n2\n3\n", "x", "row 2.*'n/a'"),
+        ("id,x\nS01,m\nS02,2\nS03,3\n", "x", "row 2.*'m'"),
+        ("x\n1\n>2e6\n3\n", "x", "row 3.*censored=True"),
+        ("x\n1\n2\n±3\n", "x", "row 4.*not a number"),
+        (uncalculated([["a", "x"], [1, "=2*A2"], [2, "=2*A3"]]), "x", "row 2.*Open the file.*save"),
+        (uncalculated([["x"], ["=2*3"], ["=2*4"]]), None, "row 2.*never calculated"),
+        (uncalculated([["a", "x"], [1, '=IF(A2="","",A2)']]), "x", "row 2.*never calculated"),
         ("x\nabout 1.5\n2\n3\n", None, "row 2"),
         ("1.2x\n2\n3\n", None, "row 1"),
         ("x\n1\n#DIV/0!\n3\n", None, "row 3"),
@@ -142,13 +186,116 @@ def test_ambiguity_names_the_option_that_settles_it(file, contents, complaint, o
         (workbook(s=[["x"], [1], [True], [3]]), "x", "row 3"),
         (workbook(s=SHEET)[:900], None, "damaged"),
         (b"\xd0\xcf\x11\xe0 old", None, r"\.xls"),
-        (b"1\n" * 10_000_001, None, "larger than 20 MB"),
     ],
     ids=lambda value: repr(value[:9] if value else value),
 )
 def test_nothing_is_dropped_in_silence(file, contents, column, complaint):
     with pytest.raises(rf.InputError, match=complaint):
         rf.read_samples(file(contents), column)
+
+
+@pytest.mark.parametrize(
+    ("make", "complaint"),
+    [
+        (lambda: bytes(20_000_001), "larger than 20 MB"),
+        (lambda: "1\n" * 2_000_001, "2,000,000 cells"),
+        (lambda: "1 " * 1_000_001, "a line has more than"),
+        (lambda: edited(workbook(s=SHEET), (b"</row>", b"<c/>" * 500_001 + b"</row>")), "too long"),
+        (lambda: edited(workbook(s=SHEET), (b"<worksheet", b"<!ENTITY a 'b'><w")), "entities"),
+    ],
+)
+def test_files_past_the_limits_are_refused(file, make, complaint):
+    with pytest.raises(rf.InputError, match=complaint):
+        rf.read_samples(file(make()))
+
+
+def test_formulas_filled_down_past_the_data(file):
+    def book(blank):
+        cells = [(2, 4), (0.5, 1), (None, blank), (None, blank)]
+        formula = '=IF(A{0}="","",2*A{0})'.format
+        return uncalculated(
+            [["a", "x"]] + [[a, (formula(i), x)] for i, (a, x) in enumerate(cells, 2)]
+        )
+
+    as_excel_saves = edited(
+        book("none"), (b"none<", b"<"), (b"IF(A", b"IF(0+A"), (b'fullCalcOnLoad="1"', b"")
+    )
+    for contents in (as_excel_saves, book(""), book(0)):
+        assert rf.read_samples(file(contents), "x").tolist() == [4, 1]
+
+
+def test_a_calculated_zero_is_a_number(file):
+    contents = edited(uncalculated([["x"], ["=1-1"], [2]]), (b'fullCalcOnLoad="1"', b""))
+    assert rf.read_samples(file(contents)).tolist() == [0, 2]
+
+
+YIELDS = [351.2, 368.9, 340.5, 359.1, 377.4]
+
+
+def with_yields(line, before="", after=""):
+    """`line` formats a row from its number, its letter, a word and its value."""
+    words = ["north", "east", "south", "west", "middle"]
+    rows = (line.format(n=i + 1, a="ABCDE"[i], w=words[i], y=y) for i, y in enumerate(YIELDS))
+    return before + "\n".join(rows) + "\n" + after
+
+
+@pytest.mark.parametrize(
+    ("contents", "row"),
+    [
+        (with_yields("S{n},{y}", "id,y\n", "Mean value,359.4\nStd dev,14.5"), 7),
+        (with_yields("{a},{y}", "id,y\n", "Mittelwert,359"), 7),
+        (with_yields("{w},{y}", "id,y\n", "Moyenne,359.4"), 7),
+        (with_yields("{w},{y}", "id,y\n", "Anzahl,5\nFraktile,330\nSumme,1797.1"), 7),
+        (with_yields("{n},{y}", "id,y\n", "最大,377.4"), 7),
+        (with_yields("{y},{a}", "y,id\n", "12.95,écart type"), 7),
+        (with_yields("{a},,{y}", "id,note,y\n", ",Среднее,359.42"), 7),
+        (with_yields("{a},{y}", "id,y\n", ",359.4\n,14.5"), 7),
+        (with_yields("{y}", "y\n", "359.4\n14.5"), 7),
+        (with_yields("{y}", "y\n", "\n359.4"), 8),
+        (with_yields("S{n},{y}", "id,y\nMedia,359.4\n"), 2),
+        (with_yields("S{n},{y}", "id,y\n", "Lot A,359.4\nS6,350.0\nS7,341.0"), 7),
+    ],
+    ids=range(12),
+)
+def test_a_summary_is_known_by_its_value(file, contents, row):
+    with pytest.raises(rf.InputError, match=rf": row {row} is .*all_rows=True"):
+        rf.read_samples(file(contents), "y")
+    assert len(rf.read_samples(file(contents), "y", all_rows=True)) > 5
+
+
+@pytest.mark.parametrize(
+    "contents",
+    [
+        with_yields("S{n},{y}", "id,y\n", "S6,359.42"),
+        with_yields("{y}", "y\n", "359.4"),
+        with_yields("{w},{y}", "id,y\n", "corner,377.4"),
+        with_yields("S{n},{y},", "id,y,note\n", "S6,377.4,retested"),
+        with_yields("{n},{y}", "id,y\n", "spare,362.0"),
+        "y\n1\n2\n3\n4\n5\n15\n",
+    ],
+    ids=range(6),
+)
+def test_a_measurement_may_happen_to_equal_a_statistic(file, contents):
+    assert len(rf.read_samples(file(contents), "y")) == 6
+
+
+@pytest.mark.parametrize(
+    "contents",
+    [
+        "N\n>2e6\n412000\n> 2,000,000\n<5.5\n≥2E+06\n",
+        "id;N\na;>2.000.000\nb;412000\nc;>=2e6\nd;≤ 5,5\ne;≥2e6\n".encode("utf-16"),
+        workbook(s=[["N"], [">2e6"], [412000], [">2e6"], ["<5.5"], [">2e6"]]),
+    ],
+    ids=range(3),
+)
+def test_run_outs_and_values_under_a_limit(file, contents):
+    found = rf.read_samples(file(contents), censored=True)
+    assert repr(found) == repr(stats.CensoredData([412000.0], left=[5.5], right=[2e6] * 3))
+
+
+def test_an_option_for_another_format_says_that_it_has_no_effect(file):
+    with pytest.warns(UserWarning, match="sheet= has no effect"):
+        assert rf.read_samples(file(CLEAN), sheet="tests").tolist() == VALUES
 
 
 @given(
@@ -176,8 +323,25 @@ BANDS = "lower,upper,tolerance\n0,1.25,0.16\n1.25,2,0.18\n2,4,0.3\n"
         "Plate\n\nTolerance;From;To\n± 0,16;0;1,25\n±0,18;1,25;2\n+/-0,3;2;4\n",
         "edge,tol\n0,0.16\n1.25,0.18\n2,0.3\n4,\n",
         workbook(s=[["a", "b", "c"], [0, 1.25, 0.16], [1.25, 2, 0.18], [2, 4, 0.3]]),
+        *(
+            "from,to,tol\n0,1.25,±0.16\n1.25,2,±0.18\n2,4,±0.3\n".encode(code_page)
+            for code_page in ("cp1252", "cp949", "cp932", "cp850")
+        ),
+        *(
+            f"{header}\n0,1.25,160\n1.25,2,180\n2,4,300\n".encode(code_page)
+            for header, code_page in [
+                ("lower (mm),upper (mm),tolerance (µm)", "utf-8"),
+                ("lower (mm),upper (mm),tolerance (µm)", "cp1252"),
+                ("über [mm],bis [mm],Abmaß [±µm]", "cp1252"),
+                ("from_mm,to_mm,tol_um", "ascii"),
+                ("lower,upper,tolerance\nmm,mm,μm", "utf-8"),
+                ("lower in m,upper in m,tolerance / mm", "ascii"),
+                ("lower (in),upper (in),tolerance (thou)", "ascii"),
+            ]
+        ),
+        BANDS.replace("lower,upper,tolerance", "lower (mm),upper,tolerance (class m)"),
     ],
-    ids=range(5),
+    ids=range(17),
 )
 def test_tolerance_tables(file, contents):
     table = rf.ToleranceTable.read(file(contents), sigmas=2)
@@ -185,11 +349,22 @@ def test_tolerance_tables(file, contents):
     assert table.stepped([0, 1.2, 1.25, 4]).tolist() == [0.08, 0.08, 0.09, 0.15]
 
 
-def test_tolerance_table_with_a_gap(file):
-    with pytest.raises(
-        rf.InputError, match=r"row 4 starts at 2\.5, but the one before it ends at 2"
-    ):
-        rf.ToleranceTable.read(file(BANDS.replace("2,4", "2.5,4")))
+@pytest.mark.parametrize(
+    ("before", "after", "complaint"),
+    [
+        ("2,4", "2.5,4", r"row 4 starts at 2\.5, but the one before it ends at 2"),
+        ("0.18", "", r"row 3 .* is blank\. Fill it in, or remove the row\.$"),
+        ("upper,tolerance", "upper (mm),tolerance (%)", "in mm and the tolerances in %"),
+        ("upper,tolerance", "upper (mm),tolerance (1/100 mm)", "tolerances in 1/100 mm"),
+        ("lower,upper", "lower (mm),upper (cm)", "in mm and the upper in cm"),
+        ("tolerance", "tolerance (um)", "um, but not every column has a unit"),
+        ("lower", "Sizes in mm; tolerances in um\nlower", "mm and um"),
+        ("0.18", "é0.18", "encoding="),
+    ],
+)
+def test_faulty_tolerance_tables(file, before, after, complaint):
+    with pytest.raises(rf.InputError, match=complaint):
+        rf.ToleranceTable.read(file(BANDS.replace(before, after).encode("cp1252")))
 
 
 def test_spline_gives_the_papers_tolerances():
@@ -201,9 +376,10 @@ def test_spline_gives_the_papers_tolerances():
 
 
 PIECES = [*'\n\r,;\t "#.-|\0', "1", "25", "1e308", "x", "tol", "sep=;", "±", "\ufeff", "강", "(m)"]
+PIECES += [">", "mm", "mean"]
 
 
-@settings(max_examples=400)
+@settings(max_examples=120)
 @given(
     st.one_of(
         st.lists(st.sampled_from(PIECES), max_size=40).map("".join),

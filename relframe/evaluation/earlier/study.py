@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...model.problem import Problem
-from ...model.tables.reader import read_samples
+from ...model.tables.samples import read_samples
 from ...results.storage import FilePath
 
 if TYPE_CHECKING:

@@ -1,14 +1,24 @@
 """The cells of one sheet, before any meaning is given to them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from ...errors import InputError
 from .numbers import Cell
 
 MOST_BYTES = 20_000_000
 MOST_CELLS = 2_000_000
+MOST_ROWS_ABOVE_DATA = 1000  # titles and notes; more would slow the refusal of a file of prose
 
 
-@dataclass(frozen=True)
+class Unsettled(InputError):
+    """A doubt that an option settles. A caller without that option gives other advice."""
+
+    def __init__(self, doubt: str, advice: str = "") -> None:
+        super().__init__(f"{doubt} {advice}".strip())
+        self.doubt = doubt
+
+
+@dataclass(frozen=True, slots=True)
 class Row:
     """`number` is the one that an editor or a spreadsheet shows."""
 
@@ -21,16 +31,22 @@ class Row:
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that are not blank, each without its trailing blanks."""
+    """The rows that are not blank, each without its trailing blanks.
+
+    A text file has a `delimiter` and an `encoding`. A workbook has the name of the `sheet`, and
+    the `part` of its archive that holds it.
+    """
 
     rows: list[Row]
     delimiter: str = ""
+    encoding: str = ""
     sheet: str = ""
+    part: str = ""
 
     def turned(self) -> "Grid":
         """The first row as a column."""
         row = self.rows[0]
-        return Grid([Row(row.number, [cell]) for cell in row.cells], self.delimiter, self.sheet)
+        return replace(self, rows=[Row(row.number, [cell]) for cell in row.cells])
 
 
 def tidy(number: int, cells: list[Cell]) -> list[Row]:
@@ -39,3 +55,8 @@ def tidy(number: int, cells: list[Cell]) -> list[Row]:
     while cells and cells[-1] == "":
         cells.pop()
     return [Row(number, cells)] if cells else []
+
+
+def check_size(cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(f"it has more than {MOST_CELLS:,} cells, which is the limit.")

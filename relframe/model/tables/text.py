@@ -1,81 +1,57 @@
-"""Text files: their encoding, and what separates their columns."""
+"""Text files: what separates their columns."""
 
-import codecs
-import contextlib
 import csv
+import itertools
 import re
 from collections.abc import Iterator
 
 from ...errors import InputError
-from .grid import MOST_CELLS, Grid, tidy
+from .grid import MOST_ROWS_ABOVE_DATA, Grid, Unsettled, check_size, tidy
 from .numbers import Cell, is_number
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_CODE_PAGES = ("cp949", "cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp850", "mac_roman")
+LONGEST_LINE = 2_000_000  # characters: room for the most variables that a problem may have
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMENT = re.compile(r"\s*#(?!N/A|DIV/0|VALUE|REF|NAME|NUM|NULL|#*\s*$)")
 WHITESPACE, ONE_COLUMN = " ", ""
 
 
-def decodings(data: bytes, encoding: str | None) -> Iterator[str]:
-    """The texts that the bytes may be, likeliest first.
-
-    There are several only for a legacy code page. Numbers read the same in all of them, so the
-    choice matters only for finding a column by name.
-    """
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if not (encoding or marked) and b"\0" in data[:4096]:  # UTF-16 without its mark
-        even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
-        if max(even, odd) < len(data[:4096]) / 8:
-            raise InputError("it is no text file. Save it as CSV or xlsx.")
-        marked = "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        yield data.decode(encoding or marked or "utf-8").lstrip("\ufeff")
-        return
-    except LookupError:
-        raise InputError(f"there is no encoding {encoding!r}.") from None
-    except UnicodeError as error:
-        if encoding or marked:
-            raise InputError(f"it is not valid {encoding or marked} ({error}).") from None
-    from charset_normalizer import from_bytes
-
-    guesses = [
-        match.encoding for match in from_bytes(data[:100_000], cp_isolation=list(_CODE_PAGES))
-    ]
-    for name in dict.fromkeys([*guesses, *_CODE_PAGES]):
-        with contextlib.suppress(UnicodeDecodeError):
-            yield data.decode(name)
-
-
 def split(text: str, delimiter: str | None, decimal: str | None) -> Grid:
-    lines = re.split(r"\r\n|\r|\n", text)
+    lines = _lines(text)
     if hint := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")):  # Excel's own marker
         delimiter, lines[0] = delimiter or hint[1], ""
     # A comment above the data may be the header; one among the data is only a comment
-    first = next((i for i, line in enumerate(lines) if _is_data(line)), len(lines))
+    filled = itertools.islice((i for i, line in enumerate(lines) if line), MOST_ROWS_ABOVE_DATA)
+    first = next((i for i in filled if _is_data(lines[i])), len(lines))
     for i, line in enumerate(lines):
         if "#" in line and _COMMENT.match(line) and not _is_data(line):
             lines[i] = "" if i > first else re.sub(r"^\s*#+ (?![,;|])", "", line)
     if delimiter is None:
-        delimiter = _find_delimiter([_QUOTED.sub('""', line) for line in lines], first, decimal)
-    if len(lines) + (text.count(delimiter) if delimiter.strip(" ") else 0) > MOST_CELLS:
-        raise InputError(f"it has more than {MOST_CELLS:,} cells, which is the limit.")
+        delimiter = _find_delimiter(lines, first, decimal)
+    if delimiter == WHITESPACE:
+        check_size(sum(len(line.split()) for line in lines))
+    elif delimiter != ONE_COLUMN:
+        check_size(len(lines) + text.count(delimiter))
     rows = [row for number, cells in _cells(lines, delimiter, first) for row in tidy(number, cells)]
     return Grid(rows, delimiter)
+
+
+def _lines(text: str) -> list[str]:
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    check_size(text.count("\n"))
+    lines = text.split("\n")
+    if max(map(len, lines)) > LONGEST_LINE:
+        raise InputError(f"a line has more than {LONGEST_LINE:,} characters, which is the limit.")
+    return lines
 
 
 def _is_data(line: str) -> bool:
     specimen = re.match(r"\s*#\d+\s*[\t;,|]", line)  # "#1" may be a name, not a comment
     if _COMMENT.match(line) and not specimen:
         return False
+    if not re.search(r"\d", line):
+        return False
     return any(is_number(part.strip(' "')) for part in re.split(r"[\t;,|]", line)) or all(
-        map(is_number, line.split() or [""])
+        map(is_number, line.split())
     )
 
 
@@ -101,8 +77,11 @@ def _cells(lines: list[str], delimiter: str, first: int) -> Iterator[tuple[int, 
 
 
 def _find_delimiter(lines: list[str], first: int, decimal: str | None) -> str:
-    body = [line for line in lines[first:] or lines if line.strip()][:500]
-    header = next((line for line in reversed(lines[:first]) if line.strip()), None)
+    def unquoted(part: list[str]) -> Iterator[str]:
+        return (_QUOTED.sub('""', line)[:10_000] for line in part if line.strip())
+
+    body = list(itertools.islice(unquoted(lines[first:] or lines), 500))
+    header = next(unquoted(lines[:first][::-1]), None)
 
     def usual(mark: str) -> bool:
         return 2 * sum(mark in line for line in body) >= max(len(body), 1)
@@ -135,7 +114,7 @@ def _commas_separate(body: list[str], header: str | None, decimal: str | None) -
         return False
     if not all(map(is_number, with_commas)):
         return True
-    raise InputError(
-        f'{with_commas[0]!r} could be one number or two columns. Give decimal="," for one number '
-        'with a decimal comma, or delimiter="," for two columns.'
+    raise Unsettled(
+        f"{with_commas[0]!r} could be one number or two columns.",
+        'Give decimal="," for one number with a decimal comma, or delimiter="," for two columns.',
     )

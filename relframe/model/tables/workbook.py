@@ -2,52 +2,160 @@
 
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from typing import Any
 
 from ...errors import InputError
-from .grid import MOST_BYTES, MOST_CELLS, Grid, Row, tidy
+from .grid import MOST_BYTES, MOST_CELLS, Grid, Row, check_size, tidy
 from .numbers import Cell
+
+NOT_CALCULATED = "=\0"  # begins the cell of a formula without a value; no text in XML has a NUL
+MOST_UNPACKED = 5 * MOST_BYTES
+MOST_PARTS = 2000
+# openpyxl holds a whole row, or a whole part that is no sheet, as objects of some 500 bytes a tag
+MOST_TAGS_HELD = 500_000
+_STRICT = {
+    rb"http://purl\.oclc\.org/ooxml/spreadsheetml/main": (
+        b"http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    ),
+    rb"http://purl\.oclc\.org/ooxml/officeDocument/relationships": (
+        b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    ),
+}
+_ITEM = re.compile(rb"<(?:\w+:)?(?:row|si)[\s>]")  # what openpyxl reads one at a time
+_LEFT_TO_CALCULATE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false)""")
+_BLANK_IF_BLANK = re.compile(
+    r'=IF\((?:\$?([A-Z]+)\$?(\d+)=""|ISBLANK\(\$?([A-Z]+)\$?(\d+)\)),"",', re.IGNORECASE
+)
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def is_uncalculated(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.startswith(NOT_CALCULATED)
 
 
 def sheets(data: bytes) -> list[Grid]:
-    import openpyxl
-
     try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > 5 * MOST_BYTES
-        ):
-            raise InputError(
-                f"it unpacks to more than {5 * MOST_BYTES // 10**6} MB, which is the limit."
-            )
+        parts = _parts(data)
         with warnings.catch_warnings(action="ignore"):  # openpyxl's, about styles and extensions
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
-                for only in (True, False)
-            )
-            pairs = zip(values.worksheets, formulas.worksheets, strict=True)
-            return [Grid(_rows(*pair), sheet=pair[0].title) for pair in pairs]
+            return _Workbook(parts).grids()
     except InputError:
         raise
     except Exception as error:  # openpyxl lets all kinds through on a damaged file
-        raise InputError(f"it is damaged, or no xlsx workbook ({error!r}).") from None
+        raise InputError(f"it is damaged, or no xlsx workbook ({error!r:.200}).") from None
 
 
-def _rows(values: Any, formulas: Any) -> list[Row]:
-    values.reset_dimensions()  # some programs state a wrong size, which would hide rows
-    formulas.reset_dimensions()
-    rows, cells = [], 0
-    for number, shown, typed in zip(itertools.count(1), values.values, formulas.values):
-        cells += len(shown) + 1
-        if cells > MOST_CELLS:
-            raise InputError(f"it has more than {MOST_CELLS:,} cells, which is the limit.")
-        rows += tidy(number, list(map(_cell, shown, typed)))
-    return rows
+def _parts(data: bytes) -> dict[str, bytes]:
+    """The archive's files, within the limits, and with Strict Open XML's names made usual."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    members = archive.infolist()
+    if len(members) > MOST_PARTS:
+        raise InputError(f"it has more than {MOST_PARTS:,} parts, which is the limit.")
+    if sum(member.file_size for member in members) > MOST_UNPACKED:
+        raise InputError(f"it unpacks to more than {MOST_UNPACKED // 10**6} MB, the limit.")
+    if "content.xml" in archive.namelist():
+        raise InputError("it is an OpenDocument file. Save it as xlsx or CSV.")
+    parts = {}
+    for member in members:
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise zipfile.BadZipFile("it is packed as no workbook is")
+        with archive.open(member) as file:
+            part = file.read(member.file_size)  # and no more, should the stated size be false
+        for strict, usual in _STRICT.items():
+            part = re.sub(strict, usual, part)
+        _check_tags(part)
+        parts[member.filename] = part
+    check_size(sum(part.count(b"<") for part in parts.values()) // 5)  # a cell takes 4 or more
+    return parts
 
 
-def _cell(value: Any, formula: Any) -> Cell:
-    if value is None:  # a formula that was never calculated is not a blank
-        return "" if formula is None else str(formula)
+def _check_tags(part: bytes) -> None:
+    if b"<!ENTITY" in part:  # which could expand to any size
+        raise InputError("it defines XML entities, as no workbook does.")
+    tags = part.count(b"<")
+    check_size(tags // 5)
+    if tags <= MOST_TAGS_HELD:
+        return
+    starts = itertools.chain([0], (item.start() for item in _ITEM.finditer(part)), [len(part)])
+    for items, (start, end) in enumerate(itertools.pairwise(starts)):
+        if items > MOST_CELLS or part.count(b"<", start, end) > MOST_TAGS_HELD:
+            raise InputError("it has a row, or a list of styles, that is too long to read.")
+
+
+class _Workbook:
+    """A workbook's values, which tell a calculated formula from one that never was."""
+
+    def __init__(self, parts: dict[str, bytes]) -> None:
+        self._parts, self._archive = parts, io.BytesIO()
+        with zipfile.ZipFile(self._archive, "w") as archive:
+            for name, part in parts.items():
+                archive.writestr(name, part)
+        # Programs that cannot calculate store 0 for each formula, and ask the next one to do it
+        self._zeros_are_stand_ins = any(
+            _LEFT_TO_CALCULATE.search(part)
+            for name, part in parts.items()
+            if name.endswith("workbook.xml")
+        )
+        self._cells = 0
+
+    def grids(self) -> list[Grid]:
+        values = self._sheets(data_only=True)
+        has_formulas = any(re.search(rb"<(?:\w+:)?f[\s>]", part) for part in self._parts.values())
+        formulas = self._sheets(data_only=False) if has_formulas else [None] * len(values)
+        if len({sheet._worksheet_path for sheet in values}) < len(values):
+            raise ValueError("several sheets share one part")
+        return [
+            Grid(self._rows(shown, typed), sheet=shown.title, part=shown._worksheet_path)
+            for shown, typed in zip(values, formulas, strict=True)
+        ]
+
+    def _sheets(self, data_only: bool) -> list[Any]:
+        import openpyxl
+
+        book = openpyxl.load_workbook(
+            self._archive, read_only=True, data_only=data_only, keep_links=False
+        )
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some programs state a wrong size, which would hide rows
+        return book.worksheets
+
+    def _rows(self, values: Any, formulas: Any) -> list[Row]:
+        rows = []
+        typed_rows = itertools.repeat(()) if formulas is None else formulas.rows
+        for number, shown, typed in zip(itertools.count(1), values.rows, typed_rows):
+            self._cells += len(shown) or 1
+            check_size(self._cells)
+            cells = [_cell(cell.value) for cell in shown]
+            for k, cell in enumerate(typed):
+                if cell.data_type == "f" and not self._is_calculated(shown[k]):
+                    formula = str(getattr(cell.value, "text", cell.value))
+                    blank = _gives_blank(formula, number, cells)
+                    cells[k] = "" if blank else NOT_CALCULATED + formula
+            rows += tidy(number, cells)
+        return rows
+
+    def _is_calculated(self, cell: Any) -> bool:
+        if cell.value is None:
+            return cell.data_type == "str"  # its result is the empty text
+        return not (self._zeros_are_stand_ins and cell.value == 0)
+
+
+def _gives_blank(formula: str, number: int, cells: list[Cell]) -> bool:
+    """Whether it is the like of =IF(A7="","",...), filled down past the data."""
+    from openpyxl.utils import column_index_from_string
+
+    match = _BLANK_IF_BLANK.match(formula.replace(" ", ""))
+    if match is None or int(match[2] or match[4]) != number:
+        return False
+    return Row(number, cells)[column_index_from_string(match[1] or match[3]) - 1] == ""
+
+
+def _cell(value: Any) -> Cell:
+    if value is None:
+        return ""
     return float(value) if type(value) in (int, float) else str(value)
