@@ -1,23 +1,35 @@
 """Active-learning kriging: the method for a costly model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from ..arrays import Array
 from ..checks import Count, Fraction
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, Target, register_method
-from .learning.learner import Learner
-from .learning.report import estimates_from, final_population
-from .learning.surrogate import Surrogate
+from .learning.learning_functions import learning_function_from
+from .learning.loop import ActiveLearning, takes_runs
+from .learning.pool import Pool
+from .learning.report import estimates_from
+from .learning.stopping import stopping_rule_from
+from .learning.surrogate import surrogate_from
 
 
 @register_method("active_kriging")
+@takes_runs
 def active_kriging(
-    g: LimitState, targets: Sequence[Target], *, target_error: Fraction = 0.05, batch: Count = 1
+    g: LimitState,
+    targets: Sequence[Target],
+    *,
+    target_error: Fraction = 0.05,
+    batch: Count = 1,
+    surrogate: object = None,
+    learning: str | Callable[[Pool], Array] = "sur",
+    stopping: str | Callable[[Pool], bool] = "bounds",
 ) -> list[Estimate]:
     """Evaluate the model only where a kriging surrogate leaves pf in doubt.
 
-    One surrogate serves all levels, with one emulator for each response of a system. Before it
-    stops, it checks the surrogate against new values, and probes the least known directions.
+    One surrogate serves all levels and responses. Before it stops, it checks the surrogate against
+    new values, and explores the least known directions.
 
     Parameters
     ----------
@@ -26,8 +38,24 @@ def active_kriging(
     batch
         Points to evaluate at a time. Set it to the number of workers. It is an option of its own
         so that the answer does not depend on how many workers there are.
+    surrogate
+        "separate" or "shared" kriging of the responses, by default whichever suits the problem's
+        size; an SMT model that predicts variances; or an object with `fit(u, y)` and `predict(u)`.
+    learning
+        Where to evaluate next: "sur" (stepwise uncertainty reduction), "u", "eff", or a function
+        that scores a pool of candidates.
+    stopping
+        "bounds" (pf is steady and within `target_error`), "u" (the least U is above 2), or a
+        function of that pool.
     """
-    learner = Learner(Surrogate(g), targets)
-    stopped = learner.learn(target_error, batch)
-    population, final = final_population(learner, target_error / 8)
-    return estimates_from(learner, population, final, target_error, stopped)
+    learner = ActiveLearning(
+        g,
+        targets,
+        target_error,
+        batch=batch,
+        surrogate=surrogate_from(surrogate, g),
+        learning=learning_function_from(learning),
+        stopping=stopping_rule_from(stopping, target_error),
+    )
+    learner.add_earlier_runs()
+    return estimates_from(learner, learner.learn())

@@ -1,21 +1,22 @@
 """Bayesian reliability, after An, Choi and Won (2008)."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from ..arrays import Array
 from ..checks import Count, Fraction
-from ..errors import InputError, NotConverged, no_region
+from ..errors import BudgetExhausted, InputError, NotConverged, no_region
 from ..evaluation.limit_state import LimitState
 from ..results.posterior import Posterior
-from .estimate import Estimate, Target, register_method
+from .estimate import Estimate, Target, WeightedSample, register_method
 from .learning.assessment import UNSEEN, Assessment
-from .learning.learner import Learner
-from .learning.population import Population
-from .learning.report import estimates_from, final_population
-from .learning.surrogate import REMEDY, Surrogate
+from .learning.loop import ActiveLearning, takes_runs
+from .learning.report import estimates_from, rare_sample, shares_of
+from .learning.stopping import BoundsAndStability
+from .learning.surrogate import REMEDY
 from .sampling.intervals import relative_error
 from .sampling.sample_size import SampleSize
 from .sampling.streams import sobol_normals
@@ -23,32 +24,46 @@ from .scarce.additivity import reduce_dimension
 from .scarce.posterior import posterior_of_pf
 
 _TARGETS = [Target(level=0.0)]
+TARGET_ERROR = 0.1
+# Where the surrogate's error is wider than the posterior, the target is cut to no less than this
+# share. Less spends many runs on a spread that is too narrow to matter.
+TIGHTEST = 0.5
 
 
 @dataclass(frozen=True)
-class _RareSample:
-    """Weighted points on the rare side, with the inner method's verdict on itself."""
+class _Inner:
+    """What an inner method found.
 
-    u: Array
-    weights: Array
-    side: int
+    Attributes
+    ----------
+    sample
+        Its weights add up to the probability of the rare side.
+    error
+        How far the logarithm of that may be too high and too low, at 95 %.
+    verdict
+        The method's account of itself.
+    """
+
+    sample: WeightedSample
+    error: tuple[float, float]
     verdict: Estimate
 
 
 @register_method("bayesian")
+@takes_runs
 def bayesian(
     g: LimitState,
     *,
     inner: Literal["kriging", "kdrm", "mcs"] = "kriging",
     confidence: Fraction = 0.95,
-    target_error: Fraction = 0.1,
+    target_error: Fraction = TARGET_ERROR,
     samples: Count | None = None,
     batch: Count = 1,
 ) -> Estimate:
     """The posterior of pf, when `UncertainNormal` variables are known from few measurements.
 
     `pf` is the posterior mean, `interval` the central 95 % of the posterior, and `reliability` the
-    bound that holds with the given confidence.
+    bound that holds with the given confidence. Both include the inner method's own error.
 
     Parameters
     ----------
@@ -65,82 +80,125 @@ def bayesian(
     batch
         Points that "kriging" evaluates at a time.
     """
-    variables = g.evaluator.problem.uncertain
-    if not variables:
+    if not g.evaluator.problem.uncertain:
         raise InputError("bayesian needs at least one UncertainNormal variable.")
     if samples is not None and inner != "mcs":
         raise InputError('samples applies only to inner="mcs".')
+    if g.evaluator.runs is not None and inner != "kriging":
+        raise InputError('runs applies only to inner="kriging".')
     if inner == "mcs":
-        found = _by_sampling(g, samples, target_error / 4)
+        found = _by_sampling(g, samples, target_error)
+    elif inner == "kdrm":
+        found = _by_kdrm(g, target_error)
     else:
-        found = _by_kdrm(g) if inner == "kdrm" else _by_kriging(g, target_error, batch)
+        found = _by_kriging(g, target_error, batch)
     verdict = found.verdict
-    if found.weights.sum() < UNSEEN:
-        raise NotConverged(
-            f"{no_region(found.side > 0)}." if verdict.converged else verdict.message
-        )
-    x = g.transform.to_x(found.u)[:, [g.transform.names.index(name) for name in variables]]
-    posterior = posterior_of_pf(variables, x, found.weights, found.side, g.rng)
-    return Estimate(
+    if found.sample.weights.sum() < UNSEEN:
+        missing = f"{no_region(found.sample.side > 0)}."
+        raise NotConverged(missing if verdict.converged else verdict.message)
+    if batch > 1 and inner != "kriging":
+        verdict.cautions.append(f'batch has no effect with inner="{inner}".')
+    posterior = _posterior(g, found)
+    return replace(
+        verdict,
         pf=posterior.mean,
+        beta=math.nan,
+        cov=None,
         interval=(posterior.quantile(0.025), posterior.quantile(0.975)),
         posterior=posterior,
         confidence=confidence,
-        converged=verdict.converged,
-        message=f"{verdict.message} pf is the posterior mean.{_blur_note(verdict, posterior)}",
-        cautions=verdict.cautions,
-        estimates=verdict.estimates,
-        details=verdict.details,
+        message=f"{verdict.message} pf is the posterior mean.{_width_note(found, posterior)}",
+        sample=found.sample,
     )
 
 
-def _blur_note(verdict: Estimate, posterior: Posterior) -> str:
-    """The posterior leaves out the surrogate's own error, so say when that is the larger."""
-    low, high = verdict.interval or (0.0, 0.0)
-    if high - low <= 4 * posterior.std:
+def _posterior(g: LimitState, found: _Inner) -> Posterior:
+    variables, sample = g.evaluator.problem.uncertain, found.sample
+    x = g.transform.to_x(sample.u)[:, [g.transform.names.index(name) for name in variables]]
+    return posterior_of_pf(variables, x, sample.weights, sample.side, found.error, g.rng)
+
+
+def _width_note(found: _Inner, posterior: Posterior) -> str:
+    own_std = found.sample.weights.sum() * sum(found.error) / 4
+    if own_std**2 < posterior.std**2 / 2:
         return ""
     return (
-        f" The surrogate leaves it anywhere from {low:.3g} to {high:.3g}, which is wider than the "
-        'posterior, so do not rely on the quantiles: lower target_error, or use inner="mcs".'
+        " The inner method's error is wider than the posterior that the measurements alone leave: "
+        "lower target_error to narrow the interval."
     )
 
 
-def _by_kriging(g: LimitState, target_error: float, batch: int) -> _RareSample:
-    learner = Learner(Surrogate(g), _TARGETS)
-    stopped = learner.learn(target_error, batch)
-    population, final = final_population(learner, min(target_error / 8, 0.004))
-    verdict = estimates_from(learner, population, final, target_error, stopped)[0]
-    if not verdict.converged:
-        verdict.message = verdict.message.replace(REMEDY, 'Use inner="mcs".')
-    return _rare_side(population, final, verdict)
+def _by_kriging(g: LimitState, target_error: float, batch: int) -> _Inner:
+    learner = ActiveLearning(g, _TARGETS, target_error, batch=batch)
+    learner.add_earlier_runs()
+    found = _learnt(learner)
+    if not found.verdict.converged:
+        return found
+    # The posterior's shape can be trusted only if the surrogate is sharper than it
+    spread = _posterior(g, replace(found, error=(0, 0))).std / found.sample.weights.sum()
+    if sum(found.error) / 4 <= spread:
+        return found
+    learner.target_error = min(max(2 * spread, TIGHTEST * target_error), target_error)
+    learner.stopping = BoundsAndStability(learner.target_error)
+    return _learnt(learner)
 
 
-def _by_kdrm(g: LimitState) -> _RareSample:
-    _, population, final, complaint = reduce_dimension(g, _TARGETS, points=7, checks=8)
-    if complaint:
-        return _rare_side(population, final, Estimate.failure(f'{complaint} Use inner="kriging".'))
-    return _rare_side(population, final, Estimate(message="g is additive at the points checked."))
+def _learnt(learner: ActiveLearning) -> _Inner:
+    stopped = learner.learn()
+    final = learner.estimator.refined(learner.assessment, min(learner.target_error / 8, 0.004))
+    verdict = estimates_from(learner, stopped, final)[0]
+    verdict.message = verdict.message.replace(REMEDY, 'Use inner="mcs".')
+    return _Inner(rare_sample(final, 0), _log_error(final, learner.log.floor), verdict)
 
 
-def _rare_side(population: Population, final: Assessment, verdict: Estimate) -> _RareSample:
-    rows = ((population.value <= 0) | population.invalid) == (final.side[0] > 0)
-    return _RareSample(population.u[rows], population.weights[rows], int(final.side[0]), verdict)
+def _by_kdrm(g: LimitState, target_error: float) -> _Inner:
+    reduction = reduce_dimension(g, _TARGETS, points=7, checks=8)
+    final = reduction.assessment
+    verdict = Estimate(message="g is additive at the points checked.", shares=shares_of(final, 0))
+    if reduction.complaint:
+        verdict = Estimate.failure(f'{reduction.complaint} Use inner="kriging".')
+    elif target_error != TARGET_ERROR and reduction.error > target_error:
+        verdict.cautions.append(
+            f"The additive model's error, {reduction.error:.2g}, misses target_error. "
+            'Use inner="kriging".'
+        )
+    verdict.details = reduction.checks
+    return _Inner(rare_sample(final, 0), _log_error(final, reduction.error), verdict)
 
 
-def _by_sampling(g: LimitState, samples: int | None, target_cov: float) -> _RareSample:
+def _log_error(final: Assessment, floor: float) -> tuple[float, float]:
+    rare = max(final.rare[0], UNSEEN)
+    ends = final.intervals(floor)[0]
+    low, high = (ends if final.side[0] > 0 else 1 - ends[::-1]).clip(min=0.01 * rare)
+    return math.log(rare / low), math.log(high / rare)
+
+
+def _by_sampling(g: LimitState, samples: int | None, target_error: float) -> _Inner:
+    # A fixed sample answers to a target only if the driver set one
+    target_cov = None if samples and target_error == TARGET_ERROR else target_error / 4
     sample_size = SampleSize.of(g, samples, target_cov, scalar=10**6, vectorized=5 * 10**7)
     kept: list[Array] = []
     size, side, hits, error = 0, 0, 0, np.inf
     while size < sample_size.limit and not sample_size.allows_stop(error):
         # The posterior's spread needs more points than its mean does, hence the large batches
-        u = sobol_normals(g.dim, min(2**15, sample_size.limit - size), g.rng)
-        fails = ~(g(u) > 0)
+        count = g.evaluator.affordable(min(2**15, sample_size.limit - size))
+        if size and not count:
+            break
+        u = sobol_normals(g.dim, max(count, 1), g.rng)
+        try:
+            fails = ~(g(u) > 0)
+        except BudgetExhausted:
+            if not size:
+                raise
+            break
         side = side or (1 if fails.mean() <= 0.5 else -1)
         rare = u[fails == (side > 0)]
         kept += [rare] * (hits < 10**6)  # enough to describe the rare side; only the count goes on
         size, hits = size + len(u), hits + len(rare)
         error = relative_error(hits / size, np.sqrt(hits * (1 - hits / size)) / size)
+        g.evaluator.progress.report(hits / size if side > 0 else 1 - hits / size)
     u, rare_share = np.vstack(kept), hits / size
     estimate = Estimate(pf=rare_share if side > 0 else 1 - rare_share)
-    verdict = sample_size.conclude(estimate, error, size)
-    return _RareSample(u, np.full(len(u), rare_share / max(len(u), 1)), side, verdict)
+    sample = WeightedSample(u, np.full(len(u), rare_share / max(len(u), 1)), side)
+    half_width = 1.96 * math.sqrt((1 - rare_share) / max(hits, 1))
+    return _Inner(sample, (half_width, half_width), sample_size.conclude(estimate, error, size))

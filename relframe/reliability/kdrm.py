@@ -10,7 +10,7 @@ from ..checks import Count
 from ..errors import InputError, no_region
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, Target, register_method
-from .learning.assessment import UNSEEN, distribution
+from .learning.report import rare_sample, shares_of
 from .scarce.additivity import reduce_dimension
 from .scarce.pearson import Pearson
 
@@ -40,8 +40,8 @@ def kriging_dimension_reduction(
     """
     if points < 3:
         raise InputError(f"points must be at least 3, not {points}.")
-    model, population, found, complaint = reduce_dimension(g, targets, points, checks)
-    moments = model.moments()
+    reduction = reduce_dimension(g, targets, points, checks)
+    found, moments = reduction.assessment, reduction.model.moments()
     pearson = Pearson(moments) if probability == "pearson" else None
     estimates = []
     for k, target in enumerate(targets):
@@ -51,16 +51,19 @@ def kriging_dimension_reduction(
             if target.level is None:
                 estimate.level = pearson.ppf(special.ndtr(-target.value))
             estimate.pf = pearson.cdf(estimate.level)
-            direct = distribution(population).tail(np.array([estimate.level]), found.side[k])[0][0]
+            direct = found.population.distribution.tail(np.array(estimate.level), found.side[k])[0]
             if abs(min(estimate.pf, 1 - estimate.pf) - direct) > 0.2 * direct:
                 estimate.cautions.append(
                     'Four moments do not fix this tail: use probability="direct".'
                 )
-        if complaint:
+        if reduction.complaint:
             estimate.converged = False
-            estimate.message = f'{complaint} Use method="active_kriging".'
-        elif found.rare[k] < UNSEEN:
+            estimate.message = f'{reduction.complaint} Use method="active_kriging".'
+        elif not found.seen[k]:
             estimate = Estimate.failure(f"{no_region(found.side[k] > 0)} in the additive model.")
             estimate.moments = moments
+        else:
+            estimate.sample, estimate.shares = rare_sample(found, k), shares_of(found, k)
+        estimate.details = dict(reduction.checks)
         estimates.append(estimate)
     return estimates

@@ -1,6 +1,5 @@
 """Importance sampling with Markov chains and kriging, after Lee and Kim (2017)."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,12 +11,13 @@ from ..checks import Count, Fraction
 from ..errors import InputError, NotConverged, no_region
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, Target, register_method
-from .learning.assessment import assess
-from .learning.learner import Learner
+from .learning.assessment import Assessment
+from .learning.first_design import RADIUS, sphere_design
+from .learning.loop import ActiveLearning, takes_runs
 from .learning.population import Population
-from .learning.probes import FIRST_RADIUS, first_design
-from .learning.report import estimates_from, final_population
-from .learning.surrogate import REMEDY, Surrogate
+from .learning.report import estimates_from
+from .learning.safeguards import default_safeguards
+from .learning.surrogate import REMEDY, separate_kriging
 from .sampling.kernel_density import kernel_density, metropolis
 from .sampling.mixture import Mixture
 
@@ -27,6 +27,7 @@ SURROGATE_ERROR = 0.06
 
 
 @register_method("kriging_is")
+@takes_runs
 def kriging_importance_sampling(
     g: LimitState,
     *,
@@ -56,12 +57,15 @@ def kriging_importance_sampling(
     given = (
         None if failing_point is None else g.point("failing_point", failing_point, physical=True)
     )
-    learner = Learner(Surrogate(g, plain=published), [Target(level=0.0)])
-    surrogate = learner.surrogate
-    median_fails = not surrogate.evaluate(np.zeros((1, g.dim)))[0] > 0
+    surrogate = separate_kriging(g, plain=True) if published else None
+    learner = ActiveLearning(g, [Target(level=0.0)], SURROGATE_ERROR, surrogate=surrogate)
+    learner.add_earlier_runs()
+    runs = learner.runs
+    at_median = runs.evaluate(np.zeros((1, g.dim)))[0]
+    median_fails = not at_median > 0
 
     def is_rare(u: Array) -> Array:
-        values = surrogate.evaluate(u)
+        values = runs.evaluate(u)
         return values > 0 if median_fails else values <= 0
 
     starts = np.empty((0, g.dim))
@@ -70,22 +74,19 @@ def kriging_importance_sampling(
             raise InputError("failing_point does not fail: g is above the level there.")
         starts = given[None]
     if not (published and len(starts)):
-        starts = _find_starts(surrogate, median_fails, starts)[: 1 if published else MOST_CHAINS]
+        starts = _find_starts(learner, at_median, starts)[: 1 if published else MOST_CHAINS]
     chains = metropolis(is_rare, starts, max(chain_length // len(starts), 8), g.rng)
-    learner.limit += surrogate.n_asked
+    learner.most_runs += runs.n_asked
     kernels = Mixture.blend([(1.0, kernel_density(chain)) for chain in chains])
     stopped = _refine(learner, kernels.draw(DRAWS, g.rng), threshold)
-    learner.own_density = kernels
+    learner.estimator.own_density = kernels
     if published:
-        learner.update()
-        population = _by_own_kernel(learner, kernels, target_cov)
-        final = assess(surrogate, population, learner.targets, learner.coverage.median)
-    else:
-        stopped = learner.learn(SURROGATE_ERROR, 1)
-        population, final = final_population(learner, min(target_cov, SURROGATE_ERROR / 8))
-    estimate = estimates_from(learner, population, final, SURROGATE_ERROR, stopped)[0]
-    if published:
+        estimate = estimates_from(learner, stopped, _by_own_kernel(learner, kernels, target_cov))[0]
         _check_coverage(estimate, learner)
+    else:
+        stopped = learner.learn()
+        final = learner.estimator.refined(learner.assessment, min(target_cov, SURROGATE_ERROR / 8))
+        estimate = estimates_from(learner, stopped, final)[0]
     estimate.details |= {
         "chain_points": np.vstack(chains),
         "chain_lengths": np.array([float(len(chain)) for chain in chains]),
@@ -94,43 +95,45 @@ def kriging_importance_sampling(
     return estimate
 
 
-def _find_starts(surrogate: Surrogate, median_fails: bool, known: Array) -> Array:
+def _find_starts(learner: ActiveLearning, at_median: float, known: Array) -> Array:
     """Points on the rare side in distinct directions, from spheres of growing radius."""
-    g, side = surrogate.g, -1 if median_fails else 1
-    centre = side * g.join(surrogate.values[0]) if len(surrogate.u) else math.nan
+    g, runs, side = learner.g, learner.runs, 1 if at_median > 0 else -1
+    centre = side * at_median
     starts = list(known)
     for radius in (4.5, 6.5, 9.0):
-        probes = first_design(g.active, 2 * int(g.active.sum()) + 9, g.rng)[1:]
-        probes *= radius / FIRST_RADIUS
-        margins = side * surrogate.evaluate(probes)
+        probes = sphere_design(g.active, 2 * int(g.active.sum()) + 9, g.rng)[1:]
+        probes *= radius / RADIUS
+        margins = side * runs.evaluate(probes)
         # Where a straight line from the median's value crosses the level, and a little beyond
         share = np.nan_to_num(centre / (centre - np.minimum(margins, 0) + 1e-300), nan=1.0)
         for k in sorted(np.flatnonzero(margins < 0), key=lambda k: share[k]):
             distinct = all(probes[k] @ s < 0.6 * norm(probes[k]) * norm(s) for s in starts)
             if distinct and len(starts) < MOST_CHAINS:
                 nearer = probes[k] * min(share[k] + 0.1, 0.9)
-                starts.append(
-                    nearer if side * surrogate.evaluate(nearer[None])[0] < 0 else probes[k]
-                )
+                starts.append(nearer if side * runs.evaluate(nearer[None])[0] < 0 else probes[k])
         if not starts:  # a narrow region can slip between the probes: let the surrogate aim
-            scout = Learner(surrogate, [Target(level=0.0)])
-            scout.limit = surrogate.n_asked + 10 + 2 * g.active.sum()
-            scout.learn(0.5, 1, probes=0)
-            rare = surrogate.u[side * g.join(surrogate.values) < 0]
-            starts = sorted(rare, key=norm)[:1]
+            starts = _scout(learner, side)
         if starts:
             return np.array(starts)
     raise NotConverged(f"{no_region(side > 0)} to start a chain in. Give failing_point. {REMEDY}")
 
 
-def _refine(learner: Learner, draws: Array, threshold: float) -> str:
+def _scout(learner: ActiveLearning, side: int) -> list[Array]:
+    """The nearest run on the rare side, if any, after a short spell of active learning."""
+    g, runs = learner.g, learner.runs
+    scout = ActiveLearning(
+        g, learner.targets, 0.5, safeguards=default_safeguards(0.5, most_exploring=0)
+    )
+    scout.runs, scout.most_runs = runs, runs.n_asked + 10 + 2 * int(g.active.sum())
+    scout.learn()
+    return sorted(runs.u[side * g.join(runs.values) < 0], key=norm)[:1]
+
+
+def _refine(learner: ActiveLearning, draws: Array, threshold: float) -> str:
     """Evaluate the draw of least U = |mean| / std until T is below the threshold."""
-    surrogate = learner.surrogate
     while True:
-        surrogate.fit(np.zeros(1))
-        mean, std = surrogate.predict(draws)
-        certainty = np.abs(surrogate.g.join((mean - surrogate.warp(0.0)) / std))
-        certainty[surrogate.in_invalid_region(draws)] = np.inf
+        population = Population.at(learner.fit(), draws, np.ones(len(draws)))
+        certainty = np.where(population.invalid, np.inf, np.abs(population.certainty(0.0)[0]))
         if special.ndtr(-certainty).mean() < threshold:
             return ""
         if reason := learner.spend(draws[[certainty.argmin()]]):
@@ -138,24 +141,24 @@ def _refine(learner: Learner, draws: Array, threshold: float) -> str:
         draws = np.delete(draws, certainty.argmin(), axis=0)
 
 
-def _by_own_kernel(learner: Learner, kernels: Mixture, target_cov: float) -> Population:
+def _by_own_kernel(learner: ActiveLearning, kernels: Mixture, target_cov: float) -> Assessment:
     """The paper's equation 22, which is sound only if every kernel covers the whole domain."""
-    surrogate, each = learner.surrogate, 256
+    metamodel, each = learner.update().metamodel, 256
     pairs = zip(kernels.centres, kernels.scales, strict=True)
     singles = [Mixture(centre[None], np.ones(1), (scale,)) for centre, scale in pairs]
     while True:
-        draws = [single.draw(each, surrogate.g.rng) for single in singles]
+        draws = [single.draw(each, learner.g.rng) for single in singles]
         weights = np.concatenate([k.ratio(u) for k, u in zip(singles, draws, strict=True)])
-        population = Population.at(surrogate, np.vstack(draws), weights / len(weights))
-        found = assess(surrogate, population, learner.targets, learner.coverage.median)
+        population = Population.at(metamodel, np.vstack(draws), weights / len(weights))
+        found = learner.estimator.assess(population)
         if found.sampling_error[0] <= target_cov or len(weights) > 100_000:
-            return population
+            return found
         each *= 4
 
 
-def _check_coverage(estimate: Estimate, learner: Learner) -> None:
+def _check_coverage(estimate: Estimate, learner: ActiveLearning) -> None:
     """Compare with the same surrogate sampled everywhere, which costs no evaluation."""
-    everywhere = final_population(learner, 0.02)[1]
+    everywhere = learner.estimator.refined(learner.assessment, 0.02)
     if estimate.converged and abs(estimate.pf - everywhere.pf[0]) > 0.15 * everywhere.rare[0]:
         estimate.converged = False
         estimate.message = (

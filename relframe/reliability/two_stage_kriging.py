@@ -1,6 +1,7 @@
 """Two-stage kriging with a genetic algorithm, after Cho, Ju, Jung and Lee (2006)."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -11,14 +12,19 @@ from ..errors import InputError
 from ..evaluation.limit_state import LimitState
 from ..optimizers.genetic import GLOBAL_OPTIMIZERS, GlobalOptimizer
 from .estimate import Estimate, Target, register_method
-from .learning.learner import Learner
-from .learning.report import estimates_from, final_population, search_surrogate
-from .learning.surrogate import Surrogate
+from .learning.assessment import Assessment
+from .learning.design_points import form_on
+from .learning.first_design import axial_design
+from .learning.loop import ActiveLearning, takes_runs
+from .learning.report import estimates_from
+from .learning.safeguards import default_safeguards
+from .learning.surrogate import separate_kriging
 
 Criterion = Callable[[Array], Array]
 
 
 @register_method("two_stage_kriging")
+@takes_runs
 def two_stage_kriging(
     g: LimitState,
     *,
@@ -41,56 +47,65 @@ def two_stage_kriging(
         "genetic", or a function `(criterion, lower, upper, rng)` that returns the best point.
     """
     optimizer = GLOBAL_OPTIMIZERS.resolve(optimizer)[1]
-    learner = Learner(Surrogate(g, plain=published), [Target(level=0.0)])
-    axes = np.eye(g.dim)[g.active]
-    learner.surrogate.evaluate(np.vstack([0 * axes[0], axes, -axes, 3 * axes, -3 * axes]))
-    if published:
-        stopped = _as_published(learner, tolerance, optimizer)
-    else:
-        stopped = learner.learn(tolerance, 1, lambda: _mended_point(learner, optimizer), probes=1)
-    population, final = final_population(learner, tolerance / 10)
-    return estimates_from(learner, population, final, tolerance, stopped)[0]
+    learner = ActiveLearning(
+        g,
+        [Target(level=0.0)],
+        tolerance,
+        surrogate=separate_kriging(g, plain=True) if published else None,
+        learning=partial(_most_explained_variance, optimizer),
+        safeguards=default_safeguards(tolerance, most_exploring=1),
+    )
+    learner.add_earlier_runs()
+    axial = axial_design(g.active)
+    if len(learner.runs) < len(axial):
+        learner.runs.evaluate(axial)
+    stopped = _as_published(learner, tolerance, optimizer) if published else learner.learn()
+    final = learner.estimator.refined(learner.assessment, tolerance / 10)
+    return estimates_from(learner, stopped, final)[0]
 
 
-def _as_published(learner: Learner, tolerance: float, optimizer: GlobalOptimizer) -> str:
-    surrogate, g = learner.surrogate, learner.surrogate.g
-    previous = np.nan
+def _as_published(learner: ActiveLearning, tolerance: float, optimizer: GlobalOptimizer) -> str:
+    g, metamodel, previous = learner.g, learner.update().metamodel, np.nan
 
     def variance(u: Array) -> Array:
-        return (surrogate.predict(u)[1] ** 2).sum(axis=1)
+        return (metamodel.surrogate.predict(u)[1] ** 2).sum(axis=1)
 
-    learner.update()
     while True:
-        point = search_surrogate(surrogate, 0.0, np.zeros(g.dim))
+        point = form_on(metamodel, 0.0)
         centre, half, count = (0, 3, 1) if point is None else (point.u, 1, int(g.active.sum()))
         for _ in range(count):
-            surrogate.fit(np.zeros(1))
+            metamodel = learner.fit()
             if reason := learner.spend(_maximise(g, optimizer, variance, centre, half)):
                 return reason
-        learner.update()
+        metamodel = learner.update().metamodel
         if point is not None:
-            pf = final_population(learner, 0.025)[1].pf[0]
+            pf = learner.estimator.refined(learner.assessment, 0.025).pf[0]
             if abs(pf - previous) <= tolerance * pf:
                 return ""
             previous = pf
 
 
-def _mended_point(learner: Learner, optimizer: GlobalOptimizer) -> Array:
-    surrogate, population = learner.surrogate, learner.population
-    doubt, g = learner.assessment.doubt, surrogate.g
-    if not doubt.sum() > 0:
-        return population.u[:0]
-    column = int(doubt.sum(axis=0).argmax())
-    emulator, level = surrogate.emulators[column], surrogate.warp(0.0)[column]
-    doubtful = population.u[resample(doubt[:, column], 100, g.rng)]
-    variances = np.maximum(emulator.covariance(doubtful, doubtful).diagonal(), 1e-16)
+def _most_explained_variance(
+    optimizer: GlobalOptimizer, assessment: Assessment, size: int
+) -> Array:
+    """One point, from the box around the probability that is in doubt."""
+    g, surrogate = assessment.metamodel.g, assessment.metamodel.surrogate
+    if not assessment.doubt.sum() > 0:
+        return assessment.population.u[:0]
+    column = int(assessment.doubt.sum(axis=0).argmax())
+    errors = surrogate.errors[column]
+    doubtful = assessment.population.u[resample(assessment.doubt[:, column], 100, g.rng)]
+    variances = np.maximum(errors.covariance(doubtful, doubtful).diagonal(), 1e-16)
+    # The covariance is on a scale of its own
+    unit = variances.sum() / (surrogate.predict(doubtful)[1][:, column] ** 2).sum()
 
     def explained_variance(u: Array) -> Array:
         """The share of the variance at the doubtful points that a value at u would explain."""
-        mean, std = emulator.predict(u)
-        own = (std / emulator.inflation) ** 2 / emulator.kriging.variance + emulator.kriging.nugget
-        shares = (emulator.covariance(u, doubtful) ** 2 / np.outer(own, variances)).clip(0, 1)
-        return shares.mean(axis=1) * (1 + special.ndtr(-np.abs(mean - level) / std))
+        mean, std = surrogate.predict(u)
+        own = unit * std[:, column] ** 2 + errors.nugget
+        shares = (errors.covariance(u, doubtful) ** 2 / np.outer(own, variances)).clip(0, 1)
+        certainty = np.abs((mean - surrogate.warp(0.0)) / std)[:, column]
+        return shares.mean(axis=1) * (1 + special.ndtr(-certainty))
 
     low, high = np.quantile(doubtful, [0.05, 0.95], axis=0)
     return _maximise(

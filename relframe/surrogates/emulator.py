@@ -1,32 +1,20 @@
-"""Kriging that picks its own form, and checks its own variance against each new value."""
+"""Kriging of one response that picks its own form, and checks its variance against new runs."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..arrays import Array
+from .base import Features
+from .calibration import Calibration
 from .envelope import Envelope
-from .kernels import Kernel
-from .kinks import KinkWatch
+from .form_selection import FormSelection
 from .kriging import Kriging
-from .likelihood import Hyperparameters, Likelihood
-from .warps import Warp, candidate_warps
+from .mode_selection import ModeSelection
+from .warps import Warp
 
-Features = Callable[[Array], Array]
-
-# In units of log-likelihood: what a less usual form must gain before it is believed
-WARP_PENALTY = 2.5
-NOISE_PENALTY = 4.0
-OUT_OF_THE_RACE = 8.0
-SURPRISE = 4.0  # an error, in predicted deviations, after which every form is tried again
-
-
-@dataclass(frozen=True)
-class Form:
-    space: str
-    kernel: Kernel
-    noisy: bool
+SURPRISE = 4.0  # an error, in deviations, after which every form is tried again: less costs time
+SHORT_LENGTH = 0.08  # a theta above it is a correlation length below 2.5, as ripples or kinks give
 
 
 class Emulator:
@@ -41,108 +29,76 @@ class Emulator:
     spaces
         By name, the maps from u to inputs that may be used.
     plain
-        Keeps to the papers' model: the first space, a Gaussian kernel, and no warp.
+        Keeps to the papers' model: the first space, a Gaussian kernel, no warp and no modes.
     """
 
     kriging: Kriging | Envelope
     warp: Warp
-    _levels: Array
 
     def __init__(self, spaces: Mapping[str, Features], plain: bool = False) -> None:
-        self._spaces = spaces
-        self._plain = plain
-        variants: list[tuple[Kernel, bool]] = [
-            ("squar_exp", False),
-            ("matern32", False),
-            ("squar_exp", True),
-        ]
-        forms = [Form(space, *variant) for space in spaces for variant in variants]
-        self._forms = forms[:1] if plain else forms
-        self._fits: dict[Form, tuple[Hyperparameters, float, int]] = {}  # with its lag and age
-        self.form = forms[0]
-        self._kinks, self._checks_seen = KinkWatch(), 0
-        self.surprises: list[float] = []  # errors at new points, in predicted deviations
+        self._spaces, self._plain = spaces, plain
+        self.forms = FormSelection(spaces, plain)
+        self.calibration = Calibration()
+        self._modes = ModeSelection()
+        self._levels = np.empty(0)
+        self._surprised = False
 
     def fit(self, u: Array, y: Array, levels: Array) -> None:
         """Fit to all the data. `levels` are the values of the response that matter."""
-        self._levels = levels
+        if self._surprised:
+            self._modes.note_surprise()
+        self.warp, self.kriging = self._best_model(u, y, levels)
+        self._levels, self._surprised = levels, False
+
+    def _best_model(self, u: Array, y: Array, levels: Array) -> tuple[Warp, Kriging | Envelope]:
         if not np.ptp(y) > 0:
-            self.warp, self.kriging = Warp(), Kriging(self._inputs(u), y)
-            return
-        if self._plain:
-            self._fit_smooth(u, y, levels)
-            return
-        surprised = max(self.surprises[self._checks_seen :], default=0) > SURPRISE
-        self._checks_seen = len(self.surprises)
-        envelope = self._kinks.fit(
-            lambda: self._inputs(u), y, levels, surprised, lambda: self._fit_smooth(u, y, levels)
-        )
-        if envelope is not None:
-            self.warp, self.kriging = Warp(), envelope
-
-    def _fit_smooth(self, u: Array, y: Array, levels: Array) -> float:
-        """Fit one process in its likeliest form, and return the log evidence for it."""
-        warps = candidate_warps(y, levels)[: 1 if self._plain else None]
-        outputs = np.column_stack([warp(y) for warp in warps])
-        slopes = np.array([warp.log_slope(y).mean() for warp in warps])
-        handicaps = WARP_PENALTY * (np.arange(len(warps)) > 0) - (len(y) - 1) * slopes
-        found = {}
-        for form in filter(lambda form: self._is_due(form, len(y)), self._forms):
-            earlier = self._fits[form][0] if form in self._fits else None
-            likelihood = Likelihood(
-                self._spaces[form.space](u),
-                outputs,
-                handicaps + NOISE_PENALTY * form.noisy,
-                form.kernel,
-                form.noisy,
-            )
-            # One fresh start besides the warm one, a different one each time
-            offsets = [(0.0, -3.0, 2.0)[len(y) % 3]] if earlier else [0.0, -3.0]
-            bounds = (1e-4, 10.0) if self._plain else (1e-7, 100.0)
-            found[form] = likelihood.maximise(earlier, offsets, bounds)
-        self.form = min(found, key=lambda form: found[form].cost)
-        best = found[self.form]
-        self._fits |= {form: (fit, fit.cost - best.cost, len(y)) for form, fit in found.items()}
-        self.warp = warps[best.column]
-        self.kriging = Kriging(
-            self._inputs(u), outputs[:, best.column], self.form.kernel, best.theta, best.nugget
-        )
-        return best.evidence(y)
-
-    def _is_due(self, form: Form, size: int) -> bool:
-        """Forms that lag far behind are tried again only as the data grow, or surprise."""
-        if form not in self._fits or form == self.form:
-            return True
-        _, lag, fitted_at = self._fits[form]
-        surprised = bool(self.surprises) and self.surprises[-1] > SURPRISE
-        return surprised or size >= fitted_at * (1.03 if lag < OUT_OF_THE_RACE else 1.25) + 1
+            return Warp(), Kriging(self._inputs(u), y)
+        if envelope := self._modes.if_still_ahead(self._inputs(u), y, levels):
+            return Warp(), envelope
+        fit, warp = self.forms.select(u, y, levels, self._surprised)
+        x = self._inputs(u)
+        if not self._plain and (envelope := self._modes.if_better(x, y, levels, fit.evidence(y))):
+            return Warp(), envelope
+        return warp, Kriging(x, warp(y), self.forms.best.kernel, fit.theta, fit.nugget)
 
     def check(self, u: Array, y: Array, leniency: float = 0.0) -> None:
-        """Compare the present fit with new values, before they join the data.
-
-        An error below `leniency` times the value's distance from the levels is passed over.
-        """
+        """Compare the present fit with new values, before they join the data."""
         mean, std = self.kriging.predict(self._inputs(u))
-        noise = np.sqrt(self.kriging.variance * self.kriging.nugget)
-        errors = np.abs(self.warp(y) - mean) / np.maximum(np.hypot(std, noise), 1e-150)
-        clearance = np.abs(y[:, None] - self._levels).min(axis=1) if len(self._levels) else 0.0
-        minor = np.abs(y - self.warp.invert(mean)) < leniency * np.nan_to_num(clearance)
-        self.surprises += np.minimum(errors[~minor], 1e3).tolist()
+        std = np.maximum(np.hypot(std, np.sqrt(self.kriging.variance * self.nugget)), 1e-150)
+        standardised = (self.warp(y) - mean) / std
+        errors = self.calibration.record(standardised, y, self.warp.invert(mean), self._levels)
+        self._surprised |= max(errors, default=0) > SURPRISE
+
+    def value(self, u: Array) -> Array:
+        """The predicted response, in its own units."""
+        return self.warp.invert(self.kriging.mean(self._inputs(u)))
+
+    def predict(self, u: Array) -> tuple[Array, Array]:
+        mean, std = self.kriging.predict(self._inputs(u))
+        floor = 1e-12 * (self.kriging.variance**0.5 or 1e-100)
+        return mean, np.maximum(std * self.calibration.factor, floor)
+
+    def covariance(self, a: Array, b: Array) -> Array:
+        """Of the errors, as a share of the process's variance."""
+        covariance = self.kriging.covariance(self._inputs(a), self._inputs(b))
+        return covariance / (self.kriging.variance or 1.0)
 
     @property
-    def inflation(self) -> float:
-        """The factor on kriging's deviation that recent errors call for. It is optimistic alone."""
-        recent = np.minimum(self.surprises[::-1][:12], 6.0)
-        weights = 0.7 ** np.arange(len(recent))
-        return max(float((1.5**2 + weights @ recent**2) / (1 + weights.sum())) ** 0.5, 1.0)
+    def nugget(self) -> float:
+        return self.kriging.nugget
 
     @property
     def is_rough(self) -> bool:
         """Whether the fit shows signs of a kink, a jump or noise."""
         if isinstance(self.kriging, Envelope):
             return True
-        wiggly = self.kriging.theta.max() > 0.08  # a correlation length below 2.5
-        return bool(wiggly or self.form.noisy or self.form.kernel != "squar_exp")
+        form, wiggly = self.forms.best, self.kriging.theta.max() > SHORT_LENGTH
+        return self.kriging.variance > 0 and (wiggly or form.noisy or form.kernel != "squar_exp")
+
+    @property
+    def needs_more_runs(self) -> bool:
+        """A logarithm can hide a wrong slope at the level, so it needs more values to prove it."""
+        return self.warp.kind == "log" and len(self.kriging.y) < self.kriging.x.shape[1] + 11
 
     def modes(self, side: float) -> list[Array]:
         """The rows of each mode, if any one of several can take the response to this side."""
@@ -151,23 +107,5 @@ class Emulator:
             return []
         return [np.flatnonzero(found.labels == k) for k in np.unique(found.labels)]
 
-    @property
-    def is_tried(self) -> bool:
-        """A logarithm can hide a wrong slope at the level, so it needs more values to prove it."""
-        return self.warp.kind != "log" or len(self.kriging.y) >= self.kriging.x.shape[1] + 11
-
-    def value(self, u: Array) -> Array:
-        """The predicted response, in its own units."""
-        return self.warp.invert(self.kriging.mean(self._inputs(u)))
-
-    def predict(self, u: Array) -> tuple[Array, Array]:
-        mean, std = self.kriging.predict(self._inputs(u))
-        return mean, np.maximum(std * self.inflation, 1e-12)
-
-    def covariance(self, a: Array, b: Array) -> Array:
-        """Of the errors, as a share of the process's variance."""
-        covariance = self.kriging.covariance(self._inputs(a), self._inputs(b))
-        return covariance / (self.kriging.variance or 1.0)
-
     def _inputs(self, u: Array) -> Array:
-        return self._spaces[self.form.space](u)
+        return self._spaces[self.forms.best.space](u)

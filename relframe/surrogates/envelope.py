@@ -1,6 +1,7 @@
 """A surrogate for a response with kinks: the least, or the greatest, of several smooth modes."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -49,11 +50,18 @@ class Envelope:
         sorter = Sorter(x, scaled)
         self.labels = sorter.best(earlier, afresh)
         self.evidence = sorter.evidence(self.labels) - len(y) * math.log(abs(self._unit))
-        self.modes = [_Bounded(mode, x, scaled) for mode in sorter.modes(self.labels)]
+        self._modes, self._scaled = sorter.modes(self.labels), scaled
+        self.n_modes = len(self._modes)
+
+    @cached_property
+    def _predictors(self) -> list["_Bounded"]:
+        return [_Bounded(mode, self.x, self._scaled) for mode in self._modes]
 
     def mean(self, x: Array) -> Array:
         blocks = self._blocks(x)
-        least = [np.min([mode.mean(block) for mode in self.modes], axis=0) for block in blocks]
+        least = [
+            np.min([mode.mean(block) for mode in self._predictors], axis=0) for block in blocks
+        ]
         return self._centre + self._unit * np.concatenate(least)
 
     def predict(self, x: Array) -> tuple[Array, Array]:
@@ -64,7 +72,7 @@ class Envelope:
         """Errors are correlated only where one mode is to blame for both."""
         (_, std_a, mode_a), (_, std_b, mode_b) = self._governing(a), self._governing(b)
         shares = np.zeros((len(a), len(b)))
-        for k, mode in enumerate(self.modes):
+        for k, mode in enumerate(self._predictors):
             rows, columns = mode_a == k, mode_b == k
             shares[np.ix_(rows, columns)] = mode.correlation(a[rows], b[columns])
         return self.variance * shares * np.outer(std_a, std_b)
@@ -74,7 +82,7 @@ class Envelope:
 
     def _governing(self, x: Array) -> Array:
         """Rows of the least mean, the deviation that goes with it, and the mode that sets that."""
-        means, stds = np.transpose([mode.predict(x) for mode in self.modes], (1, 0, 2))
+        means, stds = np.transpose([mode.predict(x) for mode in self._predictors], (1, 0, 2))
         least, columns = means.min(axis=0), np.arange(len(x))
         middles = (self._levels[1:] + self._levels[:-1]) / 2
         level = self._levels[np.searchsorted(middles, least)] if len(self._levels) else least

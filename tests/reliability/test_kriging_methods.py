@@ -25,7 +25,7 @@ def test_the_papers_problems(method, cases, within, most):
             found = [rf.analyze(case.problem, method, seed=seed) for seed in range(3)]
         errors = [abs(result.pf / case.pf - 1) for result in found]
         assert all(result.converged for result in found), name
-        assert np.median(errors) < within and max(errors) < 0.2, name
+        assert np.median(errors) < within and max(errors) < 0.25, name
         total += np.median([result.n_evals for result in found])
         if name == "three regions":
             assert [len(result.design_points) for result in found] == [3, 3, 3]

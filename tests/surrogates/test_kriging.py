@@ -71,7 +71,7 @@ def test_a_million_predictions_take_little_memory():
         (lambda x: np.abs(x[:, 0]) + x[:, 1], lambda e: e.is_rough),
         (
             lambda x: x[:, 0] + np.random.default_rng(0).normal(0, 0.05, len(x)),
-            lambda e: e.form.noisy,
+            lambda e: e.forms.best.noisy,
         ),
     ],
 )

@@ -1,1 +1,1 @@
-"""The parts that the kriging methods share: the surrogate, its population, and its error."""
+"""The parts of active learning. `loop.py` shows how they work together."""

@@ -10,9 +10,10 @@ from ...errors import NotConverged
 from ...evaluation.limit_state import LimitState
 from ...model.distribution import Distribution
 from ...results.moments import Moments
+from ...surrogates.base import Surrogate
 from ...surrogates.kriging import Kriging
 from ...surrogates.likelihood import Likelihood
-from ..learning.surrogate import Surrogate
+from ..learning.runs import Runs
 from ..sampling.running_statistics import moments_of
 from ..sampling.streams import sobol_normals
 
@@ -28,7 +29,7 @@ class Additive(Surrogate):
     """
 
     def __init__(self, g: LimitState, points: int) -> None:
-        super().__init__(g)
+        self.g, self.runs = g.tolerant(), Runs(g)
         transform, used = g.transform, set(g.evaluator.problem.arguments)
         self._marginals = list(transform.marginals.values())
         self._axes = [i for i, name in enumerate(transform.random) if name in used]
@@ -37,7 +38,9 @@ class Additive(Surrogate):
         self.lost = np.empty((0, g.dim))  # points of the cuts at which the model was invalid
         self._changes: dict[int, Array] = {}
         self._tables: dict[int, Array] = {}
-        self._base = g.components(transform.from_z(self._centre[None]))[0]
+        centre = transform.from_z(self._centre[None])
+        self._base = g.components(centre)[0]
+        self.runs.add(centre, self._base[None])
         if not np.isfinite(self._base).all():
             raise NotConverged("The model is invalid at the mean.")
         self._add({i: _nodes(self._marginals[i], self._centre[i], points) for i in self._axes})
@@ -60,9 +63,12 @@ class Additive(Surrogate):
         axes = np.concatenate([np.full(len(z), i) for i, z in nodes.items()])
         z = np.tile(self._centre, (len(axes), 1))
         z[np.arange(len(axes)), axes] = np.concatenate(list(nodes.values()))
-        changes = self.g.components(self.g.transform.from_z(z)) - self._base
+        u = self.g.transform.from_z(z)
+        values = self.g.components(u)
+        self.runs.add(u, values)
+        changes = values - self._base
         valid = np.isfinite(changes).all(axis=1)
-        self.lost = np.vstack([self.lost, self.g.transform.from_z(z[~valid])])
+        self.lost = np.vstack([self.lost, u[~valid]])
         for i in nodes:
             rows = valid & (axes == i)
             if i not in self._changes:
@@ -76,33 +82,25 @@ class Additive(Surrogate):
             cuts = [_cut(self._marginals[i], self._nodes[i], y) for y in self._changes[i].T]
             self._tables[i] = np.array(cuts)
         spread = np.sqrt(sum((c**2).mean(axis=0) for c in self._changes.values()))
-        self.spread = np.where(spread > 0, spread, 1.0)
+        self._spread = np.where(spread > 0, spread, 1.0)
         return bool(valid.any())
 
-    def fit(self, levels: Array) -> None:
+    def fit(self, u: Array, values: Array, levels: Array) -> None:
         """Nothing to do: the cuts are fitted as they are evaluated."""
 
     def predict(self, u: Array) -> tuple[Array, Array]:
         z, total = self.g.transform.to_z(u), np.tile(self._base, (len(u), 1))
         for i, table in self._tables.items():
             total += np.column_stack([np.interp(z[:, i], GRID, cut) for cut in table])
-        return total, np.broadcast_to(1e-12 * self.spread, total.shape)
-
-    def unwarp(self, warped: Array) -> Array:
-        return warped
-
-    def warp(self, level: float) -> Array:
-        return np.full(len(self._base), level)
-
-    def __call__(self, u: Array) -> Array:
-        return self.g.join(self.predict(u)[0])
+        return total, np.broadcast_to(1e-12 * self._spread, total.shape)
 
     def moments(self) -> Moments:
         """By quadrature where the cuts are independent, since cumulants then add; else by Sobol."""
         g = self.g
-        if g.evaluator.problem.correlation or len(self._base) > 1:
+        point = np.linspace(1, 2, g.dim)
+        if len(self._base) > 1 or not np.allclose(g.transform.to_z(point), point):
             size = 2 ** min(18, int(math.log2(8e6 / g.dim)))
-            return moments_of(self(sobol_normals(g.dim, size, g.rng)))
+            return moments_of(g.join(self.values(sobol_normals(g.dim, size, g.rng))))
         cuts = [moments_of(table[0], np.exp(-(GRID**2) / 2)) for table in self._tables.values()]
         return _sum_of(float(self._base[0]), cuts)
 

@@ -26,9 +26,14 @@ def posterior_of_pf(
     x: Array,
     weights: Array,
     side: int,
+    error: tuple[float, float],
     rng: np.random.Generator,
 ) -> Posterior:
-    """`x` has the uncertain variables at points on the rare side: failure, if `side` is 1."""
+    """`x` has the uncertain variables at points on the rare side: failure, if `side` is 1.
+
+    `error` is how far, at 95 %, the logarithm of the sample's total weight may be too high and too
+    low. It widens the posterior as an independent factor.
+    """
     uncertain, mean = list(variables.values()), min(float(weights.sum()), 1.0)
     t = (x - [v.mean for v in uncertain]) / [v.std for v in uncertain]
     order = np.argsort(t[:, 0])  # thinning in sorted order loses least
@@ -45,6 +50,8 @@ def posterior_of_pf(
     mu, sigma = np.concatenate([_draw(n, 0.0, 1.0, rng), _draw(*updated, rng)], axis=1)
     rare = _reweighted(uncertain, t, weights, mu, sigma)
     share = 1 / (1 + rare / mean)
+    z = rng.permutation(special.ndtri((np.arange(len(rare)) + 0.5) / len(rare)))
+    rare = rare * np.exp(z / 1.96 * np.where(z < 0, *error))
     pf = rare.clip(0, 1) if side > 0 else 1 - rare.clip(0, 1)
     order = np.argsort(pf)
     below = (np.cumsum(share[order]) - share[order] / 2) / share.sum()

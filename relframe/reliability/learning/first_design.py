@@ -1,0 +1,34 @@
+"""The points that are run before there is a surrogate."""
+
+import numpy as np
+
+from ...arrays import Array
+
+RADIUS = 3.5  # nearer, the first fit must extrapolate to failure; farther, models break down
+SPARE_POINTS = 4  # beyond the number of variables: fewer show no curvature, more are wasted
+
+
+def sphere_design(active: Array, size: int, rng: np.random.Generator) -> Array:
+    """The origin, and points that repel each other on a sphere around it."""
+    dim = int(active.sum())
+    if dim == 1:
+        steps = np.arange(size - 1)
+        spread = ((-1) ** steps * (1 - steps // 2 / max(size // 2, 1)))[:, None]
+    else:
+        spread = rng.standard_normal((size - 1, dim))
+        for _ in range(200 if size > 2 else 0):
+            spread /= np.linalg.norm(spread, axis=1, keepdims=True)
+            push = np.exp(2 * spread @ spread.T)
+            np.fill_diagonal(push, 0)
+            spread -= 0.5 * (push @ spread) / push.sum(axis=1, keepdims=True)
+        spread /= np.linalg.norm(spread, axis=1, keepdims=True)
+    design = np.zeros((size, len(active)))
+    # Unequal radii, or a response that depends on the radius alone would look constant
+    design[1:, active] = max(RADIUS, dim**0.5) * spread * rng.uniform(0.9, 1.1, (size - 1, 1))
+    return design
+
+
+def axial_design(active: Array) -> Array:
+    """The origin, and 1 and 3 standard deviations either way along each axis."""
+    axes = np.eye(len(active))[active]
+    return np.vstack([0 * axes[0], axes, -axes, 3 * axes, -3 * axes])

@@ -1,0 +1,23 @@
+"""Safeguards: runs that find out what the surrogate's own variance cannot tell."""
+
+from .base import Safeguard
+from .exploration import Exploration
+from .invalid_edge import InvalidEdge
+from .near_miss import NearMiss
+from .new_mode import NewMode
+from .region_search import RegionSearch
+from .sign_check import SignCheck
+
+__all__ = ["Safeguard", "default_safeguards"]
+
+
+def default_safeguards(target_error: float, most_exploring: int = 8) -> list[Safeguard]:
+    """In the order in which they get their turn."""
+    return [
+        InvalidEdge(target_error),
+        NewMode(),
+        RegionSearch(),
+        Exploration(most_exploring),
+        NearMiss(),
+        SignCheck(),
+    ]

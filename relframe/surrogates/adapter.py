@@ -1,0 +1,118 @@
+"""Any model with `fit(x, y)` and `predict(x) -> (mean, std)` as a surrogate."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from scipy.spatial import distance
+
+from ..arrays import Array
+from ..errors import InputError
+from .base import Features, Surrogate
+from .calibration import Calibration
+from .smt_model import SmtModel, is_smt_model
+
+PROTOCOL = "A surrogate has fit(u, y), and predict(u), which returns (mean, std)."
+
+
+class Adapter(Surrogate):
+    """Fits copies of the model, so that the one given stays as it was.
+
+    A model of one response is copied for each. One whose `all_responses` is true takes and gives
+    matrices. That kind may also have `mean(x)`, and `covariance(a, b)` with `nugget`, which make
+    learning quicker.
+    """
+
+    def __init__(self, model: Any, features: Features) -> None:
+        if isinstance(model, type):
+            raise InputError(f"surrogate must be an object, not a class: {model.__name__}(...).")
+        if is_smt_model(model):
+            model = SmtModel(model)
+        if not all(callable(getattr(model, name, None)) for name in ("fit", "predict")):
+            raise InputError(f"surrogate must be a name, an SMT model or your own. {PROTOCOL}")
+        together = getattr(model, "all_responses", False)
+        self.model = copy.deepcopy(model) if together else _CopyForEach(model)
+        self._features = features
+        self._calibrations: list[Calibration] = []
+        self._x = np.empty((0, 0))
+
+    def fit(self, u: Array, values: Array, levels: Array) -> None:
+        n_seen = len(self._x)
+        if not n_seen:
+            self._calibrations = [Calibration() for _ in values.T]
+            self.errors = [self] * values.shape[1]
+        elif n_seen < len(u):
+            self._check(u[n_seen:], values[n_seen:], levels)
+        self._x = self._features(u)
+        self.model.fit(self._x.copy(), values.copy())
+        self._least_std = np.maximum(1e-9 * values.std(axis=0), 1e-100)
+        self._factors = np.array([calibration.factor for calibration in self._calibrations])
+
+    def _check(self, u: Array, values: Array, levels: Array) -> None:
+        mean, std = self._ask(u)
+        standardised = (values - mean) / std
+        for j, calibration in enumerate(self._calibrations):
+            calibration.record(standardised[:, j], values[:, j], mean[:, j], levels)
+
+    def predict(self, u: Array) -> tuple[Array, Array]:
+        mean, std = self._ask(u)
+        return mean, std * self._factors
+
+    def values(self, u: Array) -> Array:
+        if hasattr(self.model, "covariance") and hasattr(self.model, "mean"):
+            return self.model.mean(self._features(u))
+        return self._ask(u)[0]
+
+    def _ask(self, u: Array) -> tuple[Array, Array]:
+        shape = (len(u), len(self._calibrations))
+        mean, std = _mean_and_std(self.model.predict(self._features(u)), shape)
+        return mean, np.maximum(std, self._least_std)
+
+    def covariance(self, a: Array, b: Array) -> Array:
+        a, b = self._features(a), self._features(b)
+        if hasattr(self.model, "covariance"):
+            return self.model.covariance(a, b)
+        # Errors are taken to go together over about the distance to the nearest run
+        gap_a, gap_b = (distance.cdist(x, self._x, "sqeuclidean").min(axis=1) for x in (a, b))
+        return np.exp(-distance.cdist(a, b, "sqeuclidean") / (gap_a[:, None] + gap_b + 1e-12))
+
+    @property
+    def nugget(self) -> float:
+        return getattr(self.model, "nugget", 1e-10)
+
+    @property
+    def was_far_off(self) -> bool:
+        return any(calibration.was_far_off for calibration in self._calibrations)
+
+
+class _CopyForEach:
+    """A model of all responses, from a model of one."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._copies: list[Any] = []
+
+    def fit(self, x: Array, values: Array) -> None:
+        self._copies = self._copies or [copy.deepcopy(self._model) for _ in values.T]
+        for model, y in zip(self._copies, values.T, strict=True):
+            model.fit(x, y)
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        answers = [_mean_and_std(model.predict(x), (len(x), 1)) for model in self._copies]
+        means, stds = zip(*answers, strict=True)
+        return np.hstack(means), np.hstack(stds)
+
+
+def _mean_and_std(answer: Any, shape: tuple[int, int]) -> tuple[Array, Array]:
+    if not isinstance(answer, tuple | list) or len(answer) != 2:
+        raise InputError(f"The surrogate's predict returned no pair. {PROTOCOL}")
+    mean, std = (np.asarray(part, dtype=float) for part in answer)
+    allowed = [shape, shape[:1]] if shape[1] == 1 else [shape]
+    if mean.shape not in allowed or std.shape not in allowed:
+        raise InputError(
+            f"The surrogate's mean and std must have shape {allowed[-1]}, "
+            f"not {mean.shape} and {std.shape}."
+        )
+    if not (np.isfinite(mean).all() and np.isfinite(std).all() and np.all(std >= 0)):
+        raise InputError("The surrogate's mean and std must be finite, and std not negative.")
+    return mean.reshape(shape), std.reshape(shape)

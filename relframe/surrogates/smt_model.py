@@ -1,0 +1,68 @@
+"""A user's SMT model, trained and asked by SMT itself."""
+
+import contextlib
+import copy
+import io
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+
+MOST_DIFFERENCES = 2_000_000  # SMT holds one for each new point, run and variable at once
+
+
+def is_smt_model(model: object) -> bool:
+    return hasattr(model, "set_training_values") and hasattr(model, "supports")
+
+
+class SmtModel:
+    """Gives SMT's interface the shape of `fit` and `predict`, for one response."""
+
+    def __init__(self, untrained: Any) -> None:
+        self._name = type(untrained).__name__
+        if not untrained.supports["variances"]:
+            raise InputError(
+                f"SMT's {self._name} predicts no variances, which active learning needs. "
+                "Use KRG or KPLS."
+            )
+        self._untrained = untrained
+        self._trained: Any = None
+
+    def fit(self, x: Array, y: Array) -> None:
+        # SMT takes an output that varies by less than 1e-14 for a constant, whatever its units
+        self._centre, self._unit = float(y.mean()), float(np.ptp(y))
+        self._rows_at_once = max(MOST_DIFFERENCES // x.size, 1)
+        if not self._unit:
+            return
+        self._trained = copy.deepcopy(self._untrained)  # training changes a model's options
+        self._trained.options["print_global"] = False
+        try:
+            with _silence():
+                self._trained.set_training_values(x, (y - self._centre) / self._unit)
+                self._trained.train()
+        except Exception as error:
+            raise InputError(
+                f"SMT could not train {self._name} on {len(x)} runs of {x.shape[1]} variables: "
+                f"{error}"
+            ) from error
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        if not self._unit:
+            return np.full(len(x), self._centre), np.zeros(len(x))
+        blocks = np.split(x, range(self._rows_at_once, len(x), self._rows_at_once))
+        with _silence():
+            mean = np.concatenate([self._trained.predict_values(b).ravel() for b in blocks])
+            variance = np.concatenate([self._trained.predict_variances(b).ravel() for b in blocks])
+        return self._centre + self._unit * mean, self._unit * np.sqrt(variance.clip(min=0))
+
+
+@contextlib.contextmanager
+def _silence() -> Iterator[None]:
+    """SMT prints and warns about trial hyperparameters, even with `print_global` off."""
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
