@@ -12,7 +12,7 @@ import relframe as rf
 
 __all__ = ["design", "hard", "kriging_papers", "random_modes", "scarce_data", "short_column"]
 
-TWELVE = kriging_papers.CHO | kriging_papers.LEE
+TWELVE = kriging_papers.TWELVE
 
 
 def run_sections(description, sections, seeds=10):

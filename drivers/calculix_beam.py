@@ -1,7 +1,10 @@
 """A cantilever solved by CalculiX, against beam theory. It needs `ccx` (Debian: calculix-ccx).
 
-The deflection 4 F L^3 / (E b h^3) is a product of lognormal variables, so beta has a closed form.
-CalculiX prints seven digits, and FORM widens its difference step to suit.
+Copy data/cantilever.inp.j2 with it. CalculiX prints seven digits, and FORM widens its difference
+step to suit.
+
+Expected: beta = 3.0385. The deflection 4 F L^3 / (E b h^3) is a product of lognormal variables, so
+that is a closed form.
 """
 
 import math

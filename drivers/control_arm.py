@@ -6,13 +6,19 @@ constant strain amplitude of 0.003, with E = 207 GPa.
 Expected: P[life <= 20,000] = 0.105. The paper has 0.146 for its own model, from 25 evaluations.
 """
 
-from catalogue.fatigue import cycles_to_failure
+import numpy as np
+from scipy import optimize
 
 import relframe as rf
 
 
 def life(strength, b, ductility, c, E, strain):
-    return cycles_to_failure(strain, strength / E, b, ductility, c)
+    """The cycles N at which the strain amplitude is strength / E (2N)^b + ductility (2N)^c."""
+
+    def excess(log_2N):
+        return strength / E * np.exp(b * log_2N) + ductility * np.exp(c * log_2N) - strain
+
+    return np.exp(optimize.brentq(excess, 0, 100)) / 2
 
 
 problem = rf.Problem(
@@ -28,6 +34,6 @@ problem = rf.Problem(
     limit_state=life,
 )
 
-for method in ("two_stage_kriging", "active_kriging"):
-    print(rf.analyze(problem, method, level=20_000, seed=1), end="\n\n")
-print("Right for this stand-in: pf = 0.105. The paper's, for its own: 0.146 in 25 evaluations.")
+# "two_stage_kriging" is the paper's method
+result = rf.analyze(problem, "active_kriging", level=20_000, seed=1)
+print(result)

@@ -9,8 +9,8 @@ from scipy import special
 import relframe as rf
 
 
-@rf.register_method("line_sampling")
-def line_sampling(g: rf.LimitState, *, lines: int = 50) -> rf.Estimate:
+@rf.register_method("parallel_lines")
+def parallel_lines(g: rf.LimitState, *, lines: int = 50) -> rf.Estimate:
     """Average the probability beyond the limit state along lines parallel to the gradient."""
     gradient = g.gradient(np.zeros(g.dim))
     slope = np.linalg.norm(gradient)
@@ -48,5 +48,6 @@ def damped(search: rf.Search) -> np.ndarray:
 
 problem = rf.Problem({"R": rf.Normal(200, 20), "S": rf.Normal(150, 10)}, lambda R, S: R - S)
 
-print(rf.analyze(problem, "line_sampling", lines=20, seed=1), end="\n\n")
-print(rf.analyze(problem, "form", optimizer="damped"))
+by_lines = rf.analyze(problem, "parallel_lines", lines=20, seed=1)
+by_search = rf.analyze(problem, "form", optimizer="damped")
+print(by_lines, by_search, sep="\n\n")

@@ -1,4 +1,4 @@
-"""The lightest short column with beta = 2.5 (D3).
+"""The lightest short column with beta = 2.5.
 
 Expected: b = 8.668 and h = 25, to first order.
 """

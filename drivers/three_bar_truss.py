@@ -32,6 +32,6 @@ problem = rf.Problem(
     limit_state=deflection_margin,
 )
 
-for method in ("two_stage_kriging", "active_kriging"):
-    print(rf.analyze(problem, method, seed=1), end="\n\n")
-print("Right for this geometry: pf = 0.0484. The paper's, for its own: 0.0517 in 31 evaluations.")
+# "two_stage_kriging" is the paper's method
+result = rf.analyze(problem, "active_kriging", seed=1)
+print(result)

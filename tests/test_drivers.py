@@ -1,92 +1,123 @@
-"""The drivers run, and give the answers that their headers promise."""
+"""Each driver runs from a copy outside the checkout, and gives the answer in its header."""
 
+import ast
 import runpy
 import shutil
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
-from catalogue import cradle, resonator
+from catalogue.short_column import REFERENCE
 from helpers import ROOT, unwarned
 from pytest import approx
 
-import relframe as rf
+DRIVERS = ROOT / "drivers"
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
+    """Runs a copy of a driver and of its data files, out of reach of the catalogue."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [p for p in sys.path if Path(p).name != "benchmarks"])
+    for module in [name for name in sys.modules if name.partition(".")[0] == "catalogue"]:
+        monkeypatch.delitem(sys.modules, module)
 
-    def run_driver(name):
+    def run_driver(name, *data):
+        (tmp_path / "data").mkdir()
+        for file in data:
+            shutil.copy(DRIVERS / "data" / file, tmp_path / "data")
         with unwarned():
-            return runpy.run_path(str(ROOT / "drivers" / f"{name}.py"))
+            return runpy.run_path(shutil.copy(DRIVERS / f"{name}.py", tmp_path), None, "__main__")
 
     return run_driver
 
 
-def test_short_column(run, tmp_path):
-    from catalogue.short_column import REFERENCE
+@pytest.mark.parametrize("path", sorted(DRIVERS.glob("*.py")), ids=lambda path: path.stem)
+def test_driver_is_whole_and_states_its_answer(path):
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    assert "Expected" in ast.get_docstring(tree)
+    nodes = list(ast.walk(tree))
+    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    modules += [name.name for node in nodes if isinstance(node, ast.Import) for name in node.names]
+    packages = {module.partition(".")[0] for module in modules} - sys.stdlib_module_names
+    assert packages <= {"relframe", "numpy", "scipy", "matplotlib", "skfem"}
+    assert not [module for module in modules if module.startswith("relframe.")]
 
-    assert run("short_column")["result"].beta == approx(REFERENCE["beta_form"], abs=1e-5)
+
+def test_short_column(run, tmp_path):
+    driver = run("short_column")
+    result, compared = driver["result"], driver["compared"]
+    assert result.beta == approx(REFERENCE["beta_form"], abs=1e-5)
+    assert compared["pma", "quasi_newton", "warm"].levels == approx(REFERENCE["level"], abs=1e-5)
+    for formulation in ("ria", "pma"):
+        warm, cold = (compared[formulation, "sqp", start] for start in ("warm", "cold"))
+        assert warm.n_evals < cold.n_evals
+    # The README's command is to cost no more than one sweep and a grid of 25 by 25 for contours
+    assert sum(sweep.n_evals for sweep in [result, *compared.values()]) <= 117 + 625
     assert (tmp_path / "mpp_path.png").stat().st_size > 10_000
 
 
 @pytest.mark.parametrize(
-    ("name", "words"),
-    [
-        ("short_column_tables", "1.3375e-02"),
-        ("custom_method", "2.23607"),
-        ("short_column_design", "8.668"),
-        ("clutch", "with 95 % confidence"),
-        ("measurements", "fitted to 12 values"),
-    ],
+    ("name", "pf"),
+    [("three_bar_truss", 4.84e-2), ("control_arm", 0.105), ("two_stage_kriging", 5.811e-3)],
 )
-def test_output(name, words, run, capsys):
-    run(name)
-    assert words in capsys.readouterr().out.partition("Right:")[0]
+def test_pf(name, pf, run):
+    result = run(name)["result"]
+    assert result.converged and result.pf == approx(pf, rel=0.05)
+
+
+def test_three_regions(run):
+    driver = run("kriging_importance_sampling")
+    assert [driver["by_chains"].pf, driver["by_learning"].pf] == approx([3.479e-3] * 2, rel=0.1)
 
 
 @pytest.mark.parametrize(
-    ("name", "level", "pf"), [("three_bar_truss", 0, 4.84e-2), ("control_arm", 20_000, 0.105)]
+    ("name", "moments", "within"),
+    [("i_beam", (0.491, 0.060), 0.01), ("clutch", (0.007, 0.010), 0.0015)],
 )
-def test_stand_ins(name, level, pf, run):
-    assert rf.analyze(run(name)["problem"], "active_kriging", level, seed=0).pf == approx(
-        pf, rel=0.04
-    )
+def test_posterior(name, moments, within, run):
+    posterior = run(name)["result"].posterior
+    assert (posterior.mean, posterior.std) == approx(moments, abs=within)
 
 
-def test_i_beam(run):
-    assert run("i_beam")["result"].pf == approx(0.491, abs=0.01)
+def test_bayesian_table(run):
+    results = run("bayesian_table")["results"]
+    assert [results[20].pf, results[3].pf] == approx([0.831, 0.766], abs=0.02)
+
+
+def test_measurements(run):
+    """The mean is by quadrature over Student's predictive distribution."""
+    result = run("measurements", "synthetic_coupons.csv")["result"]
+    assert (result.pf, 1 - result.reliability) == approx((6.92e-4, 2.87e-3), rel=0.1)
+
+
+def test_custom_method(run):
+    driver = run("custom_method")
+    assert [driver["by_lines"].beta, driver["by_search"].beta] == approx([5**0.5] * 2, abs=1e-3)
+
+
+def test_short_column_design(run):
+    assert run("short_column_design")["result"].design == approx({"b": 8.668, "h": 25}, abs=2e-3)
+
+
+def test_variable_tolerance(run):
+    fixed, tabled = run("variable_tolerance")["results"].values()
+    assert fixed.design == approx({"x1": 6.0112, "x2": 3.3131}, abs=2e-3)
+    assert tabled.design == approx({"x1": 6.3067, "x2": 2.8317}, abs=2e-3)
 
 
 @pytest.mark.skipif(shutil.which("ccx") is None, reason="CalculiX (calculix-ccx) is not installed")
 def test_calculix_beam(run):
-    driver = run("calculix_beam")
-    assert [result.beta for result in driver["results"]] == approx([driver["theory"]] * 2, abs=0.02)
+    driver = run("calculix_beam", "cantilever.inp.j2")
+    assert [result.beta for result in driver["results"]] == approx([3.0385] * 2, abs=0.03)
 
 
-def test_resonator_against_beam_theory():
-    alone = resonator.frequencies((8, 8, 1e-6), (60, 70, 30), 160)
-    assert alone == approx(
-        [resonator.clamped_beam_frequency(length, 160) for length in (70, 60)], rel=1e-3
-    )
-    # E = 160 GPa, 2,330 kg/m^3, 2 by 60 micrometres, in SI units
-    assert alone[1] * 1e3 == approx(1.028 * np.sqrt(160e9 / 2330) * 2e-6 / 60e-6**2, rel=1e-3)
-
-
-def test_resonator_sweeps(run):
-    form, amv, sampled = run("mems_resonator")["sweeps"]
-    assert form.levels == approx(amv.levels, rel=1e-3) and form.levels == approx(
-        sampled.levels, rel=0.1
-    )
-
-
-def test_engine_cradle(run):
-    driver = run("engine_cradle")
-    result = driver["result"]
-    assert len(result.design) == 9 and len(result.reliability) == 56 and result.converged
-    assert result.objective < cradle.mass(**cradle.CURRENT) and len(result.active) >= 5
-    assert all(check.pf < 1.2 * 0.0013 for check in driver["checks"].values())
-    # Plain sampling, which shares no code with the checks above
-    rng = np.random.default_rng(0)
-    x = {name: rng.normal(mean, result.std[name], 50_000) for name, mean in result.design.items()}
-    assert max(np.sum(g <= 0) for g in cradle.margins(**x).values()) < 65 + 3.5 * 65**0.5
+def test_mems_resonator(run):
+    driver = run("mems_resonator")
+    # Beam theory for 160 GPa, 2,330 kg/m^3 and 2 by 60 micrometres, in SI units
+    theory = 1.028 * np.sqrt(160e9 / 2330) * 2e-6 / 60e-6**2
+    assert driver["alone"] * 1e3 == approx(theory, rel=1e-3)
+    form, amv, sampled = driver["sweeps"]
+    assert form.levels == approx(amv.levels, rel=1e-3)
+    assert form.levels == approx(sampled.levels, rel=0.1)

@@ -1,1 +1,1 @@
-"""Problems with known answers, which the drivers, the benchmarks and the tests share."""
+"""Problems with known answers, which the benchmarks and the tests share."""

@@ -16,19 +16,19 @@ class ScarceCase:
     paper_mean: float  # by the paper's dimension reduction
 
 
-def c1(x1, x2):
+def product(x1, x2):
     return 1 - x1**2 * x2 / 20
 
 
-def c2(x1, x2):
+def quartic(x1, x2):
     return 1 + x1**3 + 2 * x2**2 - 5 * x2**4
 
 
-def c3(x1, x2):
+def sine_cosine(x1, x2):
     return -np.sin(x1) * np.cos(x2) ** 3
 
 
-def c4(x1, x2):
+def pole(x1, x2):
     return 1 / (x1**2 * x2**2 - 5 * x2**4)
 
 
@@ -50,8 +50,8 @@ def _case(limit_state, summary, others, right, paper_mean, **options):
     )
 
 
-C1 = {
-    n: _case(c1, (2.9, 0.2, n), {"x2": rf.Normal(2.8, 0.2)}, right, paper_mean)
+PRODUCT = {  # by the number of samples
+    n: _case(product, (2.9, 0.2, n), {"x2": rf.Normal(2.8, 0.2)}, right, paper_mean)
     for n, right, paper_mean in [
         (20, (0.831, 0.060, 0.721, 0.915), 0.828),
         (17, (0.829, 0.065, 0.708, 0.919), 0.825),
@@ -71,10 +71,14 @@ _BEAM = {
 }
 _CLUTCH = dict.fromkeys(("x2", "x3"), rf.Normal(22.86, 0.0043)) | {"x4": rf.Rayleigh(101.6, 0.0793)}
 
-C2 = _case(c2, (2, 0.3, 20), {"x2": _WEIBULL}, (0.943, 0.008, 0.929, 0.955), 0.946)
-C3 = _case(c3, (2, 0.3, 20), {"x2": rf.Normal(1.8, 0.3)}, (0.222, 0.001, 0.222, 0.224), 0.413)
-C4 = _case(c4, (1, 0.3, 20), {"x2": rf.Normal(0.5, 0.3)}, (0.565, 0.038, 0.502, 0.626), 0.280)
-C5 = _case(i_beam, (1172.12e6, 32.82e6, 10), _BEAM, (0.491, 0.060, 0.394, 0.589), 0.495)
-C6 = _case(
+QUARTIC = _case(quartic, (2, 0.3, 20), {"x2": _WEIBULL}, (0.943, 0.008, 0.929, 0.955), 0.946)
+SINE_COSINE = _case(
+    sine_cosine, (2, 0.3, 20), {"x2": rf.Normal(1.8, 0.3)}, (0.222, 0.001, 0.222, 0.224), 0.413
+)
+POLE = _case(pole, (1, 0.3, 20), {"x2": rf.Normal(0.5, 0.3)}, (0.565, 0.038, 0.502, 0.626), 0.280)
+I_BEAM = _case(i_beam, (1172.12e6, 32.82e6, 10), _BEAM, (0.491, 0.060, 0.394, 0.589), 0.495)
+CLUTCH = _case(
     clutch, (55.29, 0.0793, 15), _CLUTCH, (0.007, 0.010, 0.001, 0.025), 0.008, system="series"
 )
+
+C1, C2, C3, C4, C5, C6 = PRODUCT, QUARTIC, SINE_COSINE, POLE, I_BEAM, CLUTCH

@@ -20,9 +20,7 @@ def problem(limit_state=short_column, **options):
 
 
 # level, beta_form, pf_form, pf_exact, mpp_P, mpp_M, mpp_Y: all computed without relframe
-REFERENCE = np.genfromtxt(
-    Path(__file__).parents[2] / "drivers/data/short_column.csv", delimiter=",", names=True
-)
+REFERENCE = np.genfromtxt(Path(__file__).with_suffix(".csv"), delimiter=",", names=True)
 
 # The paper's tables 2 and 3: evaluations by (method, formulation, start), and error norms
 PAPER_EVALS = {

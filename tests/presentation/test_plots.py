@@ -57,7 +57,7 @@ def test_sweep_plots_draw_on_given_axes(sweep):
 
 
 def test_surrogate_plot():
-    result = rf.analyze(kriging_papers.LEE["two lognormals"].problem, "kriging_is", seed=0)
+    result = rf.analyze(kriging_papers.TWELVE["two lognormals"].problem, "kriging_is", seed=0)
     figure = rf.plot.surrogate(result)
     assert len(drawn(figure, "safe")) + len(drawn(figure, "failed")) == result.n_evals
     assert len(drawn(figure, "kernel centres")) > 10
@@ -65,7 +65,7 @@ def test_surrogate_plot():
 
 def test_scarce_data_plots():
     results = [
-        rf.analyze(scarce_data.C1[n].problem, "bayesian", inner="mcs", seed=0) for n in (20, 5)
+        rf.analyze(scarce_data.PRODUCT[n].problem, "bayesian", inner="mcs", seed=0) for n in (20, 5)
     ]
     assert drawn(rf.plot.posterior(results[0]), "95 % bound")[0, 0] == approx(0.915, abs=0.005)
     assert drawn(rf.plot.confidence_bound(results), "with 95 %").ravel() == approx(

@@ -14,7 +14,9 @@ import relframe as rf
 
 warnings.filterwarnings("ignore", "Sampling shows")  # printed below, and then mended
 
-table = rf.ToleranceTable.read(Path(__file__).parent / "data/plate_tolerances.csv", sigmas=3)
+table = rf.ToleranceTable.read(
+    Path(__file__).parents[1] / "drivers/data/plate_tolerances.csv", sigmas=3
+)
 
 problem = rf.Problem(
     variables={name: rf.Design(now, bounds=(1.2, 3.9), std=table) for name, now in CURRENT.items()},
