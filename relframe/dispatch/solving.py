@@ -1,6 +1,7 @@
 """Carrying out a request: one run of the model's evaluator, and the result that it leaves."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -16,6 +17,7 @@ from ..reliability.assembly import build_results, build_sweep
 from ..reliability.estimate import Estimate, Target
 from ..reliability.family import Family
 from ..reliability.method_call import Answer, MethodCall
+from ..reliability.updating import Updating
 from ..results.result import Result
 from ..results.sweep import Sweep
 from .request import Request
@@ -49,6 +51,7 @@ class Analysis:
             raise InputError("The limit state takes none of the random variables as an argument.")
         self.answers: list[Answer] = []
         self.true_answers: list[Answer] = []
+        self._updating = Updating(self.limit_states)
         self._verification = Cost()
         self._unused_generator = _state_of(evaluator.rng)
 
@@ -62,7 +65,10 @@ class Analysis:
                     self.true_answers.append(answer)
 
     def _ask(self, call: MethodCall, targets: Sequence[Target]) -> Iterator[Answer]:
-        return self._put(call, targets, self.limit_states)
+        if not self.request.problem.given:
+            return self._put(call, targets, self.limit_states)
+        ask = functools.partial(self._put, call)
+        return iter(self._updating.answers(ask, targets, is_first_order=call.name == "form"))
 
     def _put(
         self, call: MethodCall, targets: Sequence[Target], limit_states: Sequence[LimitState]

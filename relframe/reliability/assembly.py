@@ -69,6 +69,8 @@ def build_results(
                 confidence=estimate.confidence,
                 shares=estimate.shares and {n: float(s) for n, s in estimate.shares.items()},
                 steps=tuple(estimate.steps),
+                updated_mean=estimate.updated[0] if estimate.updated else None,
+                updated_std=estimate.updated[1] if estimate.updated else None,
                 earlier_runs=None if earlier is None else dict(earlier.counts),
                 **verdict_fields(
                     evaluator, estimate.cost or cost, converged, message, doubts, remarks

@@ -96,6 +96,8 @@ class Estimate:
         What a method of several stages did, why, and at what cost.
     iterates, estimates, details
         Go into the result's `history`.
+    updated
+        Each variable's mean and standard deviation given the evidence. No method sets it.
     cost
         The evaluations that belong to this level alone, if the method keeps them apart.
         `ledger` is accepted as another name for it.
@@ -122,6 +124,7 @@ class Estimate:
     sample: WeightedSample | None = None
     shares: dict[str, float] | None = None
     steps: Sequence[Step] = ()
+    updated: tuple[dict[str, float], dict[str, float]] | None = None
     cost: Cost | None = None
     ledger: InitVar[Cost | None] = None
 

@@ -1,0 +1,153 @@
+"""All of a problem's evidence, as cheap functions of u, and the posterior that they give."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...evaluation.limit_state import LimitState
+from ...model.evidence import Evidence, Measured, Survived
+from .cheap import even_normal_sample, jacobian
+from .functions import EvidenceFunction
+from .posterior_map import PosteriorMap
+from .responses import LearntResponses
+
+MOST_NUMBERS = 8_000_000  # of x, in one batch and in the posterior's sample
+LARGEST_SAMPLE, SMALLEST_SAMPLE = 8192, 512
+# How far a surrogate may misplace the evidence, in u. It moves pf by about beta times as much.
+ACCURATE = 0.005
+CHECKS = 4  # runs at a time: fewer may all agree by chance
+MOST_RUNS_A_VARIABLE = 10
+
+
+class Observations:
+    """The evidence at one value of the problem's constants.
+
+    Attributes
+    ----------
+    learnt
+        The surrogate of the responses that are evidence, if any are.
+    error
+        How far that misplaced the evidence at its last check, in u.
+    """
+
+    def __init__(self, prior: LimitState) -> None:
+        self._prior, self.error = prior, 0.0
+        problem, transform = prior.evaluator.problem, prior.transform
+        self._pieces = problem.given
+        self._trial = np.vstack([np.zeros(prior.dim), even_normal_sample(16, prior.dim)[:12]])
+        self._functions = {
+            piece: EvidenceFunction(piece, problem, transform.to_x(self._trial))
+            for piece in self._pieces
+            if callable(piece.quantity)
+        }
+        named = [piece for piece in self._pieces if piece not in self._functions]
+        taken = {name for function in self._functions.values() for name in function.arguments}
+        self._touched = transform.reaching(taken.union(problem.arguments if named else ()))
+        for piece, function in self._functions.items():
+            if not transform.reaching(set(function.arguments)).any():
+                raise InputError(f"{piece!r} takes no random variable, so it tells nothing.")
+        self.learnt = LearntResponses(prior, named) if named else None
+        self._rows_at_once = max(MOST_NUMBERS // len(transform.names), 1)
+        self._check_lengths()
+        self._remap()
+        if self.learnt is not None:
+            self._learn(self.learnt)
+
+    def are_the_same_for(self, other: LimitState, run_model: bool) -> bool:
+        """Whether they hold at other constants too. Responses are compared if `run_model`."""
+        own, changed = (g.transform.to_x(self._trial) for g in (self._prior, other))
+        if not all(np.array_equal(f(own), f(changed), True) for f in self._functions.values()):
+            return False
+        if self.learnt is None or not run_model:
+            return True
+        last = self.learnt.run(self.learnt.u[-1:], other)[0]
+        return bool(np.allclose(last, self.learnt.values[-1], rtol=1e-9, atol=0))
+
+    def confirm(self, u: Array) -> bool:
+        """Run the model at these points. If the surrogate is off there, mend it and say so."""
+        assert self.learnt is not None
+        values = self.learnt.run(u)
+        self.error = self._misplacement(u, values)
+        if self.error <= ACCURATE:
+            return True
+        self.learnt.doubt_dependence(u[0], values[0])
+        self.learnt.add(u, values)
+        self._remap()
+        return False
+
+    def _learn(self, learnt: LearntResponses) -> None:
+        """Add runs where the posterior lies, and on its edge, until the surrogate foretells them."""
+        points = even_normal_sample(1024, self._prior.dim)
+        used = 0
+        while used <= MOST_RUNS_A_VARIABLE * (learnt.n_variables + 1) and used < len(points) / 2:
+            size = max(CHECKS, len(learnt.u) // 4)
+            v = 1.5 * points[used : used + size]  # failure lies further out than most points do
+            v[::2] = self.posterior.towards_edge(v[::2] / 1.5)
+            used += size
+            if self.confirm(self.posterior.forward(v)):
+                break
+
+    def _remap(self) -> None:
+        size = int(
+            np.clip(2 ** int(math.log2(self._rows_at_once)), SMALLEST_SAMPLE, LARGEST_SAMPLE)
+        )
+        self.posterior = PosteriorMap(self._errors, self._margins, self._touched, size)
+
+    def _errors(self, touched: Array) -> Array:
+        """Of each reading, in the deviations of its instrument."""
+        pieces = [piece for piece in self._pieces if isinstance(piece, Measured)]
+        readings = zip(pieces, self._values(pieces, touched), strict=True)
+        return _side_by_side([(found - p.value) / p.std for p, found in readings], len(touched))
+
+    def _margins(self, touched: Array) -> Array:
+        pieces = [piece for piece in self._pieces if isinstance(piece, Survived)]
+        return _side_by_side(self._values(pieces, touched), len(touched))
+
+    def _values(self, pieces: Sequence[Evidence], touched: Array) -> list[Array]:
+        """What each piece is about, at rows of the touched components of u."""
+        if not pieces:
+            return []
+        if len(touched) > self._rows_at_once:
+            halves = (self._values(pieces, half) for half in np.array_split(touched, 2))
+            return [np.vstack(pair) for pair in zip(*halves, strict=True)]
+        u = np.zeros((len(touched), self._prior.dim))
+        u[:, self._touched] = touched
+        values = {}
+        with np.errstate(all="ignore"):
+            if functions := [piece for piece in pieces if piece in self._functions]:
+                x = self._prior.transform.to_x(u)
+                values |= {piece: self._functions[piece](x) for piece in functions}
+            if self.learnt is not None and len(functions) < len(pieces):
+                responses = self.learnt(u)
+                values |= {piece: responses[:, at] for piece, at in self.learnt.places.items()}
+        return [values[piece] for piece in pieces]
+
+    def _check_lengths(self) -> None:
+        at_median = self._values(self._pieces, np.zeros((1, self._touched.sum())))
+        for piece, found in zip(self._pieces, at_median, strict=True):
+            if isinstance(piece, Measured) and found.size not in (1, len(piece.value)):
+                raise InputError(f"{piece!r} needs a value for each of its {found.size} readings.")
+
+    def _misplacement(self, u: Array, values: Array) -> float:
+        """How far the surrogate's errors move the evidence in u: their root mean square."""
+        learnt = self.learnt
+        assert learnt is not None
+        axes = np.eye(self._prior.dim)[self._touched]
+        slopes = np.array([np.linalg.norm(jacobian(learnt, p, 0.1, axes), axis=1) for p in u])
+        errors, shifts = np.abs(learnt(u) - values), []
+        for piece, at in learnt.places.items():
+            error, slope = errors[:, at], np.maximum(slopes[:, at], 1e-150)
+            if isinstance(piece, Measured):  # a vague reading moves the posterior little
+                shifts.append(error / np.hypot(slope, piece.std.min()))
+            else:  # of a margin that is far from 0, only the sign matters
+                shifts.append(np.maximum(error - np.abs(values[:, at]) / 4, 0) / slope)
+        worst = np.hstack(shifts).max(axis=1)
+        worst = worst[np.isfinite(worst)].clip(max=10)
+        return float(np.sqrt(np.mean(worst**2))) if len(worst) else self.error
+
+
+def _side_by_side(blocks: list[Array], rows: int) -> Array:
+    return np.hstack(blocks) if blocks else np.empty((rows, 0))

@@ -1,0 +1,184 @@
+"""A method's answers given the evidence."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Array, resample
+from ...errors import BudgetExhausted, NotConverged
+from ...evaluation.limit_state import LimitState
+from ..estimate import Estimate, Target
+from ..method_call import Answer
+from .correction import NEARLY_EXACT, Z95, Correction, corrected, find_correction
+from .observations import CHECKS, Observations
+from .transform import Updated
+
+Ask = Callable[[Sequence[Target], Sequence[LimitState]], Iterator[Answer]]
+
+MOST_ROUNDS = 3  # each repeats the whole method
+WORTH_REPEATING = 0.05  # a relative error in pf; sampling leaves as much by default
+WORTH_A_WARNING = 0.2
+
+
+class Updating:
+    """The limit states given the evidence, from those without it: one for each swept value."""
+
+    def __init__(self, priors: Sequence[LimitState]) -> None:
+        self._priors = priors
+        self._observations: list[Observations] = []
+        self._limit_states: list[LimitState] = []
+
+    def answers(self, ask: Ask, targets: Sequence[Target], is_first_order: bool) -> list[Answer]:
+        """Ask a method, and correct what it says.
+
+        It is asked again if a learnt response proves wrong where failure lies, or if a level that
+        it found for a beta belongs, once corrected, to another beta.
+        """
+        count = max(len(targets), len(self._priors))
+        wanted = [targets[k % len(targets)] for k in range(count)]
+        try:
+            self._observe()
+            aims = wanted
+            for _ in range(MOST_ROUNDS):
+                self._refresh_limit_states()
+                answers = list(ask(aims, self._limit_states))
+                corrections = [_correction(answer, is_first_order) for answer in answers]
+                biases = self._check_responses(answers, corrections)
+                misses = list(map(_miss, answers, corrections, wanted))
+                if max(*biases, *misses) < WORTH_REPEATING or self._priors[0].remaining < 1:
+                    break
+                aims = list(map(_aim, wanted, corrections))
+        except NotConverged as failure:
+            priors = [self._priors[k % len(self._priors)] for k in range(count)]
+            return [
+                Answer(g, t, Estimate.failure(failure)) for g, t in zip(priors, wanted, strict=True)
+            ]
+        errors = map(max, biases, misses)
+        return list(map(_given_evidence, answers, wanted, corrections, errors))
+
+    def _observe(self) -> None:
+        """Work out the posterior: once for all, unless the evidence takes the swept constant."""
+        if self._observations:
+            return
+        first, *others = self._priors
+        shared = Observations(first)
+        probed = {len(others) // 2, len(others) - 1}
+        if all(shared.are_the_same_for(g, k in probed) for k, g in enumerate(others)):
+            self._observations = [shared] * len(self._priors)
+        else:
+            self._observations = [shared, *map(Observations, others)]
+
+    def _refresh_limit_states(self) -> None:
+        """Keep them while their posteriors stand, since they remember gradients."""
+        posteriors = [observations.posterior for observations in self._observations]
+        if posteriors == [_transform(g).posterior for g in self._limit_states]:
+            return
+        for posterior in posteriors:
+            _ = posterior.sample  # gives up before the model is run, if it must
+        self._limit_states = [
+            LimitState(g.evaluator, g.response, Updated(g.transform, posterior))
+            for g, posterior in zip(self._priors, posteriors, strict=True)
+        ]
+
+    def _check_responses(
+        self, answers: list[Answer], corrections: list[Correction | None]
+    ) -> list[float]:
+        """Check learnt responses where failure lies. Gives the relative error left in each pf."""
+        owners = [self._observations[k % len(self._observations)] for k in range(len(answers))]
+        for observations in dict.fromkeys(owners):
+            failing = [
+                _typical_points(correction)
+                for owner, correction in zip(owners, corrections, strict=True)
+                if owner is observations and correction and len(correction.sample.u)
+            ]
+            if observations.learnt is not None and failing:
+                v = np.vstack(failing)
+                spread = np.linspace(0, len(v) - 1, min(len(v), 2 * CHECKS)).astype(int)
+                with contextlib.suppress(BudgetExhausted):  # the last check then stands
+                    observations.confirm(observations.posterior.forward(v[spread]))
+        return [
+            owner.error * (1 + abs(np.nan_to_num(_beta(answer), posinf=0, neginf=0)))
+            for owner, answer in zip(owners, answers, strict=True)
+        ]
+
+
+def _transform(g: LimitState) -> Updated:
+    assert isinstance(g.transform, Updated)
+    return g.transform
+
+
+def _beta(answer: Answer) -> float:
+    if answer.target.beta is not None:
+        return answer.target.beta
+    estimate = answer.estimate
+    return -float(special.ndtri(estimate.pf)) if math.isnan(estimate.beta) else estimate.beta
+
+
+def _correction(answer: Answer, is_first_order: bool) -> Correction | None:
+    if not math.isfinite(_beta(answer) + answer.level):
+        return None
+    is_planes = is_first_order and answer.g.structure.is_series
+    return find_correction(answer.estimate, _transform(answer.g).posterior, is_planes)
+
+
+def _typical_points(correction: Correction) -> Array:
+    sample = correction.sample
+    return sample.u[resample(sample.weights, CHECKS, np.random.default_rng(0))]
+
+
+def _miss(answer: Answer, correction: Correction | None, wanted: Target) -> float:
+    """The relative error in pf of a level that was found for a beta, beyond the noise."""
+    if wanted.beta is None or correction is None or math.isinf(correction.error):
+        return 0.0
+    found, right = special.log_ndtr(
+        -correction.sample.side * np.array([_beta(answer), wanted.beta])
+    )
+    return max(abs(found + math.log(correction.factor) - right) - Z95 * correction.error, 0.0)
+
+
+def _aim(wanted: Target, correction: Correction | None) -> Target:
+    """The target that the correction will turn into the wanted one."""
+    if wanted.beta is None or correction is None or math.isinf(correction.error):
+        return wanted
+    side = correction.sample.side
+    chance = min(special.ndtr(-side * wanted.beta) / correction.factor, 0.999)
+    return Target(beta=-side * float(special.ndtri(chance)))
+
+
+def _given_evidence(
+    answer: Answer, wanted: Target, correction: Correction | None, bias: float
+) -> Answer:
+    """`bias` is the relative error in pf that the rounds have left."""
+    estimate, transform = answer.estimate, _transform(answer.g)
+    cautions = list(transform.posterior.cautions)
+    if correction is None:
+        if transform.posterior.weight_variance > NEARLY_EXACT**2 and estimate.converged:
+            cautions.append(
+                "The evidence is allowed for only roughly, since the method gave neither a sample "
+                "nor a design point to correct it by."
+            )
+    elif math.isinf(correction.error):
+        estimate = Estimate.failure(
+            "Too few of the failing points that were found agree with the evidence. It may rule "
+            'failure out, or it needs more samples of "importance" or "mcs".'
+        )
+    else:
+        if wanted.beta is None:
+            estimate = corrected(estimate, correction, bias)
+        estimate = dataclasses.replace(estimate, sample=correction.sample)
+        if (error := Z95 * correction.error + bias) > WORTH_A_WARNING:
+            cautions.append(
+                f"Allowing for the evidence leaves a further error of up to {error:.0%} in pf. It "
+                "is least if each piece is a smooth function of the variables, given apart."
+            )
+    estimate = dataclasses.replace(
+        estimate,
+        sensitivities=False,
+        cautions=[*estimate.cautions, *cautions],
+        updated=transform.moments,
+    )
+    return Answer(answer.g, wanted, estimate)
