@@ -79,7 +79,7 @@ class Observations:
         return False
 
     def _learn(self, learnt: LearntResponses) -> None:
-        """Add runs where the posterior lies, and on its edge, until the surrogate foretells them."""
+        """Add runs in the posterior and on its edge, until the surrogate foretells them."""
         points = even_normal_sample(1024, self._prior.dim)
         used = 0
         while used <= MOST_RUNS_A_VARIABLE * (learnt.n_variables + 1) and used < len(points) / 2:
