@@ -74,12 +74,17 @@ class Lines:
         self._margins, self.components = margins, components
         self._fixed_edge: float | None = None
         self.direction = np.zeros(points.shape[1])
+        self._grids = [GRID]
         self._aim(columns, points)
         if len(components) == 1:
             self._fixed_edge = float(self.edge(points[:1])[0])
         elif self.direction.any():  # again, from where the margins matter
             gap = self.edge(points) - points @ self.direction
             self._aim(columns, points + np.outer(np.clip(gap, -6, 6), self.direction))
+            edges = self.edge(points)
+            if np.isfinite(edges).all():  # most are near these, where a short search finds them
+                room = np.ptp(edges) + 0.01
+                self._grids.insert(0, np.array([edges.min() - room, edges.max() + room]))
 
     def _aim(self, columns: Array, points: Array) -> None:
         """Take the direction in which the margins rise, on average over these points."""
@@ -105,20 +110,22 @@ class Lines:
                 least = (margins[:, self._columns] / self._scales).min(axis=1)
             return np.nan_to_num(least, nan=-1.0).clip(-1e6, 1e6)
 
-        rows = np.arange(len(points))
-        on_grid = least_margin(np.tile(GRID, len(rows)), rows.repeat(len(GRID)))
-        survives = on_grid.reshape(len(rows), len(GRID)) > 0
-        edge = np.where(survives.any(axis=1), -np.inf, GRID[-1])
-        begins = survives[:, 1:] & ~survives[:, :-1]
-        rows = rows[begins.any(axis=1)]
-        if len(rows):
-            last = len(GRID) - 2 - np.argmax(begins[rows, ::-1], axis=1)
-            edge[rows] = elementwise.find_root(
-                least_margin,
-                (GRID[last], GRID[last + 1]),
-                args=(rows,),
-                tolerances={"xatol": 1e-11},
-            ).x
+        edge, rows = np.empty(len(points)), np.arange(len(points))
+        for grid in self._grids:  # each takes the lines on which the one before found no edge
+            on_grid = least_margin(np.tile(grid, len(rows)), rows.repeat(len(grid)))
+            survives = on_grid.reshape(len(rows), len(grid)) > 0
+            edge[rows] = np.where(survives.any(axis=1), -np.inf, GRID[-1])
+            begins = survives[:, 1:] & ~survives[:, :-1]
+            found = begins.any(axis=1)
+            if found.any():
+                last = len(grid) - 2 - np.argmax(begins[found, ::-1], axis=1)
+                bracket, tolerances = (grid[last], grid[last + 1]), {"xatol": 1e-10}
+                edge[rows[found]] = elementwise.find_root(
+                    least_margin, bracket, args=(rows[found],), tolerances=tolerances
+                ).x
+            rows = rows[~found]
+            if not len(rows):
+                break
         return edge
 
     def reach(self, survivors: Array) -> bool:
