@@ -4,8 +4,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError, ModelError, NotConverged, ReliabilityWarning, RunsPending
+from .model.dependence.conditional import Conditional
+from .model.dependence.copulas.copula import Copula
 from .model.design_variable import Design
-from .model.families import (
+from .model.distributions.extremes import maximum, minimum
+from .model.distributions.families import (
     Exponential,
     Gamma,
     Gumbel,
@@ -15,6 +18,8 @@ from .model.families import (
     Uniform,
     Weibull,
 )
+from .model.distributions.truncation import truncate
+from .model.fields.field import Field
 from .model.problem import Problem
 from .model.tolerance import ToleranceTable
 from .model.uncertain import UncertainNormal
@@ -36,12 +41,15 @@ if TYPE_CHECKING:
     from .results.sweep import Sweep
 
 __all__ = [
+    "Conditional",
+    "Copula",
     "Design",
     "DesignResult",
     "DesignTask",
     "Estimate",
     "Exponential",
     "ExternalModel",
+    "Field",
     "Gamma",
     "Gumbel",
     "InputError",
@@ -66,7 +74,9 @@ __all__ = [
     "analyze",
     "fit",
     "load",
+    "maximum",
     "methods",
+    "minimum",
     "optimize",
     "plot",
     "read_samples",
@@ -74,6 +84,7 @@ __all__ = [
     "register_method",
     "register_optimizer",
     "sweep",
+    "truncate",
 ]
 
 # What declares a problem is imported above. The rest waits until it is first used.

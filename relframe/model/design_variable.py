@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 from .. import checks
 from ..errors import InputError
-from .distribution import Distribution
-from .families import Family, Normal
+from .distributions.base import Distribution
+from .distributions.families import Family, Normal
+from .distributions.truncation import truncate
 from .tolerance import ToleranceTable
 
 
@@ -24,6 +25,9 @@ class Design:
         In place of `std`, the standard deviation as a share of the design value.
     family
         A distribution class that takes a mean and a standard deviation.
+    lower, upper
+        Limits that the scatter never passes, as where parts are inspected. They are values of the
+        variable itself. The design value and the spread are those before this truncation.
     """
 
     @checks.known_keywords
@@ -34,6 +38,9 @@ class Design:
         std: float | Callable[[float], float] | None = None,
         cov: float | None = None,
         family: type[Family] = Normal,
+        *,
+        lower: float | None = None,
+        upper: float | None = None,
     ) -> None:
         self.start = checks.finite("The start of Design", start)
         limits = checks.vector("bounds", bounds).tolist()
@@ -48,6 +55,13 @@ class Design:
             raise InputError(f"family must be a class such as relframe.Lognormal, not {family!r}.")
         self.std, self.cov, self.family = std, cov, family
         self.is_random = bool(callable(std) or std or cov)
+        self.lower, self.upper = lower, upper
+        self._limits = {n: v for n, v in (("lower", lower), ("upper", upper)) if v is not None}
+        if self._limits and not self.is_random:
+            raise InputError(
+                "lower and upper limit the scatter of a Design, so they need std or cov. "
+                "The design value is limited by bounds."
+            )
         for value in (self.start, *self.bounds):
             try:
                 self.at(value)
@@ -67,15 +81,14 @@ class Design:
             std = self.std(value) if callable(self.std) else self.std
         variable = self.family(mean=value, std=std)
         # A spread that vanishes at one design must not change the number of random variables
-        return (
-            variable
-            if variable.std
-            else self.family(mean=value, std=1e-9 * max(map(abs, (*self.bounds, 1e-9))))
-        )
+        if not variable.std:
+            variable = self.family(mean=value, std=1e-9 * max(map(abs, (*self.bounds, 1e-9))))
+        return truncate(variable, **self._limits) if self._limits else variable
 
     def __repr__(self) -> str:
         spread = (
             f", cov={self.cov}" if self.cov else f", std={getattr(self.std, '__name__', self.std)}"
         )
         details = f"{spread}, family={self.family.__name__}" * self.is_random
+        details += "".join(f", {name}={limit:.10g}" for name, limit in self._limits.items())
         return f"Design({self.start:.10g}, bounds={self.bounds}{details})"

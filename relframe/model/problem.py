@@ -1,35 +1,29 @@
 """The problem that a driver declares."""
 
 import copy
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
-
-import numpy as np
-from scipy import stats
 
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError, unknown_name
-from .correlation import read_correlation
+from .dependence.copulas.copula import Copula
 from .design_variable import Design
-from .distribution import Distribution, ScipyDistribution
-from .layout import Layout
-from .nataf import Nataf
+from .fields.field import Field
+from .joint import Joint
 from .system import Stated, build_system, read_system
 from .uncertain import UncertainNormal
-
-MAX_VARIABLES = 20_000
+from .variables import Variable, arguments_of, read_variables
 
 
 class Problem:
-    """Variables, their correlation, and a limit state g. Failure is `g <= level`.
+    """Variables, their dependence, and a limit state g. Failure is `g <= level`.
 
     Parameters
     ----------
     variables
-        By name: a distribution, a frozen `scipy.stats` distribution, a number, or a `Design`.
-        A list of these reaches the model as one array, and its elements are named `R[0]` and so on.
+        By name: a distribution, ours or SciPy's, a number, a `Conditional` or a `Design`. A list of
+        these, or a `Field`, reaches the model as one array, with elements named `R[0]` and so on.
     limit_state
         Called by keyword with the variables that its signature names, or all of them if it takes
         `**kwargs`. Returns a number, a 1-D array of responses, or a dict of either by name.
@@ -48,6 +42,11 @@ class Problem:
         The difference step in standard deviations. By default it suits the model's noise.
     on_error
         "raise" turns an exception in the model into a `ModelError`; "invalid" counts it as NaN.
+    copulas
+        A `Copula` for each group of dependent variables.
+    rank_correlation
+        Spearman's coefficients, written like `correlation`. A variable is in one of these three
+        at most.
     given
         Evidence about the structure, on which pf is conditional: `Survived` and `Measured`.
 
@@ -73,13 +72,12 @@ class Problem:
         step: float | None = None,
         on_error: Literal["raise", "invalid"] = "raise",
         *,
+        copulas: Sequence[Copula] | None = None,
+        rank_correlation: Any = None,
         given: Sequence[Any] = (),
     ) -> None:
-        if not isinstance(variables, Mapping) or not variables:
-            raise InputError('variables must be a dict by name, such as {"R": Normal(200, 20)}.')
+        self.layout, self.variables = read_variables(variables)
         self.declared = dict(variables)
-        self.layout, self.variables = _read_variables(variables)
-        names = list(self.variables)
         self.limit_state = limit_state
         self.arguments = self.columns_taken_by(limit_state, "limit_state")
         self.gradient = gradient
@@ -93,13 +91,15 @@ class Problem:
         self.on_error = checks.choice("on_error", on_error, ("raise", "invalid"))
         self.designs = {n: v for n, v in self.variables.items() if isinstance(v, Design)}
         self.uncertain = {n: v for n, v in self.variables.items() if isinstance(v, UncertainNormal)}
-        at_start = self._at_start()
-        self.random = tuple(n for n, v in at_start.items() if isinstance(v, Distribution))
-        self.correlation = read_correlation(correlation, self.random, names)
-        for pair in self.correlation:
-            for name in set(pair) & set(self.uncertain):
-                raise InputError(f"{name} is an UncertainNormal, which cannot be correlated.")
-        self.transform = Nataf(at_start, self.correlation)
+        self._joint = joint = Joint(
+            self.variables, self.layout, correlation, rank_correlation, copulas
+        )
+        self.correlation, self.rank_correlation = joint.correlation, joint.rank_correlation
+        self.copulas, self.fields = joint.copulas, joint.fields
+        self.transform = joint.transform(self.variables)
+        self.random = self.transform.random
+        if isinstance(responses := getattr(limit_state, "responses", None), tuple):
+            build_system(self.system, responses)  # a model that names them needs no run for this
 
     def columns_taken_by(self, function: Any, role: str) -> tuple[str, ...]:
         """The columns of x that a user's function of the variables is to be called with."""
@@ -107,8 +107,9 @@ class Problem:
 
     @property
     def unused(self) -> list[str]:
-        """The random inputs that the limit state does not take."""
-        taken = {*self.arguments, *map(self.layout.owner, self.arguments)}
+        """The random inputs that the limit state does not take, even through a `Conditional`."""
+        taken = self._joint.sources(self.arguments)
+        taken |= set(map(self.layout.owner, taken))
         return [name for name in self.transform.inputs if name not in taken]
 
     def with_constants(self, values: Mapping[str, float]) -> "Problem":
@@ -122,7 +123,7 @@ class Problem:
                 raise unknown_name("constant", name, constants)
         return self._with({name: checks.finite(name, value) for name, value in values.items()})
 
-    def _with(self, changes: Mapping[str, Distribution | float]) -> "Problem":
+    def _with(self, changes: Mapping[str, Variable]) -> "Problem":
         changed = copy.copy(self)
         changed.variables = self.variables | changes
         changed.declared = dict(self.declared)
@@ -130,7 +131,7 @@ class Problem:
             parts = [changed.variables[column] for column in self.layout.columns([name])]
             changed.declared[name] = parts if name in self.layout.arrays else parts[0]
         changed.designs = {n: v for n, v in self.designs.items() if n not in changes}
-        changed.transform = Nataf(changed._at_start(), self.correlation, like=self.transform)
+        changed.transform = self._joint.transform(changed.variables)
         return changed
 
     def at(self, design: Any, *, stepped: bool = False) -> "Problem":
@@ -156,18 +157,13 @@ class Problem:
             {n: self.designs[n].at(checks.finite(n, v), stepped) for n, v in values.items()}
         )
 
-    def _at_start(self) -> dict[str, Distribution | float]:
-        return {
-            name: variable.at(variable.start) if isinstance(variable, Design) else variable
-            for name, variable in self.variables.items()
-        }
-
     def describe(self) -> dict[str, str]:
-        """Each variable as text, for results and reports."""
-        return {
-            name: f"{variable:.10g}" if isinstance(variable, float) else repr(variable)
+        """Each variable as text, for results and reports. A field has one entry."""
+        listed = {
+            self.layout.owner(name) if isinstance(variable, Field) else name: variable
             for name, variable in self.variables.items()
         }
+        return {n: f"{v:.10g}" if isinstance(v, float) else repr(v) for n, v in listed.items()}
 
     def __repr__(self) -> str:
         variables = ", ".join(f"{name}={text}" for name, text in self.describe().items())
@@ -177,81 +173,3 @@ class Problem:
 def join(responses: Array, system: Any) -> Array:
     """g from the responses along the last axis, for a series or a parallel system."""
     return build_system(system, [""] * responses.shape[-1]).join(responses)
-
-
-def arguments_of(function: Any, names: Sequence[str], role: str) -> tuple[str, ...]:
-    """The variables that a user's function is to be called with."""
-    if not callable(function):
-        raise InputError(f"{role} must be a function of the variables, not {function!r}.")
-    try:
-        parameters = inspect.signature(function).parameters
-    except ValueError:
-        raise InputError(f"{role} has no named arguments: wrap it in a function.") from None
-    declared = set(names)
-    untaken = {name.lower() for name in declared - set(parameters)}
-    for name, parameter in parameters.items():
-        if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
-            continue
-        if parameter.kind is parameter.POSITIONAL_ONLY:
-            raise InputError(f"{role} is called by keyword, but {name!r} is positional-only.")
-        # With a default, a misspelt argument would otherwise drop its variable without a word
-        required = parameter.default is parameter.empty
-        if name not in declared and (required or name.lower() in untaken):
-            error = unknown_name(f"variable in the arguments of {role}:", name, names)
-            raise InputError(f"{error} Each variable is passed by its own name.")
-    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-        return tuple(names)
-    arguments = tuple(name for name in names if name in parameters)
-    if not arguments:
-        raise InputError(f"{role} must name its variables as arguments: {', '.join(names[:20])}.")
-    return arguments
-
-
-def _read_variables(
-    declared: Mapping[str, Any],
-) -> tuple[Layout, dict[str, Distribution | Design | float]]:
-    for name in declared:
-        if not isinstance(name, str) or not name:
-            raise InputError(f"A variable's name must be text, not {name!r}.")
-    lengths = {name: len(given) for name, given in declared.items() if _is_list(given)}
-    count = len(declared) - len(lengths) + sum(lengths.values())
-    if count > MAX_VARIABLES:
-        raise InputError(f"{count:,} variables are past the limit, {MAX_VARIABLES:,}.")
-    layout = Layout(lengths)
-    variables: dict[str, Distribution | Design | float] = {}
-    for name, given in declared.items():
-        if lengths.get(name) == 0:
-            raise InputError(f"Variable {name!r} is an empty list.")
-        parts = list(given) if name in lengths else [given]
-        read: dict[int, Distribution | Design | float] = {}  # a list often repeats one object
-        for column, part in zip(layout.columns([name]), parts, strict=True):
-            if column in variables:
-                raise InputError(f"{column} is declared twice: alone, and as part of a list.")
-            if id(part) not in read:
-                read[id(part)] = _variable(column, part)
-            variables[column] = read[id(part)]
-    return layout, variables
-
-
-def _is_list(given: Any) -> bool:
-    return isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim > 0)
-
-
-def _variable(name: str, given: Any) -> Distribution | Design | float:
-    if _is_list(given):
-        raise InputError(f"{name} is a list within a list. Give a flat one, and reshape it.")
-    if isinstance(given, ScipyDistribution | Design):
-        return given
-    if isinstance(given, Distribution):
-        return given.mean if given.std == 0 else given
-    if checks.is_number(given):
-        return checks.finite(f"Variable {name!r}", given)
-    if isinstance(getattr(given, "dist", None), stats.rv_continuous):
-        try:
-            return ScipyDistribution(given)
-        except InputError as error:
-            raise InputError(f"Variable {name!r}: {error}") from None
-    raise InputError(
-        f"Variable {name!r} must be a number, a distribution such as Normal(10, 2), or a frozen "
-        f"continuous SciPy distribution such as scipy.stats.t(5), not {given!r}."
-    )

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from ..arrays import Array
-from .distribution import Distribution
+from .distributions.base import Distribution
 
 
 class Transform(ABC):
@@ -92,6 +92,14 @@ class Transform(ABC):
         The design point stays put in x while the transform changes under it. The limit state is
         not evaluated.
         """
+
+    def log_sensitivities(self, u: Array, weights: Array) -> tuple[Array, Array]:
+        """d(ln P)/d(mean) and d(ln P)/d(std) of each input, from a weighted sample of an event.
+
+        P is the event's probability. An input that has no such derivative gets NaN.
+        """
+        unknown = np.full(len(self.inputs), np.nan)
+        return unknown, unknown.copy()
 
 
 def shares_of(gamma: Array) -> Array:

@@ -65,8 +65,7 @@ def test_matrix_skips_constants_and_equals_pairs():
         ({"system": "serial"}, "Did you mean 'series'"),
         ({"step": 0}, "step must be positive"),
         ({"on_error": "ignore"}, "Choose from: raise, invalid"),
-        ({"variables": {"a": stats.norm}}, "frozen continuous"),
-        ({"variables": {"a": stats.poisson(3)}}, "frozen continuous"),
+        ({"variables": {"a": stats.norm}}, "with its parameters"),
         ({"variables": {"a": stats.norm(0, -1)}}, "'a'.*valid parameters"),
         ({"variables": dict.fromkeys(map(str, range(20_001)), U)}, "past the limit"),
         (

@@ -7,31 +7,37 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..checks import finite
-from ..errors import InputError, unknown_name
-from .distribution import Distribution
+from ...arrays import Array
+from ...checks import array, finite
+from ...errors import InputError, unknown_name
+from ..distributions.base import Distribution
 
 Pairs = dict[tuple[str, str], float]
 
+DEGREE = 60  # of the Hermite series
 
-def read_correlation(given: Any, random: Sequence[str], declared: Sequence[str]) -> Pairs:
-    """The non-zero coefficients by pair of names, from a matrix or from pairs."""
+
+def read_correlation(
+    given: Any, random: Sequence[str], declared: Sequence[str], option: str = "correlation"
+) -> Pairs:
+    """The non-zero coefficients by pair of names, from a matrix over `random` or from pairs."""
     if given is None:
         return {}
     if isinstance(given, Mapping):
-        return _from_pairs(given, random, declared)
+        return _from_pairs(given, random, declared, option)
+    if np.ma.is_masked(given):
+        array(option, given)  # which names the masked entry
     try:
         matrix = np.array(given, dtype=float)
     except (TypeError, ValueError):
         raise InputError(
-            'correlation must be a square matrix of numbers, or pairs such as {("P", "M"): 0.5}.'
+            f'{option} must be a square matrix of numbers, or pairs such as {{("P", "M"): 0.5}}.'
         ) from None
     if matrix.shape != (len(random),) * 2:
         raise InputError(
-            f"The correlation matrix has shape {matrix.shape}, but it needs a row and a column for "
+            f"The {option} matrix has shape {matrix.shape}, but it needs a row and a column for "
             f"each of the {len(random)} random variables ({', '.join(random[:20])}), and none for "
-            "constants."
+            "constants, fields or conditional variables."
         )
     labels = getattr(given, "columns", None)  # a data frame says which variable each row is
     if labels is not None and set(labels) == set(random):
@@ -45,7 +51,7 @@ def read_correlation(given: Any, random: Sequence[str], declared: Sequence[str])
         if faulty.any():
             i, j = np.argwhere(faulty)[0]
             raise InputError(
-                f"The correlation matrix must {fault}: the entry for {random[i]} and {random[j]} "
+                f"The {option} matrix must {fault}: the entry for {random[i]} and {random[j]} "
                 f"is {matrix[i, j]:g}."
             )
     rows, columns = np.nonzero(np.triu(matrix, 1))
@@ -53,7 +59,7 @@ def read_correlation(given: Any, random: Sequence[str], declared: Sequence[str])
     return {(random[i], random[j]): rho for i, j, rho in entries}
 
 
-def _from_pairs(given: Mapping[Any, Any], random: Sequence[str], declared: Sequence[str]) -> Pairs:
+def _from_pairs(given: Mapping[Any, Any], random: Sequence[str], declared: Sequence[str], option: str) -> Pairs:
     position = {name: i for i, name in enumerate(declared)}
     pairs: Pairs = {}
     for key, value in given.items():
@@ -61,17 +67,23 @@ def _from_pairs(given: Mapping[Any, Any], random: Sequence[str], declared: Seque
             raise InputError(f"A correlation key must be two different variables, not {key!r}.")
         for name in key:
             if name not in position:
-                raise unknown_name("variable in correlation", name, random)
+                raise unknown_name(f"variable in {option}", name, random)
         a, b = sorted(key, key=position.__getitem__)
         rho = finite(f"The correlation of {a} and {b}", value)
         if abs(rho) > 1:
             raise InputError(f"The correlation of {a} and {b} must be between -1 and 1, not {rho}.")
         if pairs.setdefault((a, b), rho) != rho:
             raise InputError(f"The correlation of {a} and {b} is given twice, with two values.")
-    pairs = {pair: rho for pair, rho in pairs.items() if rho}
-    for name in sorted({name for pair in pairs for name in pair} - set(random)):
-        raise InputError(f"{name} is a constant, so it can have no correlation.")
-    return pairs
+    return {pair: rho for pair, rho in pairs.items() if rho}
+
+
+def matrix_of(pairs: Pairs, names: Sequence[str]) -> Array:
+    """The correlation matrix of these variables."""
+    position = {name: i for i, name in enumerate(names)}
+    matrix = np.eye(len(names))
+    for (a, b), rho in pairs.items():
+        matrix[position[a], position[b]] = matrix[position[b], position[a]] = rho
+    return matrix
 
 
 def normal_correlation(marginals: Mapping[str, Distribution], pearson: Array) -> Array:
@@ -81,7 +93,7 @@ def normal_correlation(marginals: Mapping[str, Distribution], pearson: Array) ->
     Pearson coefficient of a pair is the power series sum of a_k b_k r^k in their normal one, r.
     """
     names = list(marginals)
-    _require_positive_definite(
+    require_positive_definite(
         pearson,
         "The correlation matrix is not positive definite: no variables can be correlated like "
         "that. If two are perfectly correlated, compute one from the other in the model.",
@@ -100,7 +112,7 @@ def normal_correlation(marginals: Mapping[str, Distribution], pearson: Array) ->
                 f"{high[k]:.4g}."
             )
         normal[i, others] = normal[others, i] = invert_series(terms, rho)
-    _require_positive_definite(
+    require_positive_definite(
         normal,
         "The correlation matrix is valid as given, but not positive definite after the Nataf "
         "correction for these distributions. Weaken the strongest correlations.",
@@ -112,6 +124,10 @@ def hermite_series(name: str, marginal: Distribution) -> Array:
     """Coefficients 1, 2, ... of the standardised variable in normalised Hermite polynomials."""
     if not math.isfinite(marginal.std):
         raise InputError(f"{name} has no finite variance, so it has no Pearson correlation.")
+    if marginal.is_discrete:  # no quadrature suits its steps, but each has a closed form
+        values, edges = marginal.steps()
+        jumps = np.diff(values) * np.exp(-(edges**2) / 2) / math.sqrt(2 * math.pi)
+        return _hermite(edges)[:-1] @ jumps / np.sqrt(np.arange(1, DEGREE + 1)) / marginal.std
     nodes, weighted_polynomials = _hermite_rule()
     with np.errstate(all="ignore"):
         x = marginal.from_normal(nodes)
@@ -139,15 +155,20 @@ def invert_series(terms: Array, rho: Array) -> Array:
 
 
 @functools.cache
-def _hermite_rule(size: int = 120, degree: int = 60) -> tuple[Array, Array]:
+def _hermite_rule(size: int = 120) -> tuple[Array, Array]:
     nodes, weights = np.polynomial.hermite_e.hermegauss(size)
-    rows = [np.ones(size), nodes]
-    for k in range(1, degree):
-        rows.append((nodes * rows[k] - math.sqrt(k) * rows[k - 1]) / math.sqrt(k + 1))
-    return nodes, np.array(rows[1:]) * weights / weights.sum()
+    return nodes, _hermite(nodes)[1:] * weights / weights.sum()
 
 
-def _require_positive_definite(matrix: Array, complaint: str) -> None:
+def _hermite(z: Array) -> Array:
+    """A row for each normalised Hermite polynomial, from degree 0."""
+    rows = [np.ones(len(z)), z]
+    for k in range(1, DEGREE):
+        rows.append((z * rows[k] - math.sqrt(k) * rows[k - 1]) / math.sqrt(k + 1))
+    return np.array(rows)
+
+
+def require_positive_definite(matrix: Array, complaint: str) -> None:
     try:
         singular = np.diag(np.linalg.cholesky(matrix)).min() < 1e-7
     except np.linalg.LinAlgError:

@@ -1,38 +1,57 @@
 """The named distributions. Two positional arguments are always the variable's mean and std."""
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import interpolate, optimize, special, stats
 
-from ..arrays import Array
-from ..checks import finite, known_keywords, positive
-from ..errors import ArgumentError, InputError
-from .distribution import Distribution
+from ...arrays import Array
+from ...checks import known_keywords
+from ...errors import ArgumentError, InputError
+from .base import Distribution
+from .characteristic import mean_for_quantile
+from .parameters import finite, maths, not_negative, positive, require, varies
+
+Quantile = tuple[float, float]
 
 
 class Family(Distribution):
-    """A two-parameter family, given by its mean and either `std` or `cov` (std over |mean|)."""
+    """A two-parameter family, given by its mean and either `std` or `cov` (std over |mean|).
+
+    In place of the mean, `quantile=(p, value)` gives a characteristic value: one that the variable
+    is below with probability p.
+    """
 
     _positive = False
 
     @known_keywords
     def __init__(
-        self, mean: float | None = None, std: float | None = None, *, cov: float | None = None
+        self,
+        mean: float | None = None,
+        std: float | None = None,
+        *,
+        cov: float | None = None,
+        quantile: Quantile | None = None,
     ) -> None:
         name = type(self).__name__
-        if mean is None or (std is None) == (cov is None):
-            raise InputError(f"{name} needs a mean, and either std or cov but not both.")
+        if (mean is None) == (quantile is None) or (std is None) == (cov is None):
+            raise InputError(
+                f"{name} needs a mean or else a quantile, and either std or cov but not both."
+            )
+        if quantile is not None:
+            mean = mean_for_quantile(type(self), self._positive, quantile, std, cov)
         self.mean = (positive if self._positive else finite)(f"The mean of {name}", mean)
-        what = "standard deviation (std)" if cov is None else "cov"
-        spread = finite(f"The {what} of {name}", std if cov is None else cov)
-        if spread < 0:
-            raise InputError(f"The {what} of {name} cannot be negative, but it is {spread:g}.")
-        if cov and self.mean == 0:
-            raise InputError(f"{name} has a mean of 0, so cov gives it no spread. Give std.")
-        self.std = spread if cov is None else spread * abs(self.mean)
+        if cov is None:
+            self.std = not_negative(f"The standard deviation (std) of {name}", std)
+        else:
+            cov = not_negative(f"The cov of {name}", cov)
+            self.std = require(
+                (self.mean != 0) | (cov == 0),
+                cov * abs(self.mean),
+                f"{name} has a mean of 0, so cov gives it no spread. Give std.",
+            )
 
     def with_moments(self, mean: float, std: float) -> Self:
         return type(self)(mean=mean, std=std)
@@ -58,7 +77,7 @@ class Normal(Family):
         return (x - self.mean) / self.std
 
     def slope(self, z: Array) -> Array:
-        return np.full(np.shape(z), self.std)
+        return np.zeros(np.shape(z)) + self.std
 
     @cached_property
     def scipy(self) -> Any:
@@ -77,19 +96,20 @@ class Lognormal(Family):
         std: float | None = None,
         *,
         cov: float | None = None,
+        quantile: Quantile | None = None,
         log_mean: float | None = None,
         log_std: float | None = None,
     ) -> None:
-        if self._given_natively((mean, std, cov), log_mean=log_mean, log_std=log_std):
-            mu, sigma = finite("log_mean", log_mean), finite("log_std", log_std)
-            if sigma < 0:
-                raise InputError(f"log_std cannot be negative, but it is {sigma:g}.")
-            if abs(mu) + sigma**2 > 700:
-                raise InputError("log_mean and log_std are too large: they describe ln(x), not x.")
-            mean, cov = math.exp(mu + sigma**2 / 2), math.sqrt(math.expm1(sigma**2))
-        super().__init__(mean, std, cov=cov)
-        self.log_std = math.sqrt(math.log1p((self.std / self.mean) ** 2))
-        self.log_mean = math.log(self.mean) - self.log_std**2 / 2
+        if self._given_natively((mean, std, cov, quantile), log_mean=log_mean, log_std=log_std):
+            mu, sigma = finite("log_mean", log_mean), not_negative("log_std", log_std)
+            complaint = "log_mean and log_std are too large: they describe ln(x), not x."
+            mu = require(abs(mu) + sigma**2 <= 700, mu, complaint)
+            mean = maths(mu).exp(mu + sigma**2 / 2)
+            cov = maths(sigma).sqrt(maths(sigma).expm1(sigma**2))
+        super().__init__(mean, std, cov=cov, quantile=quantile)
+        ratio = self.std / self.mean
+        self.log_std = maths(ratio).sqrt(maths(ratio).log1p(ratio**2))
+        self.log_mean = maths(self.mean).log(self.mean) - self.log_std**2 / 2
 
     def from_normal(self, z: Array) -> Array:
         return np.exp(self.log_mean + self.log_std * z)
@@ -103,7 +123,7 @@ class Lognormal(Family):
 
     @cached_property
     def scipy(self) -> Any:
-        return stats.lognorm(self.log_std, scale=math.exp(self.log_mean))
+        return stats.lognorm(self.log_std, scale=np.exp(self.log_mean))
 
 
 class Gumbel(Family):
@@ -116,14 +136,15 @@ class Gumbel(Family):
         std: float | None = None,
         *,
         cov: float | None = None,
+        quantile: Quantile | None = None,
         loc: float | None = None,
         scale: float | None = None,
     ) -> None:
-        if self._given_natively((mean, std, cov), loc=loc, scale=scale):
+        if self._given_natively((mean, std, cov, quantile), loc=loc, scale=scale):
             scale = positive("The scale of Gumbel", scale)
             mean = finite("The loc of Gumbel", loc) + np.euler_gamma * scale
             std = scale * math.pi / math.sqrt(6)
-        super().__init__(mean, std, cov=cov)
+        super().__init__(mean, std, cov=cov, quantile=quantile)
         self.scale = self.std * math.sqrt(6) / math.pi
         self.loc = self.mean - np.euler_gamma * self.scale
 
@@ -151,16 +172,17 @@ class Weibull(Family):
         std: float | None = None,
         *,
         cov: float | None = None,
+        quantile: Quantile | None = None,
         shape: float | None = None,
         scale: float | None = None,
     ) -> None:
-        if self._given_natively((mean, std, cov), shape=shape, scale=scale):
+        if self._given_natively((mean, std, cov, quantile), shape=shape, scale=scale):
             self.shape = positive("The shape of Weibull", shape)
             self.scale = positive("The scale of Weibull", scale)
             mean = self.scale * special.gamma(1 + 1 / self.shape)
             super().__init__(mean, cov=_weibull_cov(self.shape))
         else:
-            super().__init__(mean, std, cov=cov)
+            super().__init__(mean, std, cov=cov, quantile=quantile)
             self.shape = _weibull_shape(self.std / self.mean)
             self.scale = self.mean / special.gamma(1 + 1 / self.shape)
 
@@ -172,15 +194,26 @@ class Weibull(Family):
         return stats.weibull_min(self.shape, scale=self.scale)
 
 
-def _weibull_cov(shape: float) -> float:
+def _weibull_cov(shape: Any) -> Any:
     t = 1 / shape
-    if t < 1e-4:  # the difference of log-gammas cancels; use its series
-        return t * math.sqrt(math.pi**2 / 6 - 2 * special.zeta(3) * t)
     with np.errstate(over="ignore"):
-        return math.sqrt(np.expm1(special.gammaln(1 + 2 * t) - 2 * special.gammaln(1 + t)))
+        exact = np.expm1(special.gammaln(1 + 2 * t) - 2 * special.gammaln(1 + t))
+    # For a small t the difference of log-gammas cancels, and its series takes over
+    series = t * np.sqrt(np.abs(math.pi**2 / 6 - 2 * special.zeta(3) * t))
+    return np.where(t < 1e-4, series, np.sqrt(np.abs(exact)))[()]
 
 
-def _weibull_shape(cov: float) -> float:
+@cache
+def _weibull_log_shapes() -> interpolate.CubicSpline:
+    """ln(shape) against ln(cov), where a search for each run would be too slow."""
+    log_shapes = np.linspace(35, -3, 4000)
+    log_covs = np.log(_weibull_cov(np.exp(log_shapes)))
+    return interpolate.CubicSpline(log_covs, log_shapes, extrapolate=False)
+
+
+def _weibull_shape(cov: Any) -> Any:
+    if varies(cov):
+        return np.exp(_weibull_log_shapes()(np.log(cov)))
     if cov == 0:
         return math.inf
     if not 1e-15 < cov < 1e6:
@@ -202,10 +235,10 @@ class Gamma(Family):
         return self.std**2 / self.mean
 
     def from_normal(self, z: Array) -> Array:
-        z = np.asarray(z, dtype=float)
+        z, shape = np.broadcast_arrays(np.asarray(z, dtype=float), self.shape)
         x, tail, upper = np.empty(z.shape), np.asarray(special.ndtr(-np.abs(z))), z > 0
-        x[upper] = special.gammainccinv(self.shape, tail[upper])
-        x[~upper] = special.gammaincinv(self.shape, tail[~upper])
+        x[upper] = special.gammainccinv(shape[upper], tail[upper])
+        x[~upper] = special.gammaincinv(shape[~upper], tail[~upper])
         return self.scale * x
 
     @cached_property
@@ -262,19 +295,21 @@ class Uniform(Family):
         mean: float | None = None,
         std: float | None = None,
         cov: float | None = None,
+        quantile: Quantile | None = None,
     ) -> None:
         if ambiguous:
             raise ArgumentError(
                 "Uniform takes keywords only, since bare numbers are ambiguous: "
                 "write Uniform(lower=, upper=) or Uniform(mean=, std=)."
             )
-        if self._given_natively((mean, std, cov), lower=lower, upper=upper):
+        if self._given_natively((mean, std, cov, quantile), lower=lower, upper=upper):
             self.lower, self.upper = finite("lower", lower), finite("upper", upper)
-            if self.lower > self.upper:
-                raise InputError(f"Uniform needs lower <= upper, but {lower} > {upper}.")
+            self.lower = require(
+                self.lower <= self.upper, self.lower, "Uniform needs lower <= upper."
+            )
             super().__init__((self.lower + self.upper) / 2, (self.upper - self.lower) / 12**0.5)
         else:
-            super().__init__(mean, std, cov=cov)
+            super().__init__(mean, std, cov=cov, quantile=quantile)
             self.lower, self.upper = self.mean - 3**0.5 * self.std, self.mean + 3**0.5 * self.std
 
     def from_normal(self, z: Array) -> Array:

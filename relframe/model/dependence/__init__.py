@@ -1,0 +1,1 @@
+"""How variables depend on each other: the members of the `Transform` interface."""

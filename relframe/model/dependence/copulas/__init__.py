@@ -1,0 +1,1 @@
+"""Copulas, each as a Rosenblatt transform between independent and dependent normal scores."""

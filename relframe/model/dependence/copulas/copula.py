@@ -1,0 +1,129 @@
+"""A copula as a driver declares it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .... import checks
+from ....arrays import Array
+from ....errors import InputError
+from ..correlation import require_positive_definite
+from .clayton import Clayton
+from .family import CopulaFamily, Rotated
+from .frank import Frank
+from .gaussian import Gaussian
+from .gumbel import Gumbel
+from .student import Student
+
+ELLIPTICAL = ("gaussian", "student")
+ARCHIMEDEAN = {"clayton": Clayton, "gumbel": Gumbel, "frank": Frank}
+MOST_VARIABLES = 50  # of any family but the Gaussian: the work grows with the square
+STRONGEST_TAU = 0.99  # of an Archimedean family, whose terms overflow soon after
+
+
+class Copula:
+    """The dependence within a group of variables, whatever their distributions.
+
+    Parameters
+    ----------
+    family
+        "gaussian"; "student", in which extremes come together; "clayton", in which low values do;
+        "gumbel", in which high values do; or "frank", in which neither do.
+    variables
+        Their names. The name of a list stands for all its elements. FORM's answer depends on
+        their order, and sampling's does not.
+    tau
+        Kendall's tau of each pair. "gaussian" and "student" also take a matrix.
+    dof
+        The degrees of freedom of "student".
+    rotation
+        180 turns the tail in which values come together. For a pair, 90 mirrors the first variable
+        and 270 the second, which makes tau negative.
+    """
+
+    @checks.known_keywords
+    def __init__(
+        self,
+        family: str,
+        variables: Sequence[str],
+        tau: Any,
+        *,
+        dof: float | None = None,
+        rotation: int = 0,
+    ) -> None:
+        self.family = checks.choice("copula family", family, [*ELLIPTICAL, *ARCHIMEDEAN])
+        names = [variables] if isinstance(variables, str) else variables
+        if not isinstance(names, list | tuple) or not all(isinstance(n, str) for n in names):
+            raise InputError(f'A copula needs a list of names, such as ["a", "b"], not {names!r}.')
+        self.variables = tuple(names)
+        self.tau = checks.array("tau", tau) if np.ndim(tau) else checks.finite("tau", tau)
+        self.rotation = checks.choice("rotation", rotation, (0, 90, 180, 270))
+        if (dof is None) == (family == "student"):
+            raise InputError('The "student" copula needs dof=, and no other takes it.')
+        self.dof = None if dof is None else checks.finite("dof", dof)
+        if self.dof is not None and self.dof < 1:
+            raise InputError(f"dof must be at least 1, not {dof!r}.")
+        if not np.ndim(tau):  # what no group could have is refused now, and the rest by Problem
+            self.for_size(2)
+
+    def for_size(self, size: int) -> CopulaFamily:
+        """The copula of this many variables."""
+        if size < 2:
+            raise InputError(f"{self!r} needs at least two variables.")
+        if size > MOST_VARIABLES and self.family != "gaussian":
+            raise InputError(f"{self!r} has {size} variables, past the limit, {MOST_VARIABLES}.")
+        if size > 2 and self.rotation in (90, 270):
+            raise InputError(f"{self!r}: only a pair can be rotated by 90 or 270 degrees.")
+        signs = np.full(size, -1.0 if self.rotation == 180 else 1.0)
+        if self.rotation in (90, 270):
+            signs[0 if self.rotation == 90 else 1] = -1
+        if self.family in ELLIPTICAL:  # which no rotation changes, once tau is given
+            correlation = self._correlation(size)
+            return Gaussian(correlation) if self.dof is None else Student(correlation, self.dof)
+        tau = self._strength(size)
+        if tau < 1e-12:
+            return Gaussian(np.eye(size))
+        if self.family == "frank" and size == 2:
+            signs = np.array([1, np.sign(self.tau)])
+        family = ARCHIMEDEAN[self.family](tau, size)
+        return family if (signs > 0).all() else Rotated(family, signs)
+
+    def _correlation(self, size: int) -> Array:
+        taus = np.asarray(self.tau) if np.ndim(self.tau) else np.where(np.eye(size), 1, self.tau)
+        if taus.shape != (size, size) or (taus != taus.T).any() or (np.diag(taus) != 1).any():
+            raise InputError(
+                f"{self!r}: tau must be a number, or a symmetric {size} by {size} matrix with "
+                "ones on its diagonal."
+            )
+        if not (np.abs(taus - np.eye(size)) < 1).all():
+            raise InputError(f"{self!r}: tau must lie strictly between -1 and 1.")
+        correlation = np.sin(np.pi / 2 * taus)
+        require_positive_definite(
+            correlation, f"{self!r}: no {size} variables can have this tau. Weaken it."
+        )
+        return correlation
+
+    def _strength(self, size: int) -> float:
+        """The tau of an Archimedean family before it is rotated."""
+        if np.ndim(self.tau):
+            raise InputError(f"{self!r}: this family has one tau for all pairs, not a matrix.")
+        tau = float(self.tau)
+        if abs(tau) > STRONGEST_TAU:
+            raise InputError(f"{self!r}: tau must lie between -{STRONGEST_TAU} and {STRONGEST_TAU}.")
+        if self.rotation in (90, 270) and tau > 0:
+            raise InputError(f"{self!r}: rotated by 90 or 270 degrees, it needs a negative tau.")
+        if tau < 0 and size > 2:
+            raise InputError(f"{self!r}: more than two variables cannot have a negative tau.")
+        if tau < 0 and self.family != "frank" and self.rotation in (0, 180):
+            raise InputError(
+                f"{self!r}: this family cannot have a negative tau. For a pair, give rotation=90 "
+                'or 270, or use "frank" or "gaussian".'
+            )
+        return abs(tau)
+
+    def __repr__(self) -> str:
+        tau = np.asarray(self.tau).tolist()
+        extras = {"dof": self.dof, "rotation": self.rotation}
+        given = "".join(f", {name}={value:g}" for name, value in extras.items() if value)
+        return f"Copula({self.family!r}, {list(self.variables)}, tau={tau}{given})"

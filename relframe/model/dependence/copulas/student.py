@@ -1,0 +1,81 @@
+"""Student's copula: like the Gaussian, but extremes of either sign come together."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from scipy import interpolate, special
+
+from ....arrays import Array
+from .family import CopulaFamily
+from .gaussian import Gaussian
+
+KNOTS_PER_UNIT = 256  # keeps a table's relative error near 1e-11 at 4 degrees of freedom
+
+
+class Student(CopulaFamily):
+    """t = L y, where y is a spherical Student vector, built up one component at a time."""
+
+    def __init__(self, correlation: Array, dof: float) -> None:
+        self.size, self._dof, self._mix = len(correlation), dof, Gaussian(correlation)
+
+    def couple(self, u: Array) -> Array:
+        y, squares = np.empty(u.shape), self._dof
+        for k in range(self.size):
+            dof = self._dof + k
+            y[k] = _to_student(dof)(u[k]) * np.sqrt(squares / dof)
+            squares = squares + y[k] ** 2
+        return np.vstack([u[0], _to_normal(self._dof)(self._mix.couple(y)[1:])])
+
+    def decouple(self, z: Array) -> Array:
+        y = self._mix.decouple(_to_student(self._dof)(z))
+        u, squares = z.astype(float), self._dof
+        for k in range(1, self.size):
+            dof, squares = self._dof + k, squares + y[k - 1] ** 2
+            u[k] = _to_normal(dof)(y[k] / np.sqrt(squares / dof))
+        return u
+
+    def log_density(self, z: Array) -> Array:
+        dof, t = self._dof, _to_student(self._dof)(z)
+        joint = np.log1p((self._mix.decouple(t) ** 2).sum(axis=0) / dof)
+        return ((dof + 1) * np.log1p(t**2 / dof).sum(axis=0) - (dof + self.size) * joint) / 2
+
+
+@functools.lru_cache(maxsize=256)
+def _to_student(dof: float) -> "_Table":
+    def exact(z: Array) -> Array:
+        # Through the beta function, since stdtrit loses the far tail
+        tails = 2 * special.ndtr(-np.abs(z))
+        ratio = special.betainccinv(0.5, dof / 2, tails) / special.betaincinv(dof / 2, 0.5, tails)
+        return np.copysign(np.sqrt(dof * ratio), z)
+
+    return _Table(exact, 5)
+
+
+@functools.lru_cache(maxsize=256)
+def _to_normal(dof: float) -> "_Table":
+    return _Table(lambda t: np.copysign(special.ndtri(special.stdtr(dof, -np.abs(t))), t), 30)
+
+
+class _Table:
+    """A slow and smooth function, as cubic pieces on an even grid from -reach to reach."""
+
+    def __init__(self, exact: Callable[[Array], Array], reach: int) -> None:
+        self._exact, self._reach = exact, reach
+        knots = np.arange(2 * reach * KNOTS_PER_UNIT + 1)
+        self._cubics = interpolate.CubicSpline(knots, exact(knots / KNOTS_PER_UNIT - reach)).c
+
+    def __call__(self, x: Array) -> Array:
+        beyond = ~(np.abs(x) < self._reach - 1 / KNOTS_PER_UNIT)
+        if beyond.any():
+            values = self(np.where(beyond, 0.0, x))
+            values[beyond] = self._exact(x[beyond])
+            return values
+        place = (x + self._reach) * KNOTS_PER_UNIT
+        piece = place.astype(np.intp)
+        place -= piece
+        values = self._cubics[0].take(piece)
+        for coefficients in self._cubics[1:]:
+            values *= place
+            values += coefficients.take(piece)
+        return values

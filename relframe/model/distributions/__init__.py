@@ -1,0 +1,1 @@
+"""Single random variables: the named families, SciPy's, and those derived from others."""

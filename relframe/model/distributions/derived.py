@@ -1,0 +1,77 @@
+"""What variables made from another one share, such as its extremes and its truncation."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Array
+from .base import Distribution
+
+_NODES = np.linspace(-8, 8, 321)
+_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+
+
+class Derived(Distribution):
+    """A variable that has its base's values with other probabilities.
+
+    A member maps its own normal score to the base's, and back.
+    """
+
+    def __init__(self, base: Distribution) -> None:
+        self.base, self.is_discrete = base, base.is_discrete
+
+    @abstractmethod
+    def _to_base(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def _from_base(self, score: Array) -> Array: ...
+
+    @property
+    @abstractmethod
+    def _keeps_a_tail(self) -> bool:
+        """Whether it reaches as far as its base, and so inherits an infinite variance."""
+
+    def from_normal(self, z: Array) -> Array:
+        return self.base.from_normal(self._to_base(z))
+
+    def to_normal(self, x: Array) -> Array:
+        return self._from_base(self.base.to_normal(x))
+
+    def scores_around(self, x: Array) -> tuple[Array, Array]:
+        low, high = self.base.scores_around(x)
+        return self._from_base(low), self._from_base(high)
+
+    def cdf(self, x: Any) -> Array:
+        return special.ndtr(self.scores_around(np.asarray(x, dtype=float))[1])
+
+    def pdf(self, x: Any) -> Array:
+        low, high = self.scores_around(np.asarray(x, dtype=float))
+        if self.is_discrete:
+            return special.ndtr(high) - special.ndtr(low)
+        with np.errstate(all="ignore"):
+            density = np.exp(-(high**2) / 2) / math.sqrt(2 * math.pi) / self.slope(high)
+        return np.where(np.isinf(high), 0.0, density)
+
+    @cached_property
+    def mean(self) -> float:  # type: ignore[override]
+        values, weights = self._quadrature()
+        return weights @ values
+
+    @cached_property
+    def std(self) -> float:  # type: ignore[override]
+        if self._keeps_a_tail and not np.isfinite(self.base.std).all():
+            return math.inf
+        values, weights = self._quadrature()
+        return np.sqrt(weights @ (values - values[0] - weights @ (values - values[0])) ** 2)
+
+    def _quadrature(self) -> tuple[Array, Array]:
+        if np.ndim(self.from_normal(np.zeros(()))):  # the parameters have a value for each run
+            return self.from_normal(_NODES[:, None]), _WEIGHTS
+        if not self.is_discrete:
+            return self.from_normal(_NODES), _WEIGHTS
+        values, edges = self.steps()
+        return values, np.diff(special.ndtr(edges), prepend=0, append=1)

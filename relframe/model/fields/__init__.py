@@ -1,0 +1,1 @@
+"""Random fields, and their reduction to a few variables."""

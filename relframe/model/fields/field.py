@@ -1,0 +1,112 @@
+"""A random field as a driver declares it."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import checks
+from ...arrays import Array
+from ...errors import InputError
+from ..distributions.adapters import as_variable
+from ..uncertain import UncertainNormal
+from .expansion import expand
+from .kernels import KERNELS
+
+MOST_POINTS = 40_000
+
+
+class Field:
+    """A property that varies in space or time. The model gets its values at `points`.
+
+    Parameters
+    ----------
+    marginal
+        The distribution at any one point.
+    points
+        Their coordinates: a 1-D array, or a row for each point.
+    length
+        The correlation length: a number, or one for each axis.
+    kernel
+        The correlation of the underlying normal field at r lengths apart: "exponential", exp(-r);
+        "gaussian", exp(-r^2 / 2); "matern32" or "matern52".
+    tolerance
+        The error in the field's covariance that its reduction to fewer variables may leave, as a
+        share of the variance. With 0 there is no reduction.
+
+    Attributes
+    ----------
+    dim
+        The number of standard normal variables that stand for it.
+    modes
+        The underlying normal field that each of them gives, as a column.
+    """
+
+    @checks.known_keywords
+    def __init__(
+        self,
+        marginal: Any,
+        points: ArrayLike,
+        length: ArrayLike,
+        kernel: str = "exponential",
+        *,
+        tolerance: float = 0.01,
+    ) -> None:
+        if isinstance(marginal, UncertainNormal):
+            raise InputError("The marginal of a Field cannot be an UncertainNormal.")
+        self.marginal = as_variable("The marginal of Field", marginal)
+        self.points = _checked_points(points)
+        self.length = checks.vector("length", length)
+        axes = self.points.shape[1]
+        if len(self.length) not in (1, axes) or self.length.min() <= 0:
+            raise InputError(
+                f"length must be a positive number, or one for each of the points' {axes} axes, "
+                f"not {length!r}."
+            )
+        self.kernel = checks.choice("kernel", kernel, KERNELS)
+        self.tolerance = checks.finite("tolerance", tolerance)
+        if not 0 <= self.tolerance <= 0.1:
+            raise InputError(f"tolerance must lie between 0 and 0.1, not {tolerance!r}.")
+        scaled = (self.points - self.points[0]) / self.length
+        self.modes = expand(scaled, KERNELS[kernel], self.tolerance)
+        self.dim = self.modes.shape[1]
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def to_modes(self, z: Array) -> Array:
+        """The variables that come closest to giving rows of the underlying normal field."""
+        return z @ self.modes @ self.inverse_gram
+
+    @cached_property
+    def inverse_gram(self) -> Array:
+        return np.linalg.pinv(self.modes.T @ self.modes, rcond=1e-13, hermitian=True)
+
+    @cached_property
+    def leverages(self) -> Array:
+        """How much of a change at each point alone the modes can follow."""
+        blocks = np.array_split(self.modes, len(self) // 1000 + 1)
+        return np.concatenate([((b @ self.inverse_gram) * b).sum(axis=1) for b in blocks])
+
+    def __repr__(self) -> str:
+        lengths = ", ".join(f"{length:.10g}" for length in self.length)
+        return (
+            f"Field({self.marginal!r}, {len(self):,} points as {self.dim:,} variables, "
+            f"length={lengths if len(self.length) == 1 else f'({lengths})'}, "
+            f"kernel={self.kernel!r})"
+        )
+
+
+def _checked_points(given: ArrayLike) -> Array:
+    points = checks.array("points", given).copy()
+    if points.ndim not in (1, 2) or not points.size or not np.isfinite(points).all():
+        raise InputError("points must be finite coordinates: a 1-D array, or a row for each point.")
+    points = points.reshape(len(points), -1)
+    if len(points) > MOST_POINTS:
+        raise InputError(f"A Field of {len(points):,} points is past the limit, {MOST_POINTS:,}.")
+    if points.shape[1] > max(len(points), 4):
+        raise InputError(
+            f"points has shape {points.shape}, but needs a row for each point. Transpose it."
+        )
+    return points
