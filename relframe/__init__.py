@@ -19,6 +19,7 @@ from .model.distributions.families import (
     Weibull,
 )
 from .model.distributions.truncation import truncate
+from .model.evidence import Measured, Survived
 from .model.fields.field import Field
 from .model.problem import Problem
 from .model.tolerance import ToleranceTable
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from .evaluation.limit_state import LimitState
     from .evaluation.solvers.external import ExternalModel
     from .model.fitting import fit
-    from .model.tables.reader import read_samples
+    from .model.tables.samples import read_samples
     from .optimizers.search import Search, register_optimizer
     from .reliability.estimate import Estimate, register_method
     from .results.design_result import DesignResult
@@ -55,6 +56,7 @@ __all__ = [
     "InputError",
     "LimitState",
     "Lognormal",
+    "Measured",
     "ModelError",
     "Normal",
     "NotConverged",
@@ -65,6 +67,7 @@ __all__ = [
     "Result",
     "RunsPending",
     "Search",
+    "Survived",
     "Sweep",
     "ToleranceTable",
     "UncertainNormal",
@@ -94,7 +97,7 @@ _ON_FIRST_USE = {
     ".evaluation.solvers.external": ("ExternalModel",),
     ".evaluation.limit_state": ("LimitState",),
     ".model.fitting": ("fit",),
-    ".model.tables.reader": ("read_samples",),
+    ".model.tables.samples": ("read_samples",),
     ".optimizers.search": ("Search", "register_optimizer"),
     ".reliability.estimate": ("Estimate", "register_method"),
     ".results.design_result": ("DesignResult",),

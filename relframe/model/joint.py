@@ -1,5 +1,6 @@
 """The joint distribution of a problem's variables: checked once, and built into a transform."""
 
+import inspect
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -66,6 +67,8 @@ class Joint:
         function, own = self._conditionals[name].distribution, self._layout.owner(name)
         declared = list(self._layout.places(list(self._variables)))
         taken = arguments_of(function, declared, f"the Conditional {name!r}")
+        if own not in inspect.signature(function).parameters:  # **kwargs means all the others
+            taken = tuple(other for other in taken if other != own)
         if own in taken and own != name:
             raise InputError(f"The Conditional {name!r} cannot be given its own list: a cycle.")
         return self._layout.columns(taken)
@@ -119,7 +122,9 @@ class Joint:
 
 
 def _has_own_distribution(variable: Variable) -> bool:
-    return variable.is_random if isinstance(variable, Design) else isinstance(variable, Distribution)
+    return (
+        variable.is_random if isinstance(variable, Design) else isinstance(variable, Distribution)
+    )
 
 
 def _listed(copulas: Any) -> tuple[Copula, ...]:

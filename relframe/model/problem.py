@@ -7,8 +7,10 @@ from typing import Any, Literal
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError, unknown_name
+from .dependence.conditional import Conditional
 from .dependence.copulas.copula import Copula
 from .design_variable import Design
+from .evidence import Evidence, read_evidence
 from .fields.field import Field
 from .joint import Joint
 from .system import Stated, build_system, read_system
@@ -74,7 +76,7 @@ class Problem:
         *,
         copulas: Sequence[Copula] | None = None,
         rank_correlation: Any = None,
-        given: Sequence[Any] = (),
+        given: Evidence | Sequence[Evidence] | None = None,
     ) -> None:
         self.layout, self.variables = read_variables(variables)
         self.declared = dict(variables)
@@ -86,7 +88,13 @@ class Problem:
         )
         self.vectorized = checks.flag("vectorized", vectorized)
         self.system = read_system(system)
-        self.given = tuple(given) if isinstance(given, list | tuple) else (given,) * bool(given)
+        self.given = read_evidence(given)
+        self._observed = [
+            column
+            for piece in self.given
+            if callable(piece.quantity)
+            for column in self.columns_taken_by(piece.quantity, "the evidence")
+        ]
         self.step = None if step is None else checks.positive("step", step)
         self.on_error = checks.choice("on_error", on_error, ("raise", "invalid"))
         self.designs = {n: v for n, v in self.variables.items() if isinstance(v, Design)}
@@ -107,8 +115,8 @@ class Problem:
 
     @property
     def unused(self) -> list[str]:
-        """The random inputs that the limit state does not take, even through a `Conditional`."""
-        taken = self._joint.sources(self.arguments)
+        """The random inputs that neither the limit state nor the evidence depends on."""
+        taken = self._joint.sources([*self.arguments, *self._observed])
         taken |= set(map(self.layout.owner, taken))
         return [name for name in self.transform.inputs if name not in taken]
 
@@ -163,6 +171,9 @@ class Problem:
             self.layout.owner(name) if isinstance(variable, Field) else name: variable
             for name, variable in self.variables.items()
         }
+        for name, variable in listed.items():
+            if isinstance(variable, Conditional):
+                listed[name] = self.transform.marginals[name]
         return {n: f"{v:.10g}" if isinstance(v, float) else repr(v) for n, v in listed.items()}
 
     def __repr__(self) -> str:

@@ -69,8 +69,7 @@ class Conditioned(Layer):
         super().__init__(inner)
         self._given = given
         self._links = [
-            _Link(name, conditionals[name], given[name], inner, layout)
-            for name in _in_order(given)
+            _Link(name, conditionals[name], given[name], inner, layout) for name in _in_order(given)
         ]
         self._in_u = [self.random.index(link.name) for link in self._links]
         self._in_inputs = [self.inputs.index(link.name) for link in self._links]
@@ -159,6 +158,8 @@ def _to_normal(distribution: Distribution, x: Array) -> Array:
 class _Link:
     """One conditional variable, tied to the columns of x."""
 
+    central: Distribution  # its distribution at u = 0
+
     def __init__(
         self,
         name: str,
@@ -170,18 +171,17 @@ class _Link:
         self.name, self.column = name, inner.names.index(name)
         self._function = conditional.distribution
         owners = set(map(layout.owner, given))
-        self._places = {n: p for n, p in layout.places(inner.names).items() if n in owners}
+        self.places = {n: p for n, p in layout.places(inner.names).items() if n in owners}
         self._constants = {
             column for column in given if column in owners and column not in inner.marginals
         }
         self._takes_arrays = False
-        self.is_discrete = False
 
     def try_out(self, x: Array) -> Array:
         """The values at some rows, from which it learns whether the function can take a batch."""
         z = x[:, self.column]
         singly = np.array([self.at(row).from_normal(z[k]) for k, row in enumerate(x)])
-        self.is_discrete = self.at(x[0]).is_discrete
+        self.central = self.at(x[0])
         try:
             with by_run():
                 together = self._for_batch(x).from_normal(z)
@@ -195,7 +195,7 @@ class _Link:
         """The distribution at one point of x."""
         given = {
             name: row[place].copy() if isinstance(place, slice) else float(row[place])
-            for name, place in self._places.items()
+            for name, place in self.places.items()
         }
         try:
             with np.errstate(all="ignore"):
@@ -211,7 +211,7 @@ class _Link:
     def _for_batch(self, x: Array) -> Distribution:
         given = {
             name: float(x[0, place]) if name in self._constants else x.T[place].copy()
-            for name, place in self._places.items()
+            for name, place in self.places.items()
         }
         return as_distribution(self.name, self._function(**given))
 
@@ -242,11 +242,20 @@ class _Unconditional(Distribution):
     """A conditional variable's own distribution, from a sample: for scales and screening."""
 
     def __init__(self, transform: Conditioned, link: _Link) -> None:
-        self._transform, self._column, self.is_discrete = transform, link.column, link.is_discrete
+        self._transform, self._link = transform, link
+
+    @property
+    def is_discrete(self) -> bool:  # type: ignore[override]
+        return self._link.central.is_discrete
+
+    def __repr__(self) -> str:
+        return (
+            f"Conditional(given {', '.join(self._link.places)}; at u = 0, {self._link.central!r})"
+        )
 
     @cached_property
     def _values(self) -> Array:
-        values = self._transform.sample(lambda x: x[:, self._column].copy())
+        values = self._transform.sample(lambda x: x[:, self._link.column].copy())
         return values[np.isfinite(values)]
 
     @cached_property

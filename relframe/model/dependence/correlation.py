@@ -59,7 +59,9 @@ def read_correlation(
     return {(random[i], random[j]): rho for i, j, rho in entries}
 
 
-def _from_pairs(given: Mapping[Any, Any], random: Sequence[str], declared: Sequence[str], option: str) -> Pairs:
+def _from_pairs(
+    given: Mapping[Any, Any], random: Sequence[str], declared: Sequence[str], option: str
+) -> Pairs:
     position = {name: i for i, name in enumerate(declared)}
     pairs: Pairs = {}
     for key, value in given.items():

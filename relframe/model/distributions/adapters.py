@@ -152,9 +152,9 @@ class _NewStyle:
         self.sf, self.logsf = variable.ccdf, variable.logccdf
         self.cdf, self.logcdf, self.mean = variable.cdf, variable.logcdf, variable.mean
         self.pdf, self.logpdf = variable.pdf, variable.logpdf
-        self.pmf = getattr(variable, "pmf", np.zeros_like)  # SciPy 1.15 has no discrete ones
-        with np.errstate(all="ignore"):
-            self.is_discrete = bool(np.any(self.pmf(variable.median()) > 0))
+        # SciPy does not export the class, and asking a continuous one for its pmf may never end
+        self.is_discrete = any(k.__name__ == "DiscreteDistribution" for k in type(variable).__mro__)
+        self.pmf = variable.pmf if self.is_discrete else None
 
     def __str__(self) -> str:
         return " ".join(str(self._variable).split())

@@ -1,5 +1,6 @@
 """The mean that gives a family a characteristic value, as design codes state their variables."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -41,7 +42,7 @@ def mean_for_quantile(
     if value > 0 and (std == 0 or excess(_COVS[0]) <= 0):
         return value
     # A high quantile can be met twice. The less skewed of the two is the one that is meant.
-    for narrow, wide in zip(_COVS, _COVS[1:], strict=False):
+    for narrow, wide in itertools.pairwise(_COVS):
         if value > 0 and excess(wide) <= 0:
             return std / optimize.brentq(excess, narrow, wide, xtol=1e-300, rtol=1e-14)
     raise InputError(impossible)

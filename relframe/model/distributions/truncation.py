@@ -40,22 +40,20 @@ class _Truncated(Derived):
         with np.errstate(all="ignore"):
             low = base.scores_around(np.asarray(lower, dtype=float))[0]
             self._high = base.scores_around(np.asarray(upper, dtype=float))[1]
-        share = _between(low, self._high)
-        self._share = share
+        self._share = share = _between(low, self._high)
         self._low = require(
             share > 1e-280, low, "The variable has no probability between lower and upper."
         )
 
     @property
     def _keeps_a_tail(self) -> bool:
-        ends = self.base.from_normal(np.array([-np.inf, np.inf])[:, None])
-        return bool(np.isinf(ends.T.clip(np.c_[self.lower], np.c_[self.upper])).any())
+        with np.errstate(all="ignore"):
+            return bool(np.isinf(self.from_normal(np.array([[-np.inf], [np.inf]]))).any())
 
     def from_normal(self, z: Array) -> Array:
-        if self.is_discrete:  # further out, rounding would reach the value past a limit
-            z = np.clip(z, -7 if self._low.ndim or self._low > -np.inf else None, None)
-            z = np.clip(z, None, 7 if self._high.ndim or self._high < np.inf else None)
-        return np.clip(super().from_normal(z), self.lower, self.upper)
+        inset = 1e-9 * self.is_discrete  # at the very edge lies the value that is past a limit
+        score = np.clip(self._to_base(z), self._low + inset, self._high - inset)
+        return np.clip(self.base.from_normal(score), self.lower, self.upper)
 
     def _to_base(self, z: Array) -> Array:
         tail = special.ndtr(-np.abs(z))

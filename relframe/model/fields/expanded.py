@@ -86,7 +86,9 @@ class Expanded(Layer):
 
     def reaching(self, names: Collection[str]) -> Array:
         names = set(names)
-        return self.inner.reaching(names if names.isdisjoint(self._points) else {*names, *self._modes})
+        return self.inner.reaching(
+            names if names.isdisjoint(self._points) else {*names, *self._modes}
+        )
 
     def linear_std(self, gradient: Array) -> float:
         """It takes the points to be correlated as the underlying normal field is."""

@@ -110,7 +110,9 @@ class Copula:
             raise InputError(f"{self!r}: this family has one tau for all pairs, not a matrix.")
         tau = float(self.tau)
         if abs(tau) > STRONGEST_TAU:
-            raise InputError(f"{self!r}: tau must lie between -{STRONGEST_TAU} and {STRONGEST_TAU}.")
+            raise InputError(
+                f"{self!r}: tau must lie between -{STRONGEST_TAU} and {STRONGEST_TAU}."
+            )
         if self.rotation in (90, 270) and tau > 0:
             raise InputError(f"{self!r}: rotated by 90 or 270 degrees, it needs a negative tau.")
         if tau < 0 and size > 2:

@@ -81,7 +81,7 @@ class Frank(CopulaFamily):
         return t + k * np.log1p(loss / rest) + np.log1p(loss * chord / after)
 
     def _given_as_pair(self, k: int, y: Array, rest: Array, paired: Array) -> tuple[Array, Array]:
-        """The same and its slope, as a function of the hazard for k = 1, which it nearly follows."""
+        """The same and its slope, against the hazard for k = 1, which it nearly follows."""
         t = np.log1p(rest * np.expm1(paired))
         y_after, rest_after = _joined(y, rest, t)
         factor, tangent = polynomial(self._polynomials[k], y_after, y_after)

@@ -13,8 +13,8 @@ class Gumbel(CopulaFamily):
     """C = exp(-w), where w^theta is the sum of each variable's hazard^theta.
 
     The k-th derivative of C by that sum is exp(-w) w^(1 - k theta) P_k(w), but for its sign, where
-    P_k is a polynomial. Its ratio after and before a variable joins the sum, which makes ln(w) grow,
-    is that variable's probability given the k before it.
+    P_k is a polynomial. Its ratio after and before a variable joins the sum, which makes ln(w)
+    grow, is that variable's probability given the k before it.
     """
 
     def __init__(self, tau: float, size: int) -> None:
