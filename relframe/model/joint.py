@@ -113,7 +113,7 @@ class Joint:
             else:
                 marginals[name] = STANDARD if isinstance(variable, Conditional) else variable
         nataf = self._latest = Nataf(marginals, self.correlation, like=self._latest)
-        transform = Coupled(nataf, self._groups) if self._groups else nataf
+        transform: Transform = Coupled(nataf, self._groups) if self._groups else nataf
         for name, field in self.fields.items():
             transform = Expanded(transform, name, field)
         if self._conditionals:

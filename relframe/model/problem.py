@@ -133,7 +133,7 @@ class Problem:
 
     def _with(self, changes: Mapping[str, Variable]) -> "Problem":
         changed = copy.copy(self)
-        changed.variables = self.variables | changes
+        changed.variables = {**self.variables, **changes}
         changed.declared = dict(self.declared)
         for name in set(map(self.layout.owner, changes)):
             parts = [changed.variables[column] for column in self.layout.columns([name])]

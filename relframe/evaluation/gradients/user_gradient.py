@@ -88,7 +88,7 @@ def _shaped(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     try:
         if np.iscomplexobj(value) or value is None:
             raise TypeError
-        values = np.ma.filled(np.ma.array(value, dtype=float), np.nan).squeeze()
+        values: Array = np.ma.filled(np.ma.array(value, dtype=float), np.nan).squeeze()
     except (TypeError, ValueError):
         raise ModelOutputError(f"gradient must give real numbers for {name!r}.") from None
     wanted = tuple(length for length in shape if length > 1)

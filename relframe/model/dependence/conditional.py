@@ -227,8 +227,8 @@ class _Link:
             try:
                 found.append(action(self.at(row), at[k : k + 1]))
             except InputError:
-                found.append(np.nan)
-        return np.concatenate(np.broadcast_arrays(*found, at[:1])[:-1], axis=-1)
+                found.append(np.full(1, np.nan))
+        return np.concatenate(np.broadcast_arrays(*found), axis=-1)
 
     def rates(self, x: Array, z: Array) -> Array:
         return np.broadcast_to(self.apply(rates, x, z), (2, len(x)))

@@ -6,6 +6,7 @@ an independent variable. The mean of that over an event is the change in its log
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import interpolate, special
@@ -25,7 +26,7 @@ def nudged(marginal: Distribution) -> list[tuple[Distribution, Distribution, flo
     if marginal.is_discrete or not np.isfinite(marginal.std).all():
         return []
     mean, std = marginal.mean, marginal.std
-    h = 1e-4 * std
+    h: Any = 1e-4 * std
     h = np.where((mean > 0) & (mean < 2 * h), mean / 2, h)[()]  # a positive mean stays positive
     return [
         (marginal.with_moments(mean - h, std), marginal.with_moments(mean + h, std), 2 * h),

@@ -57,12 +57,12 @@ class Derived(Distribution):
         return np.where(np.isinf(high), 0.0, density)
 
     @cached_property
-    def mean(self) -> float:  # type: ignore[override]
+    def mean(self) -> Any:  # type: ignore[override]
         values, weights = self._quadrature()
         return weights @ values
 
     @cached_property
-    def std(self) -> float:  # type: ignore[override]
+    def std(self) -> Any:  # type: ignore[override]
         if self._keeps_a_tail and not np.isfinite(self.base.std).all():
             return math.inf
         values, weights = self._quadrature()

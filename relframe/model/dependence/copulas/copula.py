@@ -1,6 +1,6 @@
 """A copula as a driver declares it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,11 @@ from .gumbel import Gumbel
 from .student import Student
 
 ELLIPTICAL = ("gaussian", "student")
-ARCHIMEDEAN = {"clayton": Clayton, "gumbel": Gumbel, "frank": Frank}
+ARCHIMEDEAN: dict[str, Callable[[float, int], CopulaFamily]] = {
+    "clayton": Clayton,
+    "gumbel": Gumbel,
+    "frank": Frank,
+}
 MOST_VARIABLES = 50  # of any family but the Gaussian: the work grows with the square
 STRONGEST_TAU = 0.99  # of an Archimedean family, whose terms overflow soon after
 
