@@ -3,25 +3,33 @@
 import argparse
 import contextlib
 import runpy
+import signal
 import sys
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from . import checks
 from .errors import InputError, ModelError, RunsPending
+from .evaluation.execution import cluster
+from .evaluation.execution.signals import Terminated, ending_tidily
+from .evaluation.journal import status as journal_status
+from .evaluation.journal.reader import is_journal, read_journal
 from .evaluation.lifecycle import SUPERVISOR
 from .report import reference
 from .report.collector import Collector
+from .results.layout import as_csv, as_text
+from .results.storage import write_atomically
 from .version import __version__
 
 SUCCESS, FAILED, BAD_INPUT, NOT_CONVERGED, RUNS_PENDING, INTERRUPTED = 0, 1, 2, 3, 4, 130
+USUAL_WAIT = 30.0  # seconds for a cluster to come up
 _STATUS_HELP = (
     "Exit status: 0 if every result converged, 3 if one did not or a verified design misses its "
     "target, 4 if an OfflineModel waits for runs, 2 for bad input, 1 if the model or the machine "
-    "failed, 130 if interrupted."
+    "failed, 130 if interrupted, 143 if terminated."
 )
 
 
@@ -30,8 +38,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         return options.action(options)
     except (InputError, OSError) as error:
-        print(f"relframe: {error}", file=sys.stderr)
+        _say(error)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        _say("Interrupted.")
+        return INTERRUPTED
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -67,6 +78,12 @@ def _parser() -> argparse.ArgumentParser:
         help="run it on a Dask cluster: an address or a scheduler file",
     )
     run.add_argument(
+        "--wait",
+        type=float,
+        metavar="SECONDS",
+        help=f"how long to wait for the scheduler's first worker (default: {USUAL_WAIT:g})",
+    )
+    run.add_argument(
         "--journal", type=Path, metavar="FILE", help="keep every evaluation, for a restart"
     )
     run.add_argument(
@@ -81,6 +98,11 @@ def _parser() -> argparse.ArgumentParser:
         help="end each analysis after this long, with its estimate so far",
     )
     run.set_defaults(action=_run)
+
+    status = commands.add_parser("status", help="tell how far the runs in a journal have come")
+    status.add_argument("journal", type=Path, metavar="JOURNAL")
+    status.add_argument("--csv", type=Path, metavar="FILE", help="write the runs out, a row each")
+    status.set_defaults(action=_status)
     return parser
 
 
@@ -103,6 +125,18 @@ def _methods(options: argparse.Namespace) -> int:
     return SUCCESS
 
 
+def _status(options: argparse.Namespace) -> int:
+    if options.csv is not None and is_journal(options.csv):
+        raise InputError(f"{options.csv} is a journal, and was left as it is. Name another file.")
+    runs = read_journal(options.journal, with_points=options.csv is not None)
+    print(as_text(str(options.journal), journal_status.summary(runs)))
+    if options.csv is not None:
+        # With the mark, a spreadsheet reads it as UTF-8
+        write_atomically(options.csv, "\ufeff" + as_csv(journal_status.as_table(runs)))
+        print(f"\nWrote {len(runs.errors):,} runs to {options.csv}.")
+    return SUCCESS
+
+
 def _run(options: argparse.Namespace) -> int:
     if not options.driver.is_file():
         raise InputError(f"There is no driver file {options.driver}.")
@@ -112,7 +146,7 @@ def _run(options: argparse.Namespace) -> int:
         raise InputError(f"--workers must be at least 1, not {options.workers}.")
     if options.max_time is not None:
         checks.positive("--max-time", options.max_time)
-    with _cluster(options.scheduler) as client:
+    with _cluster(options) as client:
         overrides = {
             "workers": options.workers,
             "executor": client,
@@ -125,9 +159,12 @@ def _run(options: argparse.Namespace) -> int:
     if not (error or collector.results):
         status, error = BAD_INPUT, "The driver made no call of analyze, sweep or optimize."
     if error:
-        print(f"relframe: {error}", file=sys.stderr)
+        _say(error)
     if collector.results:
         report = collector.write_report(options.driver.name, error)
+        for _, result in collector.results:
+            if result.unfinished:  # the driver never got to print it
+                print(result)
         unconverged = sum(not result.converged for _, result in collector.results)
         print(
             f"\nResults: {len(collector.results)}, not converged: {unconverged}. "
@@ -144,7 +181,10 @@ def _execute(driver: Path, collector: Collector) -> tuple[int, str]:
     sys.argv = [str(driver)]
     sys.path.insert(0, str(driver.parent))
     try:
-        runpy.run_path(str(driver), run_name="__main__")
+        with ending_tidily(then_die=False):
+            runpy.run_path(str(driver), run_name="__main__")
+    except Terminated as stop:
+        return 128 + stop.number, f"Ended by {signal.Signals(stop.number).name}."
     except KeyboardInterrupt:
         return INTERRUPTED, "Interrupted."
     except RunsPending as pending:
@@ -170,21 +210,15 @@ def _execute(driver: Path, collector: Collector) -> tuple[int, str]:
     return SUCCESS, ""
 
 
-@contextlib.contextmanager
-def _cluster(scheduler: str | None) -> Iterator[Any]:
-    if scheduler is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask: install relframe with its [cluster] extra."
-        ) from None
-    where = {"scheduler_file" if Path(scheduler).is_file() else "address": scheduler}
-    try:
-        client = Client(**where, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach the scheduler {scheduler}: {error}") from None
-    with client:
-        yield client
+def _cluster(options: argparse.Namespace) -> contextlib.AbstractContextManager[Any]:
+    if options.scheduler is None:
+        if options.wait is not None:
+            raise InputError("--wait is the time to wait for a cluster, and needs --scheduler.")
+        return contextlib.nullcontext()
+    patience = USUAL_WAIT if options.wait is None else checks.positive("--wait", options.wait)
+    return cluster.connect(options.scheduler, patience, _say)
+
+
+def _say(text: object) -> None:
+    with contextlib.suppress(OSError):  # the terminal may have been closed
+        print(f"relframe: {text}", file=sys.stderr)

@@ -17,13 +17,27 @@ class ArgumentError(InputError, TypeError):
 class ModelError(RuntimeError):
     """The user's model failed. `point` holds the variables that it was given."""
 
-    def __init__(self, message: str, point: Mapping[str, float] | None = None) -> None:
+    def __init__(self, message: str, point: Mapping[str, Any] | None = None) -> None:
         super().__init__(message)
         self.point = dict(point or {})
 
 
 class ModelOutputError(InputError, ModelError):
     """The model returned something that is no response. No search backs away from this."""
+
+
+class RunKilled(ModelError):
+    """A run was ended from outside, as by a queue or for want of memory. No journal keeps it."""
+
+
+def was_killed(status: int) -> bool:
+    """Whether a process that ended with this status was killed, as against crashing or failing."""
+    signals = (1, 2, 9, 15)  # SIGHUP, SIGINT, SIGKILL and SIGTERM; a shell adds 128 to them
+    return -status in signals or status - 128 in signals or status == 0xC000013A  # Windows' Ctrl-C
+
+
+class ClusterError(OSError):
+    """The workers were lost, or never came. It is no fault of the model."""
 
 
 class RunsPending(Exception):

@@ -1,10 +1,10 @@
 """The one gate to the model: it counts, caches, keeps the budget and handles failed runs."""
 
 import contextlib
-import hashlib
+import functools
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,16 +12,17 @@ from ..arrays import Array
 from ..errors import ModelOutputError
 from ..model.problem import Problem
 from ..threads import USERS_THREADS
+from . import cache
 from .budget import Budget
-from .calls import ACROSS_POINTS, Outcome, may_mix_points
+from .calls import ACROSS_POINTS, may_mix_points
 from .cost import Cost
-from .execution.runner import CHECK, RUN, Runner
+from .execution.runner import Runner
 from .gradients.user_gradient import read_gradient
-from .journal.fingerprint import fingerprint
+from .journal.schema import CHECK, RUN
 from .progress import Progress
 
-LARGEST_CACHED_BATCH = 1024  # larger batches are samples, which never come again
-MOST_CACHED_POINTS = 100_000
+if TYPE_CHECKING:
+    from .earlier import EarlierRuns
 
 
 class Evaluator:
@@ -34,13 +35,13 @@ class Evaluator:
         seed: int,
         budget: Budget,
         progress: Progress,
-        runs: Any = None,
+        earlier: "EarlierRuns | None" = None,
     ) -> None:
         self.problem = problem
         self.seed = seed
         self.rng = np.random.Generator(np.random.SFC64(seed))  # the fastest for normal samples
         self.budget = budget
-        self.runs = runs  # the option as the driver gave it
+        self.earlier = self.runs = earlier  # what `runs=` gave
         self.progress = progress
         self.cost = Cost()
         self._runner = runner
@@ -48,8 +49,9 @@ class Evaluator:
         self._seconds_a_point: float | None = None  # in the latest batch, with every worker busy
         column = {name: i for i, name in enumerate(problem.variables)}
         self._columns = [column[name] for name in problem.arguments]
-        self._cache: dict[bytes, Array] = {}
+        self._cache = cache.Cache()
         self._checks_due = 3 * (problem.vectorized and may_mix_points(problem.limit_state))
+        self._largest = np.zeros(1)  # the size of each response, while checks are due
 
     @property
     def responses(self) -> tuple[str, ...]:
@@ -99,39 +101,30 @@ class Evaluator:
         counts as an invalid run provided that some run has worked.
         """
         u = np.broadcast_to(np.nan, (len(x), len(self.problem.random))) if u is None else u
-        if len(x) > LARGEST_CACHED_BATCH or not len(x):
+        if len(x) > cache.LARGEST_BATCH or not len(x):
             return self._run(x, u, tolerant)
-        keys = [_key(row) for row in self._arguments(x) + 0.0]
-        new = list({key: i for i, key in enumerate(keys) if key not in self._cache}.items())
-        fresh: dict[bytes, Array] = {}
+        keys = [cache.key_of(row) for row in self._arguments(x)]
+        known = self._cache.find(keys)
+        new = {key: i for i, key in enumerate(keys) if key not in known}
         if new:
-            rows = slice(None) if len(new) == len(x) else [i for _, i in new]
+            rows = slice(None) if len(new) == len(x) else list(new.values())
             values = self._run(x[rows], u[rows], tolerant)
-            fresh = dict(zip((key for key, _ in new), values.copy(), strict=True))
-            if len(self._cache) < MOST_CACHED_POINTS:
-                self._cache.update(fresh)
+            self._cache.add(list(new), values)
             if len(new) == len(x):
                 return values
+            known.update(zip(new, values, strict=True))
         values = self._blank(len(x))
         for i, key in enumerate(keys):
-            values[i] = fresh[key] if key in fresh else self._cache[key]
+            values[i] = known[key]
         return values
 
     def gradient(self, x: Array) -> Array:
         """The problem's own gradient at one point: a row a response, a column a variable."""
         for cost in self._costs:
             cost.n_gradients += 1
+        work_out = functools.partial(read_gradient, self.problem, x, self.responses)
         journal = self._runner.journal
-        if journal is None:
-            return read_gradient(self.problem, x, self.responses)
-        # Its columns follow all the variables, so they are part of what identifies it
-        label = fingerprint((self.problem.gradient, tuple(self.problem.variables), self.responses))
-        key = b"d" + label.encode()[:16] + (x + 0.0).astype("<f8").tobytes()
-        stored = journal.find([key]).get(key)
-        if stored is None or stored.values is None:
-            stored = Outcome((), read_gradient(self.problem, x, self.responses).reshape(1, -1))
-            journal.record([key], stored)
-        return np.array(stored.values).reshape(-1, len(x))
+        return work_out() if journal is None else journal.gradient(x, self.responses, work_out)
 
     def _arguments(self, x: Array) -> Array:
         return x if len(self._columns) == x.shape[1] else x[:, self._columns]
@@ -162,8 +155,11 @@ class Evaluator:
                 cost.first_error = str(self._runner.model_error(rows[row], batch.failures[row]))
         if cut_short:
             raise self.budget.exhausted()
-        if self._checks_due and len(x) > 1:
-            self._check_batching(u, x, values)
+        if self._checks_due:
+            sizes = np.nan_to_num(np.abs(values), posinf=0).max(axis=0, initial=0)
+            self._largest = np.maximum(self._largest, sizes)
+            if len(x) > 1:
+                self._check_batching(u, x, values)
         return values
 
     def _check_batching(self, u: Array, x: Array, values: Array) -> None:
@@ -181,7 +177,8 @@ class Evaluator:
             alone = self._run(x[k : k + 1], u[k : k + 1], tolerant=True, kind=CHECK)[0]
             with np.errstate(invalid="ignore"):
                 spread = np.nan_to_num(np.abs(values - values[k]), posinf=0).max(axis=0)
-                mixed = np.abs(alone - values[k]) > 1e-4 * spread + 1e-9 * np.abs(alone)
+                # NumPy sums a batch in another order, and its rounding does not vanish with g
+                mixed = np.abs(alone - values[k]) > 1e-4 * spread + 1e-9 * self._largest
             if mixed.any():
                 raise ModelOutputError(
                     f"With vectorized=True a point's value must not depend on its batch, but one "
@@ -202,8 +199,3 @@ class _Charging:
 
     def __exit__(self, *_: object) -> None:
         self.open_costs.pop()
-
-
-def _key(row: Array) -> bytes:
-    data = row.tobytes()
-    return data if len(data) <= 128 else hashlib.blake2b(data, digest_size=20).digest()

@@ -17,12 +17,15 @@ from ..results.record import Record
 from ..results.storage import FilePath
 from ..threads import ONE_THREAD
 from .budget import Budget
+from .earlier import EarlierRuns
 from .evaluator import Evaluator
 from .execution.batch_model import BatchModel
-from .execution.engines import choose_engine
+from .execution.choice import choose_engine
+from .execution.engine import Engine
 from .execution.runner import Runner
+from .execution.signals import ending_tidily
 from .journal.database import Journal
-from .journal.fingerprint import fingerprint
+from .journal.fingerprint import fingerprint_while_running
 from .progress import Progress
 
 R = TypeVar("R", bound=Record)
@@ -66,24 +69,26 @@ def start_run(problem: Problem, label: str, options: RunOptions) -> Iterator[Eva
     max_evals = None if options.max_evals is None else checks.count("max_evals", options.max_evals)
     max_time = None if options.max_time is None else checks.positive("max_time", options.max_time)
     budget = Budget(max_evals, max_time)
-    workers = None if options.workers is None else checks.count("workers", options.workers)
+    earlier = None if options.runs is None else EarlierRuns(options.runs, problem, options.journal)
     with contextlib.ExitStack() as stack:
+        stack.enter_context(ending_tidily(then_die=True))
         progress = Progress(label, checks.flag("progress", options.progress))
         stack.callback(progress.close)
-        engine = choose_engine(problem.limit_state, workers, options.executor)
-        journal = _open_journal(problem, options)
-        if journal is not None:
-            stack.callback(journal.close)
-        stack.push(lambda kind, *_: engine.close(interrupted=kind is not None))
+        timed = max_time is not None
+        engine = choose_engine(problem, options.workers, options.executor, timed, progress)
         # An analysis that the model itself makes is none of the supervisor's business
         stack.callback(SUPERVISOR.reset, SUPERVISOR.set(None))
+        # Closed after the engine, so that solvers are stopped first
+        files = stack.enter_context(contextlib.ExitStack())
+        stack.push(lambda kind, *_: engine.close(interrupted=kind is not None))
+        journal = files.enter_context(_open_journal(problem, options, engine))
         stack.enter_context(ONE_THREAD)
         if isinstance(problem.limit_state, BatchModel):
             seed = problem.limit_state.kept_seed(seed)
         elif seed is None:
             seed = secrets.randbelow(2**32) if journal is None else journal.seed
         runner = Runner(problem, engine, journal, budget, progress)
-        yield Evaluator(problem, runner, seed, budget, progress, options.runs)
+        yield Evaluator(problem, runner, seed, budget, progress, earlier)
 
 
 def finish_run(result: R) -> R:
@@ -101,13 +106,22 @@ def keep_unfinished(result: Record) -> None:
         supervisor.collect(result)
 
 
-def _open_journal(problem: Problem, options: RunOptions) -> Journal | None:
-    trust = checks.flag("trust_journal", options.trust_journal)
-    if options.journal is None:
-        return None
-    if not isinstance(options.journal, str | os.PathLike) or os.path.isdir(options.journal or "."):
-        raise InputError(f"journal must be the path of a file, not {options.journal!r}.")
-    return Journal(options.journal, problem.arguments, fingerprint(problem.limit_state), trust)
+@contextlib.contextmanager
+def _open_journal(
+    problem: Problem, options: RunOptions, engine: Engine
+) -> Iterator[Journal | None]:
+    path, trust = options.journal, checks.flag("trust_journal", options.trust_journal)
+    if path is None:
+        yield None
+        return
+    if not isinstance(path, str | os.PathLike) or os.path.isdir(path or "."):
+        raise InputError(f"journal must be the path of a file, not {path!r}.")
+    run_again = Runner(problem, engine, None, Budget(), Progress("", False)).run_one
+    with (
+        fingerprint_while_running(problem.limit_state) as fingerprint,
+        contextlib.closing(Journal(path, problem, fingerprint, trust, run_again)) as journal,
+    ):
+        yield journal
 
 
 def _checked_seed(seed: int) -> int:

@@ -33,6 +33,7 @@ class Progress:
         self._started = time.monotonic()
         self._line: Any = None
         self._done = 0
+        self._awaited = ""
         self.total: int | None = None  # the expected number of evaluations, where it is known
         self.status = ""
         self.latest: Interim | None = None
@@ -46,6 +47,11 @@ class Progress:
         if self._line is not None:
             self._line.refresh()  # the next evaluation may be hours away
 
+    def wait_for(self, what: str) -> None:
+        """Say what the run is held up by, or with "" that it no longer is."""
+        self._awaited = what
+        self._show()
+
     def advance(self, evaluations: int) -> None:
         self._done += evaluations
         self._show()
@@ -57,7 +63,8 @@ class Progress:
     def _show(self) -> None:
         if not self._enabled or time.monotonic() - self._started < QUIET_SECONDS:
             return
-        text = f"{self._label}: {self.status}" if self.status else self._label
+        status = f"waiting for {self._awaited}" if self._awaited else self.status
+        text = f"{self._label}: {status}" if status else self._label
         if self._line is None:
             from tqdm import tqdm
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import relframe as rf
-from relframe.evaluation.solvers.templates import fit_number
+from relframe.evaluation.solvers.numbers import fit_number
 
 SOLVER = """
 import pathlib, subprocess, sys, time

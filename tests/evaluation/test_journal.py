@@ -172,7 +172,7 @@ def execute(path, statement):
         (lambda path: path.write_bytes(path.read_bytes()[:8192] + b"\xff" * 8192), "damaged"),
         (lambda path: execute(path, "UPDATE runs SET vals = zeroblob(8)"), "checksum"),
         (lambda path: execute(path, "DROP TABLE runs"), "damaged"),
-        (lambda path: execute(path, "PRAGMA user_version = 2"), "format version 2"),
+        (lambda path: execute(path, "PRAGMA user_version = 3"), "format version 3"),
         (lambda path: execute(path, "PRAGMA application_id = 0"), "no relframe journal"),
     ],
 )

@@ -147,12 +147,12 @@ def interrupt_a_solver_on(cluster, folder):
     ]
     problem = r_minus_s(rf.ExternalModel(command, {}, lambda folder, R: R, workdir=folder))
 
-    def ctrl_c(futures, **_):
+    def ctrl_c(*_):
         wait_until(pid_file.exists)
         raise KeyboardInterrupt
 
     with (
-        mock.patch("relframe.evaluation.execution.engines.futures.wait", ctrl_c),
+        mock.patch("relframe.evaluation.execution.executor.futures.wait", ctrl_c),
         pytest.raises(KeyboardInterrupt),
     ):
         rf.analyze(problem, executor=cluster)

@@ -1,22 +1,23 @@
 """Getting the responses at some points: from the journal, or else from the model."""
 
+import subprocess
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, ModelError, ModelOutputError, RunsPending
+from ...errors import InputError, ModelError, ModelOutputError, RunKilled, RunsPending, was_killed
 from ...model.problem import Problem
 from ..budget import Budget
 from ..calls import ModelCall, Outcome
 from ..journal.database import Journal
+from ..journal.schema import RUN
 from ..progress import Progress
 from .batch_model import BatchModel
-from .engines import InProcess
+from .engine import Engine
 
-# Kinds of journal entry. A check must not be answered by the run that it checks.
-RUN, CHECK = b"r", b"c"
-MOST_CALLS_AT_ONCE = 4096
+Rows = slice | Array  # some rows of a batch; a slice where it can be, since that copies nothing
 
 
 @dataclass
@@ -24,12 +25,15 @@ class Batch:
     """The responses at a batch of points, filled in as they come."""
 
     rows: Array
-    keys: list[bytes]
+    kind: bytes
     finished: Array  # for each row; some stay False if time runs out
     values: Array | None = None
     failures: dict[int, Outcome] = field(default_factory=dict)
     n_replayed: int = 0
     n_wasted: int = 0  # points of vectorised calls that failed whole, and were run again singly
+
+    def unfinished(self) -> Array:
+        return np.flatnonzero(~self.finished)
 
 
 class Runner:
@@ -38,15 +42,15 @@ class Runner:
     def __init__(
         self,
         problem: Problem,
-        engine: InProcess,
+        engine: Engine,
         journal: Journal | None,
         budget: Budget,
         progress: Progress,
     ) -> None:
         self.responses: tuple[str, ...] = ()  # known once a run has succeeded
         self.journal = journal
-        self._problem, self._engine, self._progress = problem, engine, progress
-        self._budget = budget
+        self._problem, self._engine = problem, engine
+        self._budget, self._progress = budget, progress
         model = problem.limit_state
         self._batch_model = model if isinstance(model, BatchModel) else None
         self._call = ModelCall(problem.arguments, problem.vectorized, problem.layout)
@@ -58,18 +62,17 @@ class Runner:
 
     def run(self, rows: Array, tolerant: bool, room: float, kind: bytes = RUN) -> Batch:
         """The responses at rows of the model's arguments. `room` is the spare budget."""
-        keys = self.journal.keys(rows, kind) if self.journal else []
-        batch = Batch(rows, keys, np.zeros(len(rows), bool))
+        batch = Batch(rows, kind, np.zeros(len(rows), bool))
         strict = self._problem.on_error == "raise" and not tolerant
-        missing = self._replay(batch, strict) if self.journal else None
         if self._batch_model is not None:
-            self._run_together(self._batch_model, batch)
-            missing = []
-        elif self._problem.vectorized:
-            missing = self._run_in_blocks(batch, missing, room)
-        singles = range(len(rows)) if missing is None else missing
-        for first in range(0, len(singles), MOST_CALLS_AT_ONCE):
-            self._run_singly(batch, singles[first : first + MOST_CALLS_AT_ONCE], strict)
+            self._run_together(batch, self._batch_model)
+        else:
+            if self.journal is not None:
+                self._replay(batch, self.journal, strict)
+            if self._problem.vectorized and len(rows) - batch.n_replayed > 1:
+                self._run_in_blocks(batch, room)
+            else:
+                self._run_singly(batch, strict)
         if batch.failures and self._problem.on_error == "raise" and (strict or not self.responses):
             row = min(batch.failures)
             raise self.model_error(rows[row], batch.failures[row]) from batch.failures[row].error
@@ -77,115 +80,137 @@ class Runner:
             batch.values = np.full((len(rows), len(self.responses) or 1), np.nan)
         return batch
 
+    def run_one(self, row: Array) -> Outcome:
+        values = self.run(row[None], tolerant=False, room=0).values
+        return Outcome(self.responses, values)
+
     def model_error(self, row: Array, failure: Outcome) -> ModelError:
         point = dict(zip(self._problem.arguments, row.tolist(), strict=True))
-        shown = [f"{name}={value:.10g}" for name, value in list(point.items())[:20]]
+        shown = [f"{name}={point[name]:.10g}" for name in self._problem.arguments[:20]]
         where = ", ".join(shown + ["..."] * (len(point) > 20))
-        message = f"The model failed at {where}: {failure.describe_error()}"
+        what = "A run was lost" if _was_killed(failure.error) else "The model failed"
+        message = f"{what} at {where}: {failure.describe_error()}"
         if self._problem.vectorized and isinstance(failure.error, TypeError):
             message += ". With vectorized=True it gets arrays: use numpy's functions, not math's."
-        return ModelError(message, point)
+        return ModelError(message, self._problem.layout.gather(point))
 
-    def _replay(self, batch: Batch, strict: bool) -> list[int]:
-        assert self.journal is not None
-        found, missing = self.journal.find(batch.keys), []
-        for row, key in enumerate(batch.keys):
+    def _replay(self, batch: Batch, journal: Journal, strict: bool) -> None:
+        keys = journal.keys(batch.rows, batch.kind)
+        found = journal.find(keys)
+        for row, key in enumerate(keys):
             # A failure that would end the run is tried again: its cause may have been mended
-            if key not in found or (found[key].error and (strict or not self._may_tolerate)):
-                missing.append(row)
-            else:
-                self._store(batch, [row], found[key])
-        batch.n_replayed = len(batch.rows) - len(missing)
+            if key in found and not (found[key].error and (strict or not self._may_tolerate)):
+                self._store(batch, slice(row, row + 1), found[key])
+                batch.n_replayed += 1
         self._progress.advance(batch.n_replayed)
-        return missing
 
     @property
     def _may_tolerate(self) -> bool:
         return bool(self.responses) or self._problem.on_error == "invalid"
 
-    def _run_together(self, model: BatchModel, batch: Batch) -> None:
-        rows = np.flatnonzero(~batch.finished)
-        outputs = model.run_batch(self._problem.arguments, batch.rows[rows]) if len(rows) else []
-        for row, output in zip(rows.tolist(), outputs, strict=True):
+    def _run_together(self, batch: Batch, model: BatchModel) -> None:
+        outputs = model.run_batch(self._problem, batch.rows) if len(batch.rows) else []
+        for row, output in enumerate(outputs):
             failed = isinstance(output, Exception)
             outcome = Outcome(error=output) if failed else self._call.read(output, 1)
-            self._finish(batch, slice(row, row + 1), outcome)
+            self._finish(batch, slice(row, row + 1), outcome, None)
 
-    def _run_in_blocks(self, batch: Batch, missing: list[int] | None, room: float) -> list[int]:
-        """Run a vectorised model. Returns the rows of any block that raised, to be run singly."""
-        count = len(batch.rows) if missing is None else len(missing)
-        if count < 2:
-            return list(range(count)) if missing is None else missing
-        if missing is None and self._engine.width == 1:
-            blocks: list = [slice(None)]
-        else:
-            rows = np.arange(count) if missing is None else np.array(missing)
-            blocks = np.array_split(rows, min(self._engine.width, count // 2))
-        calls = [self._call.arguments_for(batch.rows[block]) for block in blocks]
-        spoilt, cause = [], None
-        for index, output, error in self._engine.run(calls, lambda: False):
+    def _run_in_blocks(self, batch: Batch, room: float) -> None:
+        """Run a vectorised model. The rows of any block that raises are then run singly."""
+        blocks: Sequence[Rows] = [slice(None)]
+        if batch.n_replayed or self.width > 1:
+            missing = batch.unfinished()
+            blocks = np.array_split(missing, min(self.width, len(missing) // 2))
+        cause = None
+        for call, output, error, seconds in self._engine.run(
+            len(blocks), lambda k: self._call.arguments_for(batch.rows[blocks[k]]), lambda: False
+        ):
             if error is None:
-                self._finish(
-                    batch, blocks[index], self._call.read(output, len(batch.rows[blocks[index]]))
-                )
-            else:
-                spoilt += np.arange(len(batch.rows))[blocks[index]].tolist()
-                cause = error
-        if cause is None:
-            return []
+                outcome = self._call.read(output, len(batch.finished[blocks[call]]))
+                self._finish(batch, blocks[call], outcome, seconds)
+            cause = cause if error is None else error
+        if cause is not None:
+            self._find_failures(batch, cause, room)
+
+    def _find_failures(self, batch: Batch, cause: Exception, room: float) -> None:
         if isinstance(cause, InputError | RunsPending):
             raise cause
-        if len(spoilt) > room:
+        batch.n_wasted, known = len(batch.unfinished()), len(batch.failures)
+        if batch.n_wasted > room:
             raise ModelError(
-                f"The model failed on a batch of {len(spoilt)}, and max_evals leaves no room "
+                f"The model failed on a batch of {batch.n_wasted}, and max_evals leaves no room "
                 f"to find the point: {cause!r}"
             ) from cause
-        batch.n_wasted = len(spoilt)
-        self._run_singly(batch, sorted(spoilt), strict=False)
-        if not batch.failures and batch.finished.all():
+        self._run_singly(batch, strict=False)
+        if len(batch.failures) == known and batch.finished.all() and not _was_killed(cause):
             raise ModelOutputError(
                 f"With vectorized=True the limit state must take arrays, but on a batch it raised "
                 f"{cause!r}. Use NumPy functions in it, or set vectorized=False."
             ) from cause
-        return []
 
-    def _run_singly(self, batch: Batch, rows: range | list[int], strict: bool) -> None:
-        calls = [self._call.arguments_for(batch.rows[row : row + 1]) for row in rows]
-        # Calls that are under way when one fails still finish, and reach the journal
-        for index, output, error in self._engine.run(
-            calls, lambda: (strict and bool(batch.failures)) or self._budget.is_out_of_time()
+    def _run_singly(self, batch: Batch, strict: bool) -> None:
+        """Calls that are under way when one fails still finish, and reach the journal."""
+        rows = [slice(row, row + 1) for row in batch.unfinished().tolist()]
+        fault: Exception | None = None
+
+        def stopping() -> bool:
+            return bool(fault or (strict and batch.failures)) or self._budget.is_out_of_time()
+
+        for call, output, error, seconds in self._engine.run(
+            len(rows), lambda k: self._call.arguments_for(batch.rows[rows[k]]), stopping
         ):
-            if isinstance(error, InputError | RunsPending):
-                raise error
-            outcome = self._call.read(output, 1) if error is None else Outcome(error=error)
-            self._finish(batch, slice(rows[index], rows[index] + 1), outcome)
+            try:
+                if isinstance(error, InputError | RunsPending):
+                    raise error
+                outcome = self._call.read(output, 1) if error is None else Outcome(error=error)
+                self._finish(batch, rows[call], outcome, seconds)
+            except (InputError, RunsPending) as caught:
+                fault = fault or caught
+        if fault:
+            raise fault
 
-    def _finish(self, batch: Batch, where: slice | Array, outcome: Outcome) -> None:
-        if self.journal:
-            keys = batch.keys[where] if isinstance(where, slice) else [batch.keys[k] for k in where]
-            self.journal.record(keys, outcome)
+    def _finish(self, batch: Batch, where: Rows, outcome: Outcome, seconds: float | None) -> None:
+        self._store(batch, where, outcome)  # first, so that no journal keeps what this refuses
+        if self.journal is not None and not _was_killed(outcome.error):
+            self.journal.record(batch.rows[where], batch.kind, outcome, seconds)
         self._progress.advance(1 if outcome.values is None else len(outcome.values))
-        self._store(batch, where, outcome)
 
-    def _store(self, batch: Batch, where: slice | Array | list[int], outcome: Outcome) -> None:
+    def _store(self, batch: Batch, where: Rows, outcome: Outcome) -> None:
         batch.finished[where] = True
         if outcome.values is None:
-            batch.failures[where.start if isinstance(where, slice) else int(where[0])] = outcome
+            assert isinstance(where, slice)  # only a single run is known to have failed
+            batch.failures[where.start] = outcome
             return
         values = outcome.values
         if outcome.responses != self.responses:
             if len(outcome.responses) == 1 and np.isnan(values).all():
                 return  # a bare NaN stands for all responses
             self.responses = self.responses or outcome.responses
-            if set(outcome.responses) != set(self.responses):
-                raise ModelOutputError(
-                    f"The limit state must return the same responses every time, but it gave "
-                    f"{list(self.responses)} and then {list(outcome.responses)}."
-                )
-            values = values[:, [outcome.responses.index(name) for name in self.responses]]
+            values = values[:, self._columns_in(outcome.responses)]
         if len(values) == len(batch.rows):
             batch.values = values
             return
         if batch.values is None:
             batch.values = np.full((len(batch.rows), len(self.responses)), np.nan)
         batch.values[where] = values
+
+    def _columns_in(self, responses: tuple[str, ...]) -> list[int]:
+        column = {name: i for i, name in enumerate(responses)}
+        if column.keys() != set(self.responses):
+            raise ModelOutputError(
+                f"The limit state must return the same responses every time, but it gave "
+                f"{_listed(self.responses)} and then {_listed(responses)}."
+            )
+        return [column[name] for name in self.responses]
+
+
+def _was_killed(error: Exception | None) -> bool:
+    if isinstance(error, subprocess.CalledProcessError):  # from a model that runs its own solver
+        return was_killed(error.returncode)
+    return isinstance(error, RunKilled)
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    return (
+        str(list(names)) if len(names) <= 20 else f"{len(names):,}, from {names[0]} to {names[-1]}"
+    )

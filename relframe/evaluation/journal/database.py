@@ -1,200 +1,169 @@
-"""The journal: a SQLite file that keeps every evaluation as it finishes.
+"""The journal: a SQLite file that keeps every evaluation of one model as it finishes."""
 
-Format 1 has two tables. `meta` holds text by key: the model's `fingerprint`, its `arguments` as
-JSON, the `python` version that made that fingerprint, and the `seed` for runs that give none.
-`runs` holds a `point` (a kind byte, then the arguments as little-endian doubles), the `responses`
-as JSON, their `vals` as doubles or else an `error`, and a CRC-32 of all four.
-"""
-
-import contextlib
-import functools
 import json
 import secrets
-import sqlite3
 import sys
 import time
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError, ModelError
+from ...arrays import Array
+from ...errors import InputError
+from ...model.problem import Problem
 from ...results.storage import FilePath
 from ..calls import Outcome
+from . import connection, migration, schema
+from .connection import explained, transaction
+from .fingerprint import fingerprint
+from .schema import Entry
 
-FORMAT_VERSION = 1
-APPLICATION_ID = 0x52454C46  # "RELF"
-PATIENCE = 60.0  # seconds to wait for another run that is writing
+# A wide point, such as a random field, is always found by its digest. Its values serve only
+# `runs=` and the export, so they are kept until the file is this large, and no longer.
+WIDE_POINT = 1000
+BYTES_WITH_WIDE_POINTS = 100_000_000
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
-_TABLES = (
-    "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    "CREATE TABLE runs (point BLOB PRIMARY KEY, responses TEXT, vals BLOB, error TEXT,"
-    " checksum INTEGER) WITHOUT ROWID",
-)
 
 
 class Journal:
-    """An open journal for one model. With `trust`, a changed model takes it over."""
+    """An open journal for one model.
+
+    Parameters
+    ----------
+    trust
+        A changed model takes the journal over.
+    run_again
+        Runs the model at one row of its arguments, should an old journal need that check.
+    """
 
     def __init__(
-        self, path: FilePath, arguments: Sequence[str], fingerprint: str, trust: bool
+        self,
+        path: FilePath,
+        problem: Problem,
+        model_fingerprint: str,
+        trust: bool,
+        run_again: Callable[[Array], Outcome],
     ) -> None:
         self.path = Path(path)
-        self._order = np.argsort(arguments)  # so that the order of declaration does not matter
-        with self._explained():
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            self._refuse_other_files()
-            self._db = sqlite3.connect(self.path, timeout=PATIENCE, isolation_level=None)
-            try:
-                self.seed = self._open(json.dumps(sorted(arguments)), fingerprint, trust)
-            except BaseException:
-                self._db.close()
-                raise
+        self._problem = problem
+        self._order = np.argsort(problem.arguments)  # so that the order declared does not matter
+        self._gradient_kinds: dict[tuple[str, ...], bytes] = {}
+        self._meta = {
+            "fingerprint": model_fingerprint,
+            "python": _PYTHON,
+            "arguments": json.dumps(sorted(problem.arguments)),
+            "declared": json.dumps(problem.arguments),
+        }
+        with explained(self.path):
+            self._db = connection.open_to_write(self.path)
+        try:
+            self.seed = self._open(trust, run_again)
+        except BaseException:
+            self._db.close()
+            raise
+        self._runs = schema.Runs(self._db)
 
-    def keys(self, rows: np.ndarray, kind: bytes) -> list[bytes]:
-        return [kind + row.tobytes() for row in (rows[:, self._order] + 0.0).astype("<f8")]
+    def keys(self, rows: Array, kind: bytes) -> list[bytes]:
+        return [schema.key_of(kind, row[self._order]) for row in rows]
 
-    def find(self, keys: Sequence[bytes]) -> dict[bytes, Outcome]:
-        found = {}
-        with self._explained():
-            for first in range(0, len(keys), 500):
-                part = keys[first : first + 500]
-                query = f"SELECT * FROM runs WHERE point IN ({','.join('?' * len(part))})"
-                for *row, checksum in self._db.execute(query, part).fetchall():
-                    found[row[0]] = _outcome(row, checksum)
-        return found
+    def find(self, keys: list[bytes]) -> dict[bytes, Outcome]:
+        with explained(self.path):
+            return dict(self._runs.find(keys))
 
-    def record(self, keys: Sequence[bytes], outcome: Outcome) -> None:
+    def record(self, rows: Array, kind: bytes, outcome: Outcome, seconds: float | None) -> None:
         """Write one call's points, and return only once they are on the disk."""
-        if outcome.values is None:
-            rows = [(key, "", b"", outcome.describe_error()) for key in keys]
-        else:
-            names, values = _as_json(outcome.responses), outcome.values.astype("<f8")
-            rows = [(key, names, row.tobytes(), "") for key, row in zip(keys, values, strict=True)]
-        insert = "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?)"
-        with self._explained():
-            if len(rows) == 1:
-                self._db.execute(insert, (*rows[0], _checksum(*rows[0])))
-                return
-            with self._transaction():
-                self._db.executemany(insert, [(*row, _checksum(*row)) for row in rows])
+        each, now = None if seconds is None else seconds / len(rows), time.time()
+        with explained(self.path), transaction(self._db):
+            keeps_points = rows.shape[1] < WIDE_POINT or self._size() < BYTES_WITH_WIDE_POINTS
+            entries = [
+                Entry(kind, point if keeps_points else None, _one_row(outcome, i), each, now)
+                for i, point in enumerate(rows[:, self._order])
+            ]
+            self._runs.write(self.keys(rows, kind), entries)
+
+    def gradient(
+        self, x: Array, responses: tuple[str, ...], work_out: Callable[[], Array]
+    ) -> Array:
+        """The problem's own gradient at x: the one that is stored, or else a new one."""
+        if responses not in self._gradient_kinds:  # once, in case the function alters its data
+            kind = schema.gradient_kind(self._problem, responses, fingerprint)
+            self._gradient_kinds[responses] = kind
+        kind = self._gradient_kinds[responses]
+        key = schema.key_of(kind, x)
+        stored = self.find([key]).get(key)
+        if stored is None:
+            stored = Outcome((), work_out().reshape(1, -1))
+            with explained(self.path), transaction(self._db):
+                self._runs.write([key], [Entry(kind, None, stored)])
+        return np.array(stored.values).reshape(-1, len(x))
 
     def close(self) -> None:
         self._db.close()
 
-    def _refuse_other_files(self) -> None:
-        size = self.path.stat().st_size if self.path.is_file() else 0
-        if 0 < size < 100:  # SQLite would take so short a file for an empty database
-            raise sqlite3.DatabaseError("file is not a database")
+    def _size(self) -> int:
+        query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+        return self._db.execute(query).fetchone()[0]
 
-    def _open(self, arguments: str, fingerprint: str, trust: bool) -> int:
-        mine = {"fingerprint": fingerprint, "arguments": arguments, "python": _PYTHON}
-        with self._transaction():
-            if not self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-                self._create(mine)
-            meta = self._checked_meta()
-            if not self._db.execute("SELECT 1 FROM runs LIMIT 1").fetchone():
-                trust, meta["arguments"] = True, arguments  # nothing stored, so nothing at stake
-            self._check_model(meta, mine, trust)
-            if trust:
-                self._db.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", mine.items())
-        for _ in range(100):  # this switch does not wait for a lock by itself
-            with contextlib.suppress(sqlite3.OperationalError):
-                self._db.execute("PRAGMA journal_mode = WAL")
-                break
-            time.sleep(0.02)
-        self._db.execute("PRAGMA synchronous = FULL")
+    def _open(self, trust: bool, run_again: Callable[[Array], Outcome]) -> int:
+        """Make sure that the file is this model's and of today's format. Returns its seed."""
+        db = self._db
+        with explained(self.path):
+            if self._is_new():
+                self._create()
+            version, meta = schema.checked_meta(db, self.path)
+            schema.check_integrity(db)
+            is_empty = not db.execute("SELECT 1 FROM runs LIMIT 1").fetchone()
+            if not is_empty:  # or else nothing is at stake
+                self._check_arguments(meta)
+            if not (is_empty or trust or self._is_same_model(version, meta, run_again)):
+                python = f" (or Python has, from {meta['python']})" * (meta["python"] != _PYTHON)
+                raise InputError(
+                    f"The model has changed{python} since the journal {self.path} was written, so "
+                    "its values may no longer hold. Give a new journal file or, if the change "
+                    "cannot alter any value, pass trust_journal=True once."
+                )
+            self._db = db = connection.with_best_log(db, self.path)
+            with transaction(db):
+                if schema.checked_meta(db, self.path)[0] == 1:  # unless another run was quicker
+                    migration.migrate(db, self._problem)
+                changed = [item for item in self._meta.items() if item not in meta.items()]
+                db.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", changed)
         return int(meta["seed"])
 
-    def _create(self, meta: dict[str, str]) -> None:
-        for table in _TABLES:
-            self._db.execute(table)
-        self._db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-        self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-        seed = ("seed", str(secrets.randbelow(2**32)))
-        self._db.executemany("INSERT INTO meta VALUES (?, ?)", [*meta.items(), seed])
+    def _is_new(self) -> bool:
+        return not self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
 
-    def _checked_meta(self) -> dict[str, str]:
-        owner, version, state = (
-            self._db.execute(f"PRAGMA {name}").fetchone()[0]
-            for name in ("application_id", "user_version", "integrity_check(1)")
-        )
-        if owner != APPLICATION_ID:
-            raise InputError(
-                f"{self.path} is a database, but no relframe journal. Name another file."
-            )
-        if version != FORMAT_VERSION:
-            raise InputError(
-                f"The journal {self.path} has format version {version}, but this relframe reads "
-                f"version {FORMAT_VERSION}. Upgrade relframe to open a newer file."
-            )
-        meta = dict(self._db.execute("SELECT key, value FROM meta"))
-        whole = {"fingerprint", "arguments", "python", "seed"} <= meta.keys()
-        if state != "ok" or not whole or not str(meta["seed"]).isdecimal():
-            raise sqlite3.DatabaseError("its structure is broken")
-        return meta
+    def _create(self) -> None:
+        with transaction(self._db):
+            if not self._is_new():  # another run was quicker
+                return
+            for table in (schema.META, *schema.TABLES):
+                self._db.execute(table)
+            self._db.execute(f"PRAGMA application_id = {schema.APPLICATION_ID}")
+            self._db.execute(f"PRAGMA user_version = {schema.FORMAT_VERSION}")
+            meta = self._meta | {"seed": str(secrets.randbelow(2**32))}
+            self._db.executemany("INSERT INTO meta VALUES (?, ?)", meta.items())
 
-    def _check_model(self, meta: dict[str, str], mine: dict[str, str], trust: bool) -> None:
-        if meta["arguments"] != mine["arguments"]:
+    def _check_arguments(self, meta: dict[str, str]) -> None:
+        then, now = json.loads(meta["arguments"]), sorted(self._problem.arguments)
+        if then != now:
             raise InputError(
-                f"The journal {self.path} is of a different model, which took {meta['arguments']} "
-                f"where this one takes {mine['arguments']}. Give a new journal file."
-            )
-        if meta["fingerprint"] != mine["fingerprint"] and not trust:
-            python = f" (or Python has, from {meta['python']})" * (meta["python"] != _PYTHON)
-            raise InputError(
-                f"The model has changed{python} since the journal {self.path} was written, so its "
-                "values may no longer hold. Give a new journal file or, if the change cannot alter "
-                "any value, pass trust_journal=True once."
+                f"The journal {self.path} is of a different model, which took {_some(then)} "
+                f"where this one takes {_some(now)}. Give a new journal file."
             )
 
-    @contextlib.contextmanager
-    def _transaction(self) -> Iterator[None]:
-        self._db.execute("BEGIN IMMEDIATE")
-        with self._db:
-            yield
-
-    @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except (sqlite3.Error, OSError, UnicodeError) as error:
-            code = getattr(error, "sqlite_errorname", "")
-            outside = (
-                "SQLITE_FULL",
-                "SQLITE_IOERR",
-                "SQLITE_CANTOPEN",
-                "SQLITE_READONLY",
-                "SQLITE_BUSY",
-            )
-            if isinstance(error, OSError) or code.startswith(outside):
-                raise OSError(
-                    f"Cannot write the journal {self.path}: {error}. Is the disk full, or the file "
-                    "locked or read-only? What it holds is intact: mend that, and run again."
-                ) from error
-            raise InputError(
-                f"The journal {self.path} is damaged, or is no journal ({error}). It has been left "
-                "as it is. Restore it from a backup, or name another file."
-            ) from error
+    def _is_same_model(
+        self, version: int, meta: dict[str, str], run_again: Callable[[Array], Outcome]
+    ) -> bool:
+        if version == 1:
+            return migration.is_same_model(self._db, meta["fingerprint"], self._problem, run_again)
+        return meta["fingerprint"] == self._meta["fingerprint"]
 
 
-_as_json = functools.lru_cache(json.dumps)
+def _one_row(outcome: Outcome, i: int) -> Outcome:
+    return outcome if outcome.values is None else Outcome(outcome.responses, outcome.values[i])
 
 
-@functools.lru_cache
-def _names(text: str) -> tuple[str, ...]:
-    return tuple(json.loads(text))
-
-
-def _checksum(point: bytes, responses: str, values: bytes, error: str) -> int:
-    return zlib.crc32(point + responses.encode() + values + error.encode())
-
-
-def _outcome(row: list, checksum: int) -> Outcome:
-    if list(map(type, row)) != [bytes, str, bytes, str] or _checksum(*row) != checksum:
-        raise sqlite3.DatabaseError("an entry fails its checksum")
-    _, responses, values, error = row
-    if error:
-        return Outcome(error=ModelError(error))
-    return Outcome(_names(responses), np.frombuffer(values, "<f8")[None])
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:20]) + (f" and {len(names) - 20:,} more" if len(names) > 20 else "")

@@ -1,12 +1,11 @@
 """A limit state that is computed by another program."""
 
-import hashlib
 import inspect
-import keyword
 import os
 import shutil
 import subprocess
 import tempfile
+import textwrap
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path, PurePath
@@ -15,10 +14,12 @@ from typing import Any
 import numpy as np
 
 from ... import checks
-from ...errors import InputError, ModelError
+from ...errors import InputError, ModelError, RunKilled, was_killed
 from ...results.storage import FilePath
+from ..journal.fingerprint import FileContents
+from .commands import find_file
 from .processes import run_process, stop_processes
-from .templates import Template
+from .signature import model_signature
 
 LOG = "solver.log"
 LOG_LINES_SHOWN = 15
@@ -36,10 +37,11 @@ class ExternalModel:
     command
         The program and its arguments, as a list. No shell is involved.
     templates
-        For each file to write in the run's folder, the path of its Jinja2 template.
+        For each file to write in the run's folder, the path of its Jinja2 template. A list of
+        variables or a field is an array there.
     read
-        `read(folder, ...variables by name)` returns g, or a dict of responses. The command's
-        output is in `folder / "solver.log"`.
+        `read(folder, ...variables by name)` returns g, an array of responses, or a dict of
+        these. The command's output is in `folder / "solver.log"`.
     timeout
         Seconds after which the command, and every process that it started, is killed.
     files
@@ -68,33 +70,35 @@ class ExternalModel:
         width: int = 20,
         env: Mapping[str, str] | None = None,
     ) -> None:
-        home = _callers_folder()
+        from .templates import Template  # which loads Jinja2
+
+        home, before = _callers_folder(), set(vars(self))
         self.command = _checked_command(command, home)
         if not isinstance(templates, Mapping):
             raise InputError('templates must be a dict such as {"job.inp": "job.inp.j2"}.')
         width = checks.count("width", width)
-        self._templates = {
+        self.templates = {
             _inside(n): Template(_find(p, home, "template"), width) for n, p in templates.items()
         }
         listed = [files] if isinstance(files, str | os.PathLike) else files
         named = listed if isinstance(listed, Mapping) else {Path(p).name: p for p in listed}
-        self._files = {_inside(name): _find(path, home, "file") for name, path in named.items()}
+        self.files = {_inside(name): _find(path, home, "file") for name, path in named.items()}
         self.read = read
         self.timeout = None if timeout is None else checks.positive("timeout", timeout)
         self.workdir = None if workdir is None else home / workdir
         self.keep = checks.flag("keep", keep)
         self.env = {name: str(value) for name, value in (env or {}).items()}
         self._owner = uuid.uuid4().hex
-        self._read_names, self.__signature__ = _signature(read, self._templates.values())
+        self._read_names, self.__signature__ = model_signature(read, self.templates.values())
+        self._own_attributes = set(vars(self)) - before | {"_own_attributes"}
 
-    def __call__(self, /, **variables: float) -> Any:
-        if any(np.ndim(value) for value in variables.values()):
-            raise InputError("An ExternalModel runs one point at a time: set vectorized=False.")
+    def __call__(self, /, **variables: Any) -> Any:
         folder = self._prepare(variables)
         try:
             output = self._solve(folder, variables)
         except _RunFailed as failure:
-            raise ModelError(_explain(str(failure), folder), variables) from failure.__cause__
+            kind = RunKilled if isinstance(failure, _Killed) else ModelError
+            raise kind(_explain(str(failure), folder), variables) from failure.__cause__
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)
             raise
@@ -102,15 +106,15 @@ class ExternalModel:
             shutil.rmtree(folder, ignore_errors=True)
         return output
 
-    def _prepare(self, variables: Mapping[str, float]) -> Path:
-        decks = {name: template.render(variables) for name, template in self._templates.items()}
+    def _prepare(self, variables: Mapping[str, Any]) -> Path:
+        decks = {name: template.render(variables) for name, template in self.templates.items()}
         try:
             if self.workdir is not None:
                 self.workdir.mkdir(parents=True, exist_ok=True)
             folder = Path(tempfile.mkdtemp(prefix="relframe-run-", dir=self.workdir))
-            for name in [*self._files, *decks]:
+            for name in [*self.files, *decks]:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            for name, source in self._files.items():
+            for name, source in self.files.items():
                 (shutil.copytree if source.is_dir() else shutil.copy2)(source, folder / name)
             for name, deck in decks.items():
                 (folder / name).write_bytes(deck)
@@ -118,7 +122,7 @@ class ExternalModel:
             raise InputError(f"Cannot set up a folder for the solver: {error}.") from error
         return folder
 
-    def _solve(self, folder: Path, variables: Mapping[str, float]) -> Any:
+    def _solve(self, folder: Path, variables: Mapping[str, Any]) -> Any:
         try:
             status = run_process(
                 self.command, folder, folder / LOG, self.env, self.timeout, self._owner
@@ -129,6 +133,8 @@ class ExternalModel:
             raise InputError(
                 f"Cannot start the command {self.command[0]!r}: {error.strerror}."
             ) from None
+        if was_killed(status):
+            raise _Killed(f"was killed from outside (status {status})")
         if status:
             raise _RunFailed(f"exited with status {status}")
         wanted = (
@@ -141,24 +147,34 @@ class ExternalModel:
                 f"left no result that could be read ({type(error).__name__}: {error})"
             ) from error
         values = output.values() if isinstance(output, Mapping) else [output]
-        if any(value is None or (checks.is_number(value) and value != value) for value in values):
-            raise _RunFailed(f"left a result that was read as {output}")
+        if any(map(_is_missing, values)):
+            raise _RunFailed(f"left a result that was read as {textwrap.shorten(str(output), 200)}")
         return output
 
     def stop_solvers(self) -> None:
         """Kill the solvers that this model has running in this process."""
         stop_processes(self._owner)
 
+    def command_arguments(self) -> list[str | FileContents]:
+        """The command after its program, with each file that it names standing for its contents."""
+        return [
+            FileContents(Path(word)) if os.path.isabs(word) and os.path.isfile(word) else word
+            for word in self.command[1:]
+        ]
+
     def fingerprint_parts(self) -> tuple[Any, ...]:
         """What a journal compares, to notice that the model has changed."""
-        decks = [(name, t.source, t.width) for name, t in sorted(self._templates.items())]
-        files = [(name, _digest(path)) for name, path in sorted(self._files.items())]
-        # A script that the command names is part of the model. The program is known by its name.
-        scripts = [
-            _digest(Path(w)) if os.path.isabs(w) and os.path.isfile(w) else w
-            for w in self.command[1:]
+        decks = [
+            (name, list(template.sources.values()), template.width)
+            for name, template in sorted(self.templates.items())
         ]
-        return Path(self.command[0]).name, scripts, decks, files, self.env, self.read
+        files = [(name, FileContents(path)) for name, path in sorted(self.files.items())]
+        # The user's own script is part of the model. A compiled solver is known by its name.
+        program = Path(self.command[0])
+        script = FileContents(program) if _is_script(program) else None
+        of_subclass = {n: v for n, v in vars(self).items() if n not in self._own_attributes}
+        command = program.name, script, self.command_arguments()
+        return command, decks, files, self.env, self.read, of_subclass
 
     def __repr__(self) -> str:
         return f"ExternalModel({self.command})"
@@ -166,6 +182,25 @@ class ExternalModel:
 
 class _RunFailed(Exception):
     """What went wrong with the solver, as the end of a sentence."""
+
+
+class _Killed(_RunFailed):
+    """It was ended by someone else, and so says nothing about its point."""
+
+
+def _is_missing(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return not value or any(map(_is_missing, value))
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return not value.size or bool(np.isnan(value).any())
+    return value is None or (checks.is_number(value) and value != value)
+
+
+def _is_script(program: Path) -> bool:
+    if not (program.is_absolute() and os.path.isfile(program) and os.access(program, os.R_OK)):
+        return False
+    with program.open("rb") as file:
+        return program.suffix.lower() in (".bat", ".cmd") or file.read(2) == b"#!"
 
 
 def _explain(what: str, folder: Path) -> str:
@@ -212,48 +247,6 @@ def _checked_command(command: Sequence[FilePath], home: Path) -> list[str]:
         raise InputError('command must be a list such as ["ccx", "job"]: it runs without a shell.')
     program, *rest = map(str, command)
     if os.path.dirname(program):  # a program that is not found here may be among the copied files
-        program = next(
-            (str(p / program) for p in (home, Path.cwd()) if (p / program).is_file()), program
-        )
+        places = [folder / program for folder in (home, Path.cwd())]
+        program = next((str(place) for place in places if find_file(place, os.environ)), program)
     return [program, *rest]
-
-
-def _signature(
-    read: Callable[..., Any], templates: Iterable[Template]
-) -> tuple[set[str] | None, inspect.Signature]:
-    """The variables that `read` takes (None for all), and a signature naming all that are needed.
-
-    With it, `Problem` refuses a misspelt name in a template before anything runs.
-    """
-    Parameter = inspect.Parameter
-    given = list(inspect.signature(read).parameters.values()) if callable(read) else []
-    if not given or given[0].kind in (Parameter.KEYWORD_ONLY, Parameter.VAR_KEYWORD):
-        raise InputError(
-            "read must be a function that takes the run's folder, then variables by name."
-        )
-    named = {
-        p.name: p.default for p in given[1:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
-    }
-    needed = named | {name: Parameter.empty for t in templates for name in sorted(t.names)}
-    parameters = [
-        Parameter(n, Parameter.KEYWORD_ONLY, default=d)
-        for n, d in needed.items()
-        if not keyword.iskeyword(n)
-    ]
-    takes_all = given[-1].kind is Parameter.VAR_KEYWORD
-    if takes_all or len(parameters) < len(needed):
-        parameters.append(Parameter("_others", Parameter.VAR_KEYWORD))
-    return None if takes_all else set(named), inspect.Signature(parameters)
-
-
-def _digest(path: Path) -> str:
-    if path.is_dir():
-        return str(
-            [
-                (child.name, _digest(child))
-                for child in sorted(path.iterdir())
-                if child.name != "__pycache__"
-            ]
-        )
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

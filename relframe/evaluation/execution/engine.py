@@ -1,0 +1,48 @@
+"""What runs calls of the model, and the plainest way: here, one after another."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+Arguments = dict[str, Any]
+
+
+class Finished(NamedTuple):
+    """Which call has finished, its output or its exception, and how long it took."""
+
+    call: int
+    output: Any
+    error: Exception | None
+    seconds: float | None
+
+
+class Engine:
+    """Runs the calls in this process. Its subclasses run them elsewhere."""
+
+    def __init__(self, model: Callable[..., Any]) -> None:
+        self._model = model
+
+    @property
+    def width(self) -> int:
+        """How many calls run at once."""
+        return 1
+
+    def run(
+        self, count: int, arguments: Callable[[int], Arguments], stopping: Callable[[], bool]
+    ) -> Iterator[Finished]:
+        """Each of `count` calls as it finishes. Once `stopping()`, no more are started."""
+        for call in range(count):
+            if stopping():
+                return
+            given, started = arguments(call), time.perf_counter()
+            try:
+                output = self._model(**given)
+            except Exception as error:
+                yield Finished(call, None, error, time.perf_counter() - started)
+            else:
+                yield Finished(call, output, None, time.perf_counter() - started)
+
+    def close(self, interrupted: bool) -> None:
+        """Release what was started. After an interruption, nothing may be left running."""
+        if interrupted and hasattr(self._model, "stop_solvers"):
+            self._model.stop_solvers()
