@@ -1,22 +1,27 @@
 """Figures of results. Each function accepts `ax=` and returns the Matplotlib figure.
 
 Without `ax` the figure is not registered with pyplot: save it with `savefig`. For a window, pass
-axes from `pyplot.subplots()`.
+axes from `pyplot.subplots()`. No figure runs the model, unless it is asked for `contours`.
 """
 
 from .design import design_history, design_path, tolerance_table
+from .fields import field
+from .influence import importance
+from .kriging import surrogate
 from .paths import mpp_path
-from .sampling import convergence, surrogate
+from .progress import convergence
 from .scarce import confidence_bound, fitted, posterior
-from .sweeps import cdf, evaluations, importance
+from .sweeps import beta, cdf, evaluations
 
 __all__ = [
+    "beta",
     "cdf",
     "confidence_bound",
     "convergence",
     "design_history",
     "design_path",
     "evaluations",
+    "field",
     "fitted",
     "importance",
     "mpp_path",

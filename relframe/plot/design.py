@@ -9,13 +9,15 @@ from matplotlib.patches import Ellipse
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
-from .. import checks
 from ..errors import InputError
 from ..model.problem import Problem
 from ..model.tolerance import ToleranceTable
 from ..results.design_result import DesignResult
-from .inputs import pick, problem_of, run_on_grid
+from .contours import grid_size, problem_of, run_on_grid
+from .inputs import pick
 from .style import BLUE, COLOURS, GREY, RED, axes_for, finish, legend_beside, literal
+
+MOST_CONSTRAINTS = 6
 
 
 def design_path(
@@ -38,17 +40,18 @@ def design_path(
     problem
         The model for the contours of a loaded result.
     """
-    history, known = _history_of(result), list(result.design)
+    history, known = _history_of(result), list(result.bounds)
     names = pick(known[:2] if variables is None else variables, known, (2,))
     columns = [known.index(name) for name in names]
     path, std = history.designs[:, columns], history.std[:, columns]
     ax = axes_for(ax, size=(6.8, 4.8))
     bounds = np.array([result.bounds[name] for name in names])
     if contours:
-        size = 41 if contours is True else checks.count("contours", contours)
+        size = grid_size(contours, 41)
         _draw_constraints(ax, result, problem_of(result, problem), names, bounds, size)
     ax.plot(*path.T, ".-", color="0.2", linewidth=0.8, label="iterations")
-    beta = abs(float(special.ndtri(max(result.target.values()))))
+    reliabilities = result.target or result.reliability  # an expected cost needs no target
+    beta = abs(float(special.ndtri(max(reliabilities.values()))))
     ends = [
         (0, GREY, "s", "start"),
         (-1, RED, "*", "optimum" if result.converged else "last design"),
@@ -73,13 +76,14 @@ def design_path(
 def _draw_constraints(
     ax: Any, result: DesignResult, problem: Problem, names: list[str], bounds: np.ndarray, size: int
 ) -> None:
-    last = problem.at(dict(zip(result.design, result.history.designs[-1].tolist(), strict=True)))
+    last = problem.at(dict(zip(result.bounds, result.history.designs[-1].tolist(), strict=True)))
     mesh = np.meshgrid(*np.linspace(bounds[:, 0], bounds[:, 1], size).T)
     x = np.tile(last.transform.to_x(np.zeros(last.transform.dim)), (size**2, 1))
     for name, grid in zip(names, mesh, strict=True):
         x[:, last.transform.names.index(name)] = grid.ravel()
-    values, responses = run_on_grid(ax, problem, x)
-    fields = {name: values[:, responses.index(name)].reshape(size, size) for name in result.target}
+    values, responses, _ = run_on_grid(ax, problem, x)
+    fields = {name: values[:, k].reshape(size, size) for k, name in enumerate(responses)}
+    fields = {name: g for name, g in fields.items() if name in result.beta} or fields
     crossing = [name for name, g in fields.items() if (g <= 0).any() and (g > 0).any()]
     for name, colour in zip(
         sorted(crossing, key=lambda n: n not in result.active), (BLUE, *COLOURS[2:]), strict=False
@@ -100,15 +104,20 @@ def design_history(result: DesignResult, *, ax: Any = None) -> Figure:
     top, bottom = map(axes_for, ax if np.ndim(ax) else (ax, axes_for(ax).twinx()))
     top.plot(history.objective, "o-", color="0.2", ms=4)
     finish(top, "", "objective")
-    names, targets = list(result.target), special.ndtri(list(result.target.values()))
-    for k, colour in zip(np.argsort(history.beta[-1] - targets)[:6], COLOURS, strict=False):
+    names, last = list(result.beta), history.beta[-1]
+    targets = {name: float(special.ndtri(target)) for name, target in result.target.items()}
+    spare = last - [targets.get(name, 0) for name in names]
+    for k, colour in zip(np.argsort(spare)[:MOST_CONSTRAINTS], COLOURS, strict=False):
         bottom.plot(history.beta[:, k].clip(-50, 50), ".-", color=colour, label=literal(names[k]))
-    for k, target in enumerate(np.unique(targets)):
+    if len(names) > MOST_CONSTRAINTS:
+        bottom.plot([], [], " ", label=f"{len(names) - MOST_CONSTRAINTS:,} more not drawn")
+    for k, target in enumerate(set(targets.values())):
         bottom.axhline(
             target, color="0.2", linestyle="dashed", lw=0.9, label=None if k else "target"
         )
-    low, high = bottom.get_ylim()
-    bottom.set_ylim(max(low, targets.min() - 4), min(high, targets.max() + 4))
+    if targets:
+        low, high = bottom.get_ylim()
+        bottom.set_ylim(max(low, min(targets.values()) - 4), min(high, max(targets.values()) + 4))
     bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend_beside(bottom)
     return finish(bottom, "iteration", r"reliability index $\beta$", legend=None)

@@ -1,18 +1,14 @@
-"""What a figure is drawn from: the checks on its arguments, and the values of g."""
+"""What a figure is drawn from, and the checks on its arguments."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, unknown_name
-from ..evaluation.lifecycle import RunOptions, start_run
-from ..model.problem import Problem, join
-from ..results.record import Record
 from ..results.result import Result
 from ..results.sweep import Sweep
-from .style import GREY
+from .style import literal
 
 
 def results_in(given: Result | Sweep) -> list[Result]:
@@ -21,6 +17,15 @@ def results_in(given: Result | Sweep) -> list[Result]:
             f"This plot takes what analyze or sweep returns, not a {type(given).__name__}."
         )
     return [given] if isinstance(given, Result) else list(given)
+
+
+def swept(given: Result | Sweep) -> tuple[str, list[tuple[float, Result]]]:
+    """The label of what a sweep varies, and its results in order of their value of it."""
+    results = results_in(given)
+    label, values = "level", [result.level for result in results]
+    if isinstance(given, Sweep) and given.over is not None and given.values is not None:
+        label, values = literal(given.over), given.values.tolist()
+    return label, sorted(zip(values, results, strict=True), key=lambda pair: pair[0])
 
 
 def pick(names: Sequence[str], among: Sequence[str], counts: tuple[int, ...]) -> list[str]:
@@ -33,23 +38,13 @@ def pick(names: Sequence[str], among: Sequence[str], counts: tuple[int, ...]) ->
     return chosen
 
 
-def problem_of(result: Record, problem: Problem | None) -> Problem:
-    if (known := problem or result.problem) is None:
-        raise InputError("Contours need the model, which a loaded result lacks. Pass problem=.")
-    return known
-
-
-def limit_state_of(result: Record, values: Array, responses: Sequence[str]) -> Array:
-    """g as the result's analysis took it, from a column for each response of the model."""
-    if (response := result.inputs.options.get("response")) in responses:
-        return values[:, responses.index(response)]
-    return join(values, result.inputs.system)
-
-
-def run_on_grid(ax: Any, problem: Problem, x: Array) -> tuple[Array, tuple[str, ...]]:
-    """The responses at rows of x, for contours. The figure says what they cost."""
-    with start_run(problem, "contours", RunOptions()) as evaluator:
-        values = evaluator(np.asarray(x), tolerant=True)
-    note = f"contours: {evaluator.cost.n_evals:,} extra evaluations"
-    ax.set_title(note, loc="right", fontsize="x-small", color=GREY)
-    return values, evaluator.responses
+def margins_of(result: Result) -> Array:
+    """g at each point of the history, as the analysis took it."""
+    history = result.history
+    if history.margin is not None:
+        return history.margin
+    # Files of format 1 hold only the responses, and know only these ways to join them
+    if (response := result.inputs.options.get("response")) in history.responses:
+        return history.g[:, history.responses.index(response)]
+    join = np.max if result.inputs.system == "parallel" else np.min
+    return join(history.g, axis=1)

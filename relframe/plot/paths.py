@@ -12,7 +12,8 @@ from ..errors import InputError
 from ..model.problem import Problem
 from ..results.result import Result, leading_variables
 from ..results.sweep import Sweep
-from .inputs import limit_state_of, pick, problem_of, results_in, run_on_grid
+from .contours import grid_size, problem_of, run_on_grid
+from .inputs import pick, swept
 from .style import GREY, axes_for, finish, literal
 
 
@@ -26,7 +27,7 @@ def mpp_path(
     problem: Problem | None = None,
     ax: Any = None,
 ) -> Figure:
-    """The design point at each level, coloured by the level, with each search's iterates.
+    """The design point at each level, or value of a constant, with each search's iterates.
 
     Parameters
     ----------
@@ -40,22 +41,25 @@ def mpp_path(
     problem
         The model for the contours of a loaded result.
     """
-    found = sorted((r for r in results_in(result) if r.mpp is not None), key=lambda r: r.level)
+    across, pairs = swept(result)
+    found = [r for _, r in pairs if r.mpp is not None]
     if not found:
         raise InputError(f"This {result.method} result has no design point to draw.")
     physical = checks.choice("space", space, ("u", "x", "physical")) != "u"
-    random, everything = list(result.inputs.random), list(result.inputs.variables)
-    names = leading_variables(found, 2) if variables is None else pick(variables, random, (2, 3))
-    columns = [(everything if physical else random).index(name) for name in names]
+    everything = result.inputs.columns if physical else list(result.inputs.random)
+    names = _variables_shown(found, variables, physical)
+    if contours:
+        _check_contours(result, names)
+    columns = [everything.index(name) for name in names]
     labels = [literal(name) if physical else f"u of {literal(name)}" for name in names]
     path = np.array(
         [[r.mpp[n] for n in everything] if physical and r.mpp else r.mpp_u for r in found]
     )
-    levels = np.array([r.level for r in found])
+    levels = np.array([value for value, r in pairs if r.mpp is not None])
     ax = axes_for(ax, three_d=len(names) == 3, size=(6.8, 4.2))
     if len(names) == 1:
         ax.plot(path[:, columns[0]], levels, "o-", label="design points")
-        return finish(ax, labels[0], "level")
+        return finish(ax, labels[0], across)
 
     trails = [r.history.iterates_x if physical else r.history.iterates_u for r in found if iterates]
     for k, trail in enumerate(trail for trail in trails if len(trail) > 1):
@@ -86,19 +90,43 @@ def mpp_path(
     )
     if len(found) > 1:
         beside = ax.inset_axes((1.15 if len(names) == 3 else 1.03, 0.05, 0.035, 0.9))
-        ax.figure.colorbar(dots, cax=beside, label="level")
+        ax.figure.colorbar(dots, cax=beside, label=across)
     if not physical:
         ax.plot(*np.zeros((len(names), 1)), "k+", markersize=11, zorder=4, label="origin")
     if len(names) == 3:
-        if contours:
-            raise InputError("Contours are drawn for two variables, not three.")
         ax.set_zlabel(labels[2])
     elif contours:
-        size = 25 if contours is True else checks.count("contours", contours)
+        size = grid_size(contours, 25)
         _draw_contours(ax, problem_of(result, problem), found, path, columns, physical, size)
     if not physical and len(names) == 2:
         ax.set_aspect("equal", adjustable="box" if contours else "datalim")
     return finish(ax, labels[0], labels[1])
+
+
+def _variables_shown(
+    found: list[Result], variables: Sequence[str] | None, physical: bool
+) -> list[str]:
+    """Those asked for, or the leading two. A field has points in x, and terms in u."""
+    inputs = found[0].inputs
+    constants = inputs.variables.keys() - set(inputs.scattered)
+    known = [n for n in inputs.columns if n not in constants] if physical else inputs.random
+    if variables is not None:
+        return pick(variables, known, (2, 3))
+    if not inputs.field_points:
+        return leading_variables(found, 2)
+    if physical:
+        raise InputError("Name the variables to draw. plot.field draws a field as a whole.")
+    reach = np.abs(np.array([r.mpp_u for r in found])).sum(axis=0)
+    return [known[k] for k in np.sort(np.argsort(-reach)[:2])]
+
+
+def _check_contours(result: Result | Sweep, names: list[str]) -> None:
+    if len(names) != 2:
+        raise InputError(f"Contours are drawn for two variables, not {len(names)}.")
+    if over := getattr(result, "over", None):
+        raise InputError(f"Contours cannot be drawn: the limit state moves with {over}.")
+    if result.inputs.evidence:
+        raise InputError("Contours cannot be drawn for a problem with evidence.")
 
 
 def _draw_contours(
@@ -117,8 +145,10 @@ def _draw_contours(
     mesh = np.stack(np.meshgrid(*np.linspace(low, high, size).T), axis=-1).reshape(-1, 2)
     points = _along_path(path, columns, mesh, unit)
     points[:, columns] = mesh
-    values, responses = run_on_grid(ax, problem, points if physical else transform.to_x(points))
-    g = limit_state_of(found[0], values, responses)
+    x = points if physical else transform.to_x(points)
+    g = run_on_grid(ax, problem, x, found[0].inputs.options.get("response"))[2]
+    if g is None:
+        raise InputError("The model gave no g on the grid, so there are no contours to draw.")
     betas = np.array([r.beta for r in found])
     chosen = {
         found[np.abs(betas - b).argmin()].level for b in np.linspace(betas.min(), betas.max(), 7)

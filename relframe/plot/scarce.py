@@ -84,7 +84,7 @@ def fitted(fit: Fitted, *, most: int = 4, ax: Any = None) -> Figure:
     """The data's empirical distribution against the `most` best candidates."""
     if not isinstance(fit, Fitted):
         raise InputError("fitted takes what relframe.fit returns.")
-    data, ax = np.sort(fit.data), axes_for(ax)
+    (data, positions), ax = fit.plotting_positions(), axes_for(ax)
     x = np.linspace(data[0] - 0.15 * np.ptp(data), data[-1] + 0.15 * np.ptp(data), 300)
     candidates = [candidate for candidate in fit.ranking if not candidate.reason][:most]
     for k, (candidate, colour) in enumerate(zip(candidates, COLOURS * 2, strict=False)):
@@ -96,8 +96,9 @@ def fitted(fit: Fitted, *, most: int = 4, ax: Any = None) -> Figure:
             lw=1 if k else 2,
             label=f"{candidate.family} ({rank})",
         )
-    positions = (np.arange(len(data)) + 0.5) / len(data)
-    ax.plot(data, positions, "o", color="0.2", ms=3.5, label=f"{len(data):,} measurements")
+    censored = f", and {fit.n_censored:,} censored" if fit.n_censored else ""
+    label = f"{len(data):,} measurements{censored}"
+    ax.plot(data, positions, "o", color="0.2", ms=3.5, label=label)
     return finish(ax, "value", "cumulative probability", legend="lower right")
 
 

@@ -18,6 +18,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 )
 GREY = "#777777"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000", GREY)
+LONGEST_NAME = 32  # characters; longer labels squeeze the axes out of the figure
 
 
 def axes_for(ax: Any, three_d: bool = False, size: tuple[float, float] = (6.4, 4.4)) -> Any:
@@ -46,5 +47,11 @@ def legend_beside(ax: Any) -> None:
 
 
 def literal(name: str) -> str:
-    """A user's name as plain text. Matplotlib reads "$" as mathematics, and hides "_" labels."""
+    """A user's name as plain text on one line, with its middle left out if it is too long.
+
+    Matplotlib reads "$" as mathematics and hides "_" labels, and SVG forbids control characters.
+    """
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    if len(name) > LONGEST_NAME:
+        name = f"{name[: LONGEST_NAME // 2]}...{name[3 - LONGEST_NAME // 2 :]}"
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")

@@ -1,22 +1,26 @@
-"""Figures of probabilities, importance and cost."""
+"""Figures of sweeps: their probabilities and their cost."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from ..errors import InputError
-from ..results.result import Result, leading_variables
+from ..results.result import Result
 from ..results.sweep import Sweep
-from .inputs import results_in
-from .style import BLUE, COLOURS, axes_for, finish, literal
+from .inputs import results_in, swept
+from .style import COLOURS, axes_for, finish, literal
 
 
 def cdf(*sweeps: Sweep, ax: Any = None) -> Figure:
     """P[g <= level] on normal probability paper. Sampled sweeps are points with their intervals."""
+    for sweep in sweeps:
+        if over := getattr(sweep, "over", None):
+            raise InputError(f"cdf needs a sweep of levels. plot.beta draws one over {over}.")
     ax = axes_for(ax)
     shown = []
     styles = itertools.cycle(("-", "--", "-.", ":"))  # curves that coincide stay visible
@@ -60,46 +64,67 @@ def cdf(*sweeps: Sweep, ax: Any = None) -> Figure:
     return finish(ax, "level", r"$P[g \leq \mathrm{level}]$")
 
 
-def importance(result: Result | Sweep, *, most: int = 12, ax: Any = None) -> Figure:
-    """The importance factors of the `most` leading variables: bars, or for a sweep, lines."""
-    found = sorted((r for r in results_in(result) if r.importance), key=lambda r: r.level)
-    if not found:
-        raise InputError(f"This {result.method} result has no importance factors.")
-    names = leading_variables(found, most if len(found) == 1 else min(most, len(COLOURS)))
-    shares = np.array([[r.importance[name] for name in names] for r in found if r.importance])
-    if len(found) == 1:
-        ax, order = axes_for(ax, size=(6.4, 1.4 + 0.3 * len(names))), np.argsort(shares[0])
-        bars = ax.barh([literal(names[k]) for k in order], shares[0, order], color=BLUE, height=0.6)
-        ax.bar_label(bars, fmt="{:.1%}", padding=3, fontsize="small")
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
-        ax.margins(x=0.12)
-        return finish(ax, "importance", "")
-    ax = axes_for(ax)
-    for name, column, colour in zip(names, shares.T, COLOURS, strict=False):
-        ax.plot([r.level for r in found], column, ".-", color=colour, label=literal(name))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_ylim(bottom=0)
-    return finish(ax, "level", "importance")
+def beta(*sweeps: Sweep, labels: Sequence[str] | None = None, ax: Any = None) -> Figure:
+    """The reliability index against the swept constant or level, with any 95 % intervals.
+
+    A sweep over a constant at a given beta shows the level that has it instead.
+
+    Parameters
+    ----------
+    labels
+        A name for each sweep. By default, its method.
+    """
+    names = [sweep.method for sweep in sweeps] if labels is None else list(labels)
+    if isinstance(labels, str) or len(names) != len(sweeps):
+        raise InputError(f"labels must be a list of {len(sweeps)} names, one for each sweep.")
+    across = _common_axis(sweeps)
+    levels_found = {across != "level" and results_in(s)[0].formulation == "pma" for s in sweeps}
+    if len(levels_found) > 1:
+        raise InputError("Sweeps at a given beta and at a given level need separate figures.")
+    (of_level,) = levels_found
+    ax, answered = axes_for(ax), False
+    for sweep, name, colour in zip(sweeps, names, itertools.cycle(COLOURS)):
+        values, results = zip(*swept(sweep)[1], strict=True)
+        answer, low, high = np.array([_answer(r, of_level) for r in results]).T
+        answered |= np.isfinite(answer).any()
+        ax.plot(values, answer, "o-", color=colour, ms=3.5, label=literal(name))
+        ax.fill_between(values, low, high, color=colour, alpha=0.15, linewidth=0)
+        if any(r.verified for r in results):
+            true = [_answer(r.verified, of_level)[0] if r.verified else np.nan for r in results]
+            ax.plot(values, true, "s--", color=colour, ms=4, mfc="white", label="verified")
+        doubtful = np.isfinite(answer) & [not r.converged for r in results]
+        if doubtful.any():
+            ax.plot(np.array(values)[doubtful], answer[doubtful], "kx", label="not converged")
+    if not answered:
+        raise InputError("beta needs a sweep with at least one result that has an answer.")
+    return finish(ax, across, "level" if of_level else r"reliability index $\beta$")
+
+
+def _answer(result: Result, of_level: bool) -> tuple[float, ...]:
+    """The level or beta, and the ends of its interval, which are NaN if it has none."""
+    if of_level:
+        return result.level, *(result.level_interval or (np.nan, np.nan))
+    return result.beta, *-special.ndtri(result.interval or (np.nan, np.nan))[::-1]
+
+
+def _common_axis(sweeps: Sequence[Sweep]) -> str:
+    across = sorted({swept(sweep)[0] for sweep in sweeps})
+    if not across:
+        raise InputError("This plot needs at least one sweep.")
+    if len(across) > 1:
+        raise InputError(f"Sweeps over {' and over '.join(across)} need separate figures.")
+    return across[0]
 
 
 def evaluations(*sweeps: Sweep, ax: Any = None) -> Figure:
     """The model evaluations spent at each level, for sweeps such as a warm and a cold one."""
-    if not sweeps:
-        raise InputError("evaluations needs at least one sweep.")
-    ax = axes_for(ax)
-    for sweep, colour in zip(sweeps, COLOURS * len(sweeps), strict=False):
-        found = sorted(results_in(sweep), key=lambda r: r.level)
-        words = [sweep.method, *(sweep.inputs.options.get(key) for key in ("optimizer", "start"))]
-        label = f"{', '.join(filter(None, words))}: {sweep.n_evals:,} in all"
-        ax.plot(
-            [r.level for r in found],
-            [r.n_evals for r in found],
-            "o-",
-            color=colour,
-            ms=4,
-            lw=0.8,
-            label=literal(label),
-        )
+    across, ax = _common_axis(sweeps), axes_for(ax)
+    for sweep, colour in zip(sweeps, itertools.cycle(COLOURS)):
+        values, results = zip(*swept(sweep)[1], strict=True)
+        options = sweep.inputs.options
+        words = [sweep.method, options.get("optimizer"), options.get("start", "warm")]
+        label = f"{', '.join(map(literal, filter(None, words)))}: {sweep.n_evals:,} in all"
+        ax.plot(values, [r.n_evals for r in results], "o-", color=colour, ms=4, lw=0.8, label=label)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
-    return finish(ax, "level", "model evaluations", legend="upper center")
+    return finish(ax, across, "model evaluations", legend="upper center")

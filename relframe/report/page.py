@@ -1,78 +1,91 @@
-"""The report: inputs, tables, plots, warnings, seeds and versions."""
+"""The report, in the order that a checking engineer reads it."""
 
-import base64
-import io
+import itertools
 import platform
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from importlib import metadata, resources
-from typing import Any
+from typing import NamedTuple
 
 import jinja2
-import matplotlib
-from markupsafe import Markup
 
-from .. import plot
-from ..errors import InputError
-from ..results.design_result import DesignResult
+from ..results.layout import Table, format_cell
 from ..results.record import Record
-from ..results.sweep import Sweep
 from ..version import __version__
+from . import findings
+from .answer import answer, overview
+from .parts import Part
+from .statement import statement
 
-MOST_WITH_PLOTS = 30
+MOST_IN_DETAIL = 30  # results; the rest have their row in the overview
 
-Plots = dict[str, Callable[[Any], Any]]
-_FOR_ANY: Plots = {
-    "Design points and search iterates, in u-space": plot.mpp_path,
-    "Importance factors": plot.importance,
-    "The surrogate and the evaluated points": plot.surrogate,
-    "The estimate as evaluations were spent": plot.convergence,
-    "The posterior of pf": plot.posterior,
+_FINDINGS = {
+    "What drives failure": findings.causes,
+    "The estimate against runs spent": findings.progress,
+    "The surrogate against the runs that checked it": findings.surrogate,
 }
-_FOR_SWEEPS: Plots = {"The distribution of g": plot.cdf, **_FOR_ANY}
-_FOR_DESIGNS: Plots = {
-    "The design path": plot.design_path,
-    "Progress by iteration": plot.design_history,
-}
+_FIGURE = re.compile(r"[-+\d.,e% ]*(inf|to [-+\d.e]+)?")
+
+
+class Passage(NamedTuple):
+    """The part of a section that is about one result, or about all if it has no name."""
+
+    name: str
+    parts: list[Part]
 
 
 def render_report(title: str, results: Sequence[tuple[str, Record]], error: str = "") -> str:
     """The page for results, each with the stem of its saved files. `error` ended the run."""
-    source = resources.files(__package__).joinpath("page.html.j2").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
-        source
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    sections = [
-        {
-            "stem": stem,
-            "result": result,
-            "tables": Markup(result._repr_html_()),  # already escaped
-            "figures": list(_figures(result)) if k < MOST_WITH_PLOTS else [],
-        }
-        for k, (stem, result) in enumerate(results)
-    ]
+    environment.filters |= {"cell": format_cell, "runs": _runs_of_a_kind, "numeric": _numeric}
+    source = resources.files(__package__).joinpath("page.html.j2").read_text(encoding="utf-8")
     versions = {"relframe": __version__, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "smt", "matplotlib")}
-    written = datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z")
-    return template.render(
-        title=title, sections=sections, error=error, versions=versions, written=written
+    return environment.from_string(source).render(
+        title=title,
+        error=error,
+        sections=_sections(results) if results else {},
+        versions=versions,
+        written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
     )
 
 
-def _figures(result: Record) -> Iterator[tuple[str, str]]:
-    """A caption and an image for every plot that applies. None of them runs the model."""
-    plots = {DesignResult: _FOR_DESIGNS, Sweep: _FOR_SWEEPS}.get(type(result), _FOR_ANY)
-    for caption, draw in plots.items():
-        try:
-            figure = draw(result)
-        except InputError:
-            continue
-        image = io.BytesIO()
-        # Text stays text, so the browser's fonts show names in scripts that Matplotlib's lack
-        with (
-            matplotlib.rc_context({"svg.fonttype": "none"}),
-            warnings.catch_warnings(action="ignore"),
-        ):
-            figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-        yield caption, "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+def _sections(results: Sequence[tuple[str, Record]]) -> dict[str, list[Passage]]:
+    """The passages under each heading. A heading with nothing to show is left out."""
+    # Where not all fit, those that are in doubt come before those that are not
+    ranked = sorted(results, key=lambda item: item[1].converged and not item[1].warnings)
+    chosen = {stem for stem, _ in ranked[:MOST_IN_DETAIL]}
+    detailed = [item for item in results if item[0] in chosen]
+    opening: list[Part] = [overview(results)] if len(results) > 1 else []
+    if len(detailed) < len(results):
+        opening.append(f"{len(detailed)} of these follow in detail. The saved files have all.")
+
+    def passages(
+        write: Callable[[Record], Iterable[Part]], among: Sequence[tuple[str, Record]] = detailed
+    ) -> list[Passage]:
+        written = [(stem, list(filter(None, write(record)))) for stem, record in among]
+        return [Passage(stem if opening else "", parts) for stem, parts in written if parts]
+
+    sections = {
+        "The answers" if opening else "The answer": [Passage("", opening), *passages(answer)],
+        "Inputs": [Passage("", list(statement(results)))],
+        **{heading: passages(write) for heading, write in _FINDINGS.items()},
+        "Failed runs": passages(findings.failed_runs, results) or [Passage("", ["None failed."])],
+    }
+    return {heading: found for heading, found in sections.items() if found}
+
+
+def _runs_of_a_kind(parts: list[Part]) -> list[tuple[str, list[Part]]]:
+    """Neighbouring parts of one type, under its name, so that pictures can stand side by side."""
+    return [(kind.__name__, list(run)) for kind, run in itertools.groupby(parts, type)]
+
+
+def _numeric(table: Table) -> list[bool]:
+    """Which columns hold only figures, which are aligned right and never wrapped."""
+    return [
+        bool(table.header) and all(_FIGURE.fullmatch(format_cell(cell)) for cell in column)
+        for column in zip(*table.rows, strict=True)
+    ]

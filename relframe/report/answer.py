@@ -1,0 +1,153 @@
+"""The opening of a report: each answer, its interval, and how it was checked."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
+from scipy import special
+
+from .. import plot
+from ..results.design_result import DesignResult
+from ..results.layout import Cell, Table, format_cell, format_probability
+from ..results.record import Record
+from ..results.result import Result
+from ..results.sweep import Sweep
+from .checking import basis_of, how_it_was_checked
+from .parts import Caution, Headline, Part, counted, picture
+
+MOST_SWEEP_ROWS = 60  # about a page
+MOST_WARNINGS = 10
+
+
+def overview(results: Sequence[tuple[str, Record]]) -> Table:
+    """A row for each of several results."""
+    rows: list[list[Cell]] = []
+    for stem, record in results:
+        head = headline(record)
+        figures = "\n".join(f"{label}: {text}" for label, text in head.figures.items())
+        rows.append([stem, figures, head.status, basis_of(record).brief, record.n_evals])
+    return Table(["result", "answer", "status", "checked", "runs"], rows)
+
+
+def answer(record: Record) -> Iterator[Part]:
+    yield headline(record)
+    warnings = list(dict.fromkeys(record.warnings))
+    yield from map(Caution, warnings[:MOST_WARNINGS])
+    if left := warnings[MOST_WARNINGS:]:
+        yield Caution(f"The saved result has {counted(len(left), 'further warning')}.")
+    if isinstance(record, Result) and record.posterior:
+        yield from record.posterior._blocks()
+        yield picture("The posterior of pf.", plot.posterior, record)
+    elif isinstance(record, Sweep):
+        yield from _sweep(record)
+    elif isinstance(record, DesignResult):
+        yield from (block for block in record._blocks()[1:] if block != record.message)
+    yield from how_it_was_checked(record)
+
+
+def headline(record: Record) -> Headline:
+    if isinstance(record, DesignResult):
+        figures = _design_figures(record)
+    elif isinstance(record, Sweep):
+        figures = _sweep_figures(record)
+    else:
+        assert isinstance(record, Result)
+        figures = _figures(record)
+    status = record._status().lower()
+    if isinstance(record, DesignResult) and (record.missed or record.infeasible):
+        status = "misses a target" if record.missed else "infeasible"
+    elif record.converged and record.warnings:
+        status += f", with {counted(len(record.warnings), 'warning')}"
+    return Headline(figures, status, sound=status == "converged")
+
+
+def _figures(result: Result) -> dict[str, str]:
+    pf = "pf" if result.posterior is None else "pf, posterior mean"
+    figures = {pf: format_probability(result.pf), "beta": _beta(result.beta)}
+    if result.formulation == "pma" or result.level != 0:
+        level = {"level": _number(result.level)}
+        figures = level | figures if result.formulation == "pma" else figures | level
+    if math.isnan(result.pf + result.level):
+        figures = {"level" if result.formulation == "pma" else "pf": "no answer"}
+    figures = _with_interval(figures, result)
+    if result.confidence is not None:
+        label = f"reliability, with {100 * result.confidence:g} % confidence"
+        figures[label] = f"at least {format_probability(result.reliability)}"
+    if true := result.verified:
+        label, text = next(iter(_figures(true).items()))
+        return _with_interval({f"verified {label}": text}, true) | {
+            f"{label} by {result.method}": text for label, text in figures.items()
+        }
+    return figures
+
+
+def _with_interval(figures: dict[str, str], result: Result) -> dict[str, str]:
+    """The figures, with the result's interval after the first of them."""
+    if result.level_interval:
+        ends = map(_number, result.level_interval)
+    elif result.interval:
+        ends = map(format_probability, result.interval)
+    else:
+        return figures
+    first, *rest = figures.items()
+    return dict([first, ("95 % interval", " to ".join(ends)), *rest])
+
+
+def _sweep_figures(sweep: Sweep) -> dict[str, str]:
+    across = sweep.levels if sweep.values is None else sweep.values
+    figures = {
+        f"{counted(len(sweep), 'value')} of {sweep.over or 'the level'}": _span(across, _number),
+        "pf": _span(sweep.pf, format_probability),
+        "beta": _span(sweep.beta, _beta),
+    }
+    if sweep.over and sweep[0].formulation == "pma":
+        figures["level"] = _span(sweep.levels, _number)
+    if true := [result.verified.pf for result in sweep if result.verified]:
+        figures["verified pf"] = _span(true, format_probability)
+    return figures
+
+
+def _design_figures(result: DesignResult) -> dict[str, str]:
+    if not result.converged:
+        return {"objective": "no optimum"}
+    figures = {"objective": _number(result.objective)}
+    if not result.beta:
+        return figures
+    spare = {name: result.beta[name] - special.ndtri(p) for name, p in result.target.items()}
+    name = min(spare or result.beta, key=(spare or result.beta).__getitem__)
+    figures[f"beta of {name}"] = _beta(result.beta[name])
+    if name in result.target:
+        figures["its target"] = _beta(special.ndtri(result.target[name]))
+    if result.verified and name in result.verified:
+        ends = special.ndtri(result.verified[name].interval)
+        figures["verified, 95 % interval"] = " to ".join(map(_beta, ends))
+    return figures
+
+
+def _sweep(sweep: Sweep) -> Iterator[Part]:
+    if np.isfinite(sweep.beta + sweep.levels).sum() > 1:
+        if sweep.over:
+            yield picture(f"The answer at each {sweep.over}.", plot.beta, sweep)
+        else:
+            yield picture("The distribution of g.", plot.cdf, sweep)
+    table = next(block for block in sweep._blocks() if isinstance(block, Table))
+    shown = np.unique(np.linspace(0, len(sweep) - 1, MOST_SWEEP_ROWS).round()).astype(int)
+    yield Table(table.header, [table.rows[k] for k in shown])
+    if any(result.interval or result.level_interval for result in sweep):
+        yield "Low and high bound a 95 % interval."
+    if len(shown) < len(sweep):
+        yield f"These are {len(shown)} of {len(sweep):,} rows, evenly spaced. The CSV file has all."
+
+
+def _span(values: Iterable[float], written: Callable[[float], str]) -> str:
+    known = [value for value in values if not math.isnan(value)]
+    ends = dict.fromkeys(map(written, (min(known), max(known)))) if known else ["no answer"]
+    return " to ".join(ends)
+
+
+def _beta(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.3f}"
+
+
+def _number(value: float) -> str:
+    return format_cell(float(value))

@@ -1,0 +1,100 @@
+"""What an answer rests on, said plainly. An answer that nothing checked is called unchecked."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..plot.kriging import checked_runs
+from ..results.design_result import DesignResult
+from ..results.layout import Table
+from ..results.record import Record
+from ..results.result import Result
+from ..results.steps import table_of_steps
+from ..results.sweep import Sweep
+from .parts import Heading, Part, counted
+
+
+class Basis(NamedTuple):
+    brief: str
+    in_full: str
+
+
+_NO, _ON_THE_MODEL = "not checked", "on the model"
+_SAMPLED = Basis(_ON_THE_MODEL, "The interval is that of samples of the model itself.")
+_SURROGATE = Basis(
+    "on a surrogate",
+    "The interval rests on the surrogate's own measure of its error. No separate runs of the "
+    'model checked it, as they do with method="auto".',
+)
+_APPROXIMATE = Basis(
+    _NO,
+    "The answer was not checked. It is an approximation with no interval, and can be far off if "
+    'the limit state is curved or has several modes. method="auto" gives a checked one.',
+)
+_OWN = Basis("by the method", "The interval is the method's own.")
+_BY_METHOD = {
+    **dict.fromkeys(("mcs", "importance", "subset", "line_sampling"), _SAMPLED),
+    **dict.fromkeys(("active_kriging", "two_stage_kriging", "kriging_is"), _SURROGATE),
+    "auto": Basis(_ON_THE_MODEL, "The interval rests on runs of the model itself."),
+}
+
+
+def how_it_was_checked(record: Record) -> Iterator[Part]:
+    yield Heading("How it was checked")
+    yield basis_of(record).in_full
+    if not any(record.message in warning for warning in record.warnings):
+        yield record.message
+    verified = record.verified if isinstance(record, Result) else None
+    if steps := getattr(verified or record, "steps", ()):
+        yield table_of_steps(steps)
+    yield _how_it_was_run(record)
+
+
+def basis_of(record: Record) -> Basis:
+    if record.unfinished:
+        return Basis(_NO, "The run was interrupted. These are the figures that it had reached.")
+    if isinstance(record, DesignResult):
+        if record.verified:
+            return Basis(_ON_THE_MODEL, "Separate runs of the model checked the optimum.")
+        return Basis(_NO, 'No separate runs checked it, as with verify=True or method="auto".')
+    results = list(record) if isinstance(record, Sweep) else [record]
+    answered = [r for r in results if isinstance(r, Result) and not math.isnan(r.pf + r.level)]
+    if verified := [r.verified for r in results if isinstance(r, Result) and r.verified]:
+        doubtful = [true for true in verified if not true.converged]
+        second = basis_of((doubtful or verified)[0])
+        ending = ", which did not converge" if doubtful else ""
+        opening = f"The verified figures are from a second analysis by {verified[0].method}"
+        return Basis(second.brief, f"{opening}{ending}. {second.in_full}")
+    if not answered:
+        return Basis(_NO, "There is no estimate to check.")
+    return _basis_of_estimate(answered[0], alone=len(results) == 1)
+
+
+def _basis_of_estimate(result: Result, alone: bool) -> Basis:
+    _, checked, wrong = checked_runs(result)
+    if len(checked) and alone:
+        return Basis(
+            _ON_THE_MODEL,
+            f"The interval rests on {counted(len(checked), 'run')} of the model that the surrogate "
+            f"had not seen. It had {wrong.sum():,} of them on the wrong side of the limit state.",
+        )
+    if result.posterior:
+        return Basis("by the method", "The interval is what the few measurements leave unknown.")
+    if not (result.interval or result.level_interval):
+        return _APPROXIMATE
+    if result.method == "auto" and not result.converged:
+        return Basis("not in full", "The run ended before its checks did.")
+    return _BY_METHOD.get(result.method, _OWN)
+
+
+def _how_it_was_run(record: Record) -> Table:
+    options = ", ".join(f"{name}={text}" for name, text in record.inputs.options.items())
+    rows = [
+        ("method", f"{record.method}, with {options or 'default options'}"),
+        ("model runs", record._cost()),
+        ("seed", str(record.seed)),
+    ]
+    first = record[0] if isinstance(record, Sweep) else record
+    if earlier := getattr(first, "earlier_runs", None):
+        rows.append(("earlier runs", ", ".join(f"{n:,} {what}" for what, n in earlier.items())))
+    return Table((), rows)

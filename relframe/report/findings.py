@@ -1,0 +1,121 @@
+"""What stands behind an answer: its causes, its convergence, its surrogate and its failed runs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import plot
+from ..arrays import Array
+from ..plot.influence import response_shares, sensitivities
+from ..plot.kriging import surrogate_check
+from ..results.design_result import DesignResult
+from ..results.layout import Table
+from ..results.record import Record
+from ..results.result import Result
+from ..results.sweep import Sweep
+from .parts import Code, Part, counted, listed, picture
+
+MOST_FIELDS = 4
+MOST_VARIABLES_IN_A_SLICE = 5  # with more, points projected on it say little about the surrogate
+MOST_FAILED_RUNS = 10
+MOST_COLUMNS = 6
+
+
+def causes(record: Record) -> Iterator[Part]:
+    if isinstance(record, DesignResult):
+        if record.active:
+            yield f"The design is held back by {listed(record.active, most=40)}."
+    elif isinstance(record, Sweep):
+        if len(record.inputs.scattered) > 1:
+            yield picture("Each variable's importance.", plot.importance, record)
+        if sum(result.mpp is not None for result in record) > 1:
+            yield picture("The path of the design point, in u-space.", plot.mpp_path, record)
+    elif isinstance(record, Result):
+        yield from _causes_at_one_level(record)
+
+
+def _causes_at_one_level(result: Result) -> Iterator[Part]:
+    if len(result.inputs.scattered) > 1:
+        if result.importance:
+            yield picture("Each variable's importance.", plot.importance, result)
+        else:
+            yield picture("The means that beta is most sensitive to.", sensitivities, result)
+    joined = result.verified if result.verified and result.verified.shares else result
+    if len(joined.shares or ()) > 1:
+        yield picture("Each response's share of the failures.", response_shares, joined)
+    for name in list(result.inputs.field_points)[:MOST_FIELDS]:
+        yield picture(f"The most likely shape of {name} at failure.", plot.field, result, name)
+    yield from result._variable_blocks()
+    yield from result._design_point_blocks()
+    yield from joined._share_blocks()
+
+
+def progress(record: Record) -> Iterator[Part]:
+    if isinstance(record, DesignResult):
+        if len(record.history) > 1:
+            yield picture("The objective and the nearest constraints.", plot.design_history, record)
+            if len(record.bounds) == 2:
+                yield picture("The designs that were tried.", plot.design_path, record)
+    elif isinstance(record, Sweep):
+        if any(result.n_evals != record.n_evals for result in record):
+            yield picture("The runs spent on each part of the sweep.", plot.evaluations, record)
+    elif isinstance(record, Result):
+        if record.verified and _has_a_course(record.verified):
+            caption = f"The verifying estimate. The reference is the pf by {record.method}."
+            yield picture(caption, plot.convergence, record.verified, reference=record.pf)
+        elif _has_a_course(record):
+            yield picture("pf and its interval, as runs were spent.", plot.convergence, record)
+
+
+def _has_a_course(result: Result) -> bool:
+    estimates = result.history.estimates
+    return len(estimates) > 1 and len(np.unique(estimates[estimates[:, 1] > 0, 0])) > 1
+
+
+def surrogate(record: Record) -> Iterator[Part]:
+    if not isinstance(record, Result | Sweep):
+        return
+    result = record[-1] if isinstance(record, Sweep) else record
+    result = result.verified or result
+    which = " These are for the last result of the sweep." if isinstance(record, Sweep) else ""
+    caption = f"Predictions against runs that the surrogate had not seen.{which}"
+    yield picture(caption, surrogate_check, result)
+    if "slice_values" in result.history.details:
+        if len(result.inputs.random) <= MOST_VARIABLES_IN_A_SLICE:
+            caption = f"The surrogate's limit state and the runs, in u-space.{which}"
+            yield picture(caption, plot.surrogate, result)
+        if "checked_true" not in result.history.details:
+            yield "No separate runs checked this surrogate."
+
+
+def failed_runs(record: Record) -> Iterator[Part]:
+    if isinstance(record, Result) and record.verified and not record.n_invalid:
+        record = record.verified
+    if not record.n_invalid:
+        return
+    yield f"{record.n_invalid:,} of {counted(record.n_evals, 'run')} gave no valid result."
+    if record.first_error:
+        yield "The first error:"
+        yield Code(record.first_error)
+    x, failed = _runs_kept(record)
+    if failed.any():
+        # The inputs in which the failed runs stand furthest from the rest hint at the cause
+        spread = x.std(axis=0)
+        varied = np.flatnonzero(np.ptp(x, axis=0) > 0) if len(x) > 1 else np.arange(x.shape[1])
+        offset = np.abs(x[failed].mean(axis=0) - x.mean(axis=0)) / np.where(spread > 0, spread, 1)
+        columns = varied[np.argsort(-offset[varied], kind="stable")[:MOST_COLUMNS]]
+        rows = np.flatnonzero(failed)[:MOST_FAILED_RUNS]
+        names = record.inputs.columns
+        yield f"The inputs of {len(rows)} of them, with those that set them apart first:"
+        yield Table([names[k] for k in columns], x[np.ix_(rows, columns)].tolist())
+
+
+def _runs_kept(record: Record) -> tuple[Array, Array]:
+    """The rows of x in the history, and which of them failed."""
+    parts = list(record) if isinstance(record, Sweep) else [record]
+    histories = [part.history for part in parts if isinstance(part, Result | DesignResult)]
+    distinct = {id(history.x): history for history in histories if len(history.x)}.values()
+    if not distinct:
+        return np.empty((0, 0)), np.zeros(0, bool)
+    failed = [np.isnan(history.g).any(axis=1) for history in distinct]
+    return np.vstack([history.x for history in distinct]), np.concatenate(failed)

@@ -1,0 +1,70 @@
+"""What a report is made of. All text in these is plain, and the template escapes it."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..results.layout import Table
+
+
+@dataclass(frozen=True)
+class Headline:
+    """The figures of an answer by label, and whether it can be relied on."""
+
+    figures: dict[str, str]
+    status: str
+    sound: bool
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Caution:
+    text: str
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    uri: str
+
+
+Part = str | Table | Headline | Heading | Caution | Code | Picture
+
+
+def picture(caption: str, draw: Callable[..., Figure], *arguments: Any, **options: Any) -> Part:
+    """The plot, or empty text if the result holds nothing for it to show."""
+    try:
+        figure = draw(*arguments, **options)
+    except InputError:
+        return ""
+    image = io.BytesIO()
+    # Text stays text, so the browser's fonts show names in scripts that Matplotlib's lack
+    with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings(action="ignore"):
+        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return Picture(caption, f"data:image/svg+xml;base64,{encoded}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    more = len(names) - most
+    return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")

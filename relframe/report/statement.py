@@ -1,0 +1,73 @@
+"""The problem as it was stated. What several results share is given once."""
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+
+from ..results.inputs import Inputs
+from ..results.layout import Table
+from ..results.record import Record
+from .parts import Code, Heading, Part, listed
+
+MOST_VARIABLES = 300  # rows, or about six pages
+MOST_LINES = 40  # of correlations, or of cut sets
+
+
+def statement(results: Sequence[tuple[str, Record]]) -> Iterator[Part]:
+    """The inputs of the first problem in full, how the others differ, and each model's source."""
+    problems: dict[tuple[tuple[str, str], ...], list[str]] = {}
+    sources: dict[str, list[str]] = {}
+    for stem, record in results:
+        problems.setdefault(tuple(_rows(record.inputs)), []).append(stem)
+        sources.setdefault(record.inputs.source, []).append(stem)
+
+    first = next(iter(problems))
+    for rows, stems in problems.items():
+        if len(problems) > 1:
+            yield Heading(f"Of {listed(stems, most=6)}")
+        differing = [row for row in rows if row not in first] if rows != first else rows
+        if len(differing) < len(rows) and dict(first).keys() <= dict(rows).keys():
+            yield f"As for {problems[first][0]}, except:"
+            rows = tuple(differing)
+        yield Table((), rows)
+    for source, stems in sources.items():
+        yield Heading("The model" if len(sources) == 1 else f"The model of {listed(stems, most=6)}")
+        yield Code(source) if source else "The saved result does not hold the model's source."
+
+
+def _rows(inputs: Inputs) -> Iterator[tuple[str, str]]:
+    yield from _first(list(_variables(inputs)), MOST_VARIABLES, "variables")
+    for kind, pairs in (
+        ("correlation", inputs.correlation),
+        ("rank correlation", inputs.rank_correlation),
+    ):
+        strongest = sorted(pairs, key=lambda pair: -abs(pair[2]))
+        rows = [(f"{kind} of {a} and {b}", f"{rho:.6g}") for a, b, rho in strongest]
+        yield from _first(rows, MOST_LINES, f"{kind}s, none stronger")
+    yield from _numbered("copula", inputs.copulas)
+    yield from _numbered("evidence", inputs.evidence)
+    if inputs.system:
+        yield "system", inputs.system
+    yield from _numbered("cut set", [", ".join(cut) for cut in inputs.cut_sets])
+
+
+def _variables(inputs: Inputs) -> Iterator[tuple[str, str]]:
+    """A row for each variable, but one for a run of like elements of a list."""
+
+    def kind(name: str) -> tuple[str, str]:
+        return re.sub(r"\[\d+\]$", "[]", name), inputs.variables[name]
+
+    for (_, text), group in itertools.groupby(inputs.variables, kind):
+        first, *others = group
+        yield (f"{first} to {others[-1]}", f"each {text}") if others else (first, text)
+
+
+def _numbered(label: str, lines: Sequence[str]) -> list[tuple[str, str]]:
+    rows = [(f"{label} {k}" if len(lines) > 1 else label, line) for k, line in enumerate(lines, 1)]
+    return _first(rows, MOST_LINES, f"({label})")
+
+
+def _first(rows: list[tuple[str, str]], most: int, what: str) -> list[tuple[str, str]]:
+    if len(rows) <= most:
+        return rows
+    return [*rows[:most], (f"{len(rows) - most:,} more {what}", "in the saved result")]
