@@ -64,6 +64,8 @@ def read_request(
     run = take_run_options(options, declared)
     inputs = Inputs.of(problem, options | {"max_evals": run.max_evals, "max_time": run.max_time})
     response = options.pop("response", None)
+    if isinstance(response, str) and any(p.takes_response(response) for p in problem.given):
+        raise InputError(f"The response {response!r} is evidence, and can play no other part.")
     _check_targets(targets, options.pop("formulation", None))
     verify = "verify" not in declared and checks.flag("verify", options.pop("verify", False))
     start_is_given = "start" in options

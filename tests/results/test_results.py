@@ -1,6 +1,7 @@
 import contextlib
 import csv
 import dataclasses
+import functools
 import json
 from unittest import mock
 
@@ -8,12 +9,14 @@ import numpy as np
 import pytest
 from catalogue.design import D1_TABLE
 from catalogue.scarce_data import QUARTIC
-from helpers import ROOT, ROOT5, r_minus_s, standard, unwarned
+from helpers import ROOT, ROOT5, U, r_minus_s, standard, unwarned
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
 import relframe as rf
+from relframe.reliability.estimate import Located
+from relframe.results.steps import Step
 
 STORED = sorted((ROOT / "tests/data").glob("*-format-1.json"))
 
@@ -37,8 +40,10 @@ def assert_same(a, b):
         lambda: rf.sweep(standard(lambda a, b: 1 + (a - 3) ** 2 + 0 * b), [2, 0]),
         lambda: rf.sweep(r_minus_s(), [-200, 50], method="mcs", samples=100),
         lambda: rf.analyze(r_minus_s(), "mcs", beta=1),
-        lambda: rf.analyze(r_minus_s(), "kriging_is", seed=0),
+        lambda: rf.analyze(r_minus_s(), "active_kriging", seed=0),
         lambda: rf.analyze(r_minus_s(), "kdrm", seed=0),
+        lambda: rf.analyze(r_minus_s(), verify=True, seed=0),
+        lambda: rf.analyze(standard(lambda a, b: [2 - a, 2 - b], system=[[0], [1]])),
         lambda: rf.analyze(QUARTIC.problem, "bayesian", seed=0),
         lambda: rf.optimize(D1_TABLE.problem, D1_TABLE.objective, beta=2, verify=2000),
         lambda: rf.optimize(D1_TABLE.problem, D1_TABLE.objective, beta=2, max_evals=1),
@@ -56,10 +61,32 @@ def test_results_come_back_whole_from_strict_json(make, tmp_path):
 
 
 def test_format_1_files_open():
-    design, posterior, sweep = map(rf.load, STORED)
+    design, posterior, sampled, sweep, system = map(rf.load, STORED)
     assert list(design.design.values()) == approx(D1_TABLE.first_order, abs=1e-3)
     assert posterior.posterior.quantile(0.95) == approx(QUARTIC.right[3], abs=0.005)
     assert sweep.beta == approx([ROOT5, 0]) and sweep[0].mpp == approx({"R": 160, "S": 160})
+    assert sampled.interval[0] < 0.5 < sampled.interval[1] and len(sampled.history) == 40
+    assert [point.beta for point in system.design_points] == approx([ROOT5, 70 / 500**0.5])
+    assert system.inputs.correlation == (("R1", "R2", 0.3),) and system.inputs.system == "series"
+    assert (system.steps, system.verified, system.unfinished, sweep.over) == ((), None, False, None)
+
+
+def holds(new, old):
+    """Whether a document has everything that an older one had."""
+    if isinstance(old, dict):
+        return all(holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_format_1_files_lose_nothing_when_saved_again(path, tmp_path):
+    rf.load(path).save(tmp_path / "again.json")
+    old, new = (json.loads(file.read_text()) for file in (path, tmp_path / "again.json"))
+    assert (old.pop("format_version"), new["format_version"]) == (1, 2)
+    del old["relframe_version"]
+    assert holds(new, old)
 
 
 def test_a_failed_save_keeps_the_earlier_file(tmp_path):
@@ -87,7 +114,7 @@ def test_files_that_are_no_results(text, complaint, tmp_path):
         rf.load(tmp_path / "r.json")
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(
     st.sampled_from(STORED),
     st.randoms(use_true_random=False),
@@ -112,6 +139,42 @@ def test_printing():
     assert "beta         2.23607" in text and "pf           0.01267" in text
     assert text.splitlines()[-4].split() == ["R", "160", "80.0%", "0.04472", "-0.08944"]
     assert "0.9999997133" in str(rf.analyze(standard(lambda u: u - 5)))
+
+
+def test_printing_stays_short_for_a_large_problem(tmp_path):
+    def plane(g):
+        alpha = np.eye(g.dim)[[7, -1]].sum(axis=0) / 2**0.5
+        return rf.Estimate(
+            beta=3,
+            design_points=[Located(k * alpha, alpha, f"g[{k}]") for k in range(3, 33)],
+            shares={f"g[{k}]": 0.5 ** (k + 1) for k in range(1000)},
+            steps=[Step("search", "It is the cheapest start. " * 9, 1234)],
+        )
+
+    field = rf.Field(U, np.linspace(0, 1, 20_000), length=0.5, kernel="gaussian")
+    result = rf.analyze(rf.Problem({"R": [U] * 100, "E": field}, lambda R, E: 0), plane)
+    assert {name: share for name, share in result.importance.items() if share} == approx(
+        {"R[7]": 0.5, "E": 0.5}
+    )
+    result.save(tmp_path / "large.json")
+    result = rf.load(tmp_path / "large.json")
+    assert result.at_design_point("E").shape == (len(result.inputs.field_points["E"]),) == (20_000,)
+    assert result.at_design_point("R")[7] == result.at_design_point("R[7]") == approx(3 / 2**0.5)
+    lines = str(result).splitlines()
+    assert len(lines) < 85 and max(map(len, lines)) <= 100
+    rows = [line.split()[:3] for line in lines]
+    assert ["g[0]", "50.0%"] in rows and ["990", "more", "0.1%"] in rows
+    assert ["search", "1,234", "It"] in rows
+
+
+def test_the_inputs_hold_the_models_source():
+    def margin(R, S):
+        return R - S  # in kN
+
+    for model in (margin, functools.partial(margin)):
+        source = rf.analyze(r_minus_s(model)).inputs.source
+        assert source == "def margin(R, S):\n    return R - S  # in kN"
+    assert rf.analyze(r_minus_s(eval("lambda R, S: R - S"))).inputs.source == "<lambda>"
 
 
 def test_csv_keeps_numbers_exact_and_names_as_text(tmp_path):

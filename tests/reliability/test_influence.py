@@ -1,0 +1,44 @@
+"""Sensitivities of the true beta, from the samples that methods leave."""
+
+import numpy as np
+import pytest
+from helpers import R_AND_S, U
+from pytest import approx
+from scipy import special, stats
+
+import relframe as rf
+
+SAMPLING = ["mcs", "importance", "subset", "line_sampling", "auto", "active_kriging"]
+
+
+@pytest.mark.parametrize("method", SAMPLING)
+def test_a_lognormal_strength_under_a_gumbel_load(method):
+    variables = {"R": rf.Lognormal(200, 40), "S": rf.Gumbel(100, 15), "idle": U}
+    result = rf.analyze(rf.Problem(variables, lambda R, S: R - S, vectorized=True), method, seed=0)
+    by_quadrature = {"R": 2.531e-2, "S": -2.706e-2, "idle": 0}
+    assert result.dbeta_dmean == approx(by_quadrature, rel=0.2)
+    assert "dbeta/dmean" in str(result)
+
+
+def test_where_failure_is_the_rule():
+    problem = rf.Problem(R_AND_S, lambda R, S: R - S, vectorized=True)
+    result = rf.analyze(problem, "mcs", 90, samples=200_000, seed=0)
+    assert result.dbeta_dmean == approx({"R": 500**-0.5, "S": -(500**-0.5)}, rel=0.06)
+    assert result.dbeta_dstd == approx({"R": 40 * 20 / 500**1.5, "S": 40 * 10 / 500**1.5}, rel=0.12)
+
+
+@pytest.mark.parametrize("method", ["form", "importance"])
+@pytest.mark.parametrize("system", ["series", "parallel"])
+def test_systems(system, method):
+    def beta(means):
+        p = special.ndtr(-means)
+        return -special.ndtri(p.prod() if system == "parallel" else 1 - (1 - p).prod())
+
+    means = np.array([2.0, 2.3])
+    slopes = [(beta(means + h) - beta(means - h)) / 2e-5 for h in 1e-5 * np.eye(2)]
+    variables = {"x": [stats.norm(mean) for mean in means]}
+    problem = rf.Problem(variables, lambda x: x, vectorized=True, system=system)
+    result = rf.analyze(problem, method, seed=0)
+    assert list(result.dbeta_dmean.values()) == approx(
+        slopes, abs=0.01 if method == "form" else 0.1
+    )
