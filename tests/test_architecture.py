@@ -34,6 +34,7 @@ def test_imports_follow_the_layers():
     edges = {edge for path in (ROOT / "relframe").rglob("*.py") for edge in imports(path)}
     assert ("design", "reliability") in edges
     assert [(user, used) for user, used in edges if RANK[used] > RANK[user]] == []
+    assert ("plot", "evaluation") not in edges  # pictures come from results
     assert not {used for user, used in edges if user in LAYERS[4]} & {
         "model",
         "results",

@@ -1,9 +1,11 @@
 """Properties that hold whatever the problem."""
 
+import itertools
+
 import numpy as np
 import pytest
 from helpers import unwarned
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -47,18 +49,94 @@ def test_local_methods_ignore_units_order_and_scaling(method, seed, change):
     assert changed.importance == (plain.importance and approx(plain.importance, abs=5e-3))
 
 
-@pytest.mark.parametrize(
-    "method",
-    ["mcs", "importance", "subset", "active_kriging", "two_stage_kriging", "kriging_is", "kdrm"],
-)
-@settings(max_examples=3)
-@given(seeds, st.permutations("abc"), st.sampled_from([1e-12, 1e10]))
-def test_global_methods_ignore_units_order_and_scaling(method, seed, order, scale):
-    reference = rf.analyze(random_problem(seed), "mcs", 0.4, samples=400_000, seed=1)
-    changed = rf.analyze(random_problem(seed, order, 1 / scale, scale), method, 0.4 * scale, seed=2)
-    assert changed.pf == approx(
-        reference.pf, rel=0.2 if method in ("mcs", "importance", "subset") else 0.08
+SCARCE = ["bayesian"]  # needs an UncertainNormal
+SYSTEMS = [None, "series", "parallel"]
+
+
+def random_system(seed, system, method, changed):
+    """One response or two, and their level. `changed` reorders and rescales all that it can."""
+    rng = np.random.default_rng(seed)
+    unit, *scales = 10.0 ** rng.choice([-9, -4, 5, 8], 3, replace=False) if changed else (1, 1, 1)
+    rng = np.random.default_rng(seed + 1)
+    load, strength = rng.choice(FAMILIES, 2)
+    mean = rng.uniform(1.3, 1.35) if system == "parallel" else rng.uniform(1.5, 1.6)
+    variables = {
+        "a": strength(mean * unit, cov=0.1),
+        "b": load(1, cov=0.2),
+        "c": rf.UncertainNormal(2, 0.25, 10**4) if method in SCARCE else rf.Normal(2, 0.25),
+    }
+
+    def model(a, b, c):
+        first, second = scales[0] * (a / unit - b), scales[1] * (c - b - 0.2 * mean**2 + 0.2)
+        if system is None:
+            return first
+        return {"second": second, "first": first} if changed else {"first": first, "second": second}
+
+    order = "cab" if changed else "abc"
+    return rf.Problem({n: variables[n] for n in order}, model, vectorized=True, system=system)
+
+
+def run_or_skip(problem, method, *arguments, **options):
+    try:
+        with unwarned():
+            return rf.analyze(problem, method, *arguments, **options)
+    except rf.InputError as error:
+        if problem.system is None or "system" not in str(error):
+            raise
+        return None
+
+
+def stated_error(*results):
+    """In pf: three standard errors of their difference, and a little for those that state none."""
+    widths = [np.ptp(result.interval) if result.interval else 0.0 for result in results]
+    return 0.75 * np.linalg.norm(widths) + 0.01 * min(results[0].pf, 1 - results[0].pf)
+
+
+def cases_of(methods):
+    """Every method with every kind of system, for seeds that differ from case to case."""
+    pairs = itertools.product(methods, SYSTEMS)
+    return [(method, system, seed) for seed, (method, system) in enumerate(pairs)]
+
+
+@pytest.mark.parametrize(("method", "system", "seed"), cases_of(rf.methods()))
+def test_no_method_depends_on_units_order_or_scaling(method, system, seed):
+    plain, changed = (
+        run_or_skip(random_system(seed, system, method, change), method, seed=seed)
+        for change in (False, True)
     )
+    if plain is None:
+        assert changed is None
+        return
+    assert plain.converged and changed.converged
+    assert changed.pf == approx(plain.pf, abs=stated_error(plain, changed))
+    within = 0.12 if plain.interval else 0.01
+    assert changed.importance == (plain.importance and approx(plain.importance, abs=within))
+    assert changed.shares == (plain.shares and approx(plain.shares, abs=within))
+    if plain.design_points:
+        first, other = plain.design_points[0], changed.design_points[0]
+        assert other.response == first.response
+        assert other.u[[1, 2, 0]] == approx(first.u, abs=3 * within)
+
+
+@pytest.mark.parametrize(("method", "system", "seed"), cases_of(rf.methods()))
+def test_pf_is_continuous_at_the_medians_value(method, system, seed):
+    """Two margins with a correlation of 1/2, which are both 40 at the median."""
+    load = rf.UncertainNormal(60, 10, 10**6) if method in SCARCE else rf.Normal(60, 10)
+    problem = rf.Problem(
+        {"R": [rf.Normal(100, 10)] * 2, "S": load},
+        lambda R, S: R - S if system else R[0] - S,
+        vectorized=True,
+        system=system,
+    )
+    try:
+        with unwarned():
+            found = rf.sweep(problem, [40 - 1e-7, 40, 40 + 1e-7], method=method, seed=seed)
+    except rf.InputError as error:
+        assert system and "system" in str(error)  # noqa: PT017
+        return
+    right = {None: 1 / 2, "series": 2 / 3, "parallel": 1 / 3}[system]
+    for result in found:
+        assert result.converged and result.pf == approx(right, abs=stated_error(result))
 
 
 @pytest.mark.parametrize("method", ["form", "amv+"])
