@@ -1,22 +1,94 @@
 """Every option that is accepted has an effect, or says that it has none."""
 
-import warnings
+import functools
+
+import numpy as np
+import pytest
+from helpers import r_minus_s, unwarned
 
 import relframe as rf
+from relframe.checks import options_of
+from relframe.reliability.estimate import METHODS
+
+# For each option of any method, a value that is not its default
+OTHER_VALUES = {
+    "batch": 3,
+    "chain_length": 12,
+    "checks": 3,
+    "confidence": 0.8,
+    "failing_point": {"a": 4, "b": 1},
+    "families": ["normal"],
+    "formula": "breitung",
+    "inner": "form",
+    "learning": "u",
+    "max_design_points": 2,
+    "max_iter": 1,
+    "optimizer": "sqp",
+    "points": 5,
+    "probability": "pearson",
+    "published": True,
+    "samples": 400,
+    "sampling": "sobol",
+    "seed": 1,
+    "shortcuts": False,
+    "space": "u",
+    "stage_probability": 0.3,
+    "start": "cold",
+    "stopping": "u",
+    "surrogate": lambda: pytest.importorskip("smt.surrogate_models").KRG(print_global=False),
+    "target_cov": 0.2,
+    "target_error": 0.5,
+    "threshold": 0.3,
+    "tol": 0.2,
+    "tolerance": 0.001,
+    "u0": [2, -1],
+}
+OF_SWEEPS = ("start", "shortcuts")
 
 
 def curved(method):
     """Cheap for every method, and curved enough for their options to matter."""
     load = rf.UncertainNormal(0, 1, 30) if method == "bayesian" else rf.Gumbel(0, 1)
     variables = {"a": load, "b": rf.Lognormal(1, 0.3)}
-    return rf.Problem(variables, lambda a, b: 0.3 + b**2 - a, vectorized=True)
+    return rf.Problem(variables, lambda a, b: 1 + b**2 - a, vectorized=True)
 
 
-def outcome(method, **options):
-    """All that a driver can see of a sweep, or the refusal."""
-    try:
-        with warnings.catch_warnings(action="ignore", category=rf.ReliabilityWarning):
-            found = rf.sweep(curved(method), LEVELS, method=method, **{"seed": 0} | options)
-    except rf.InputError as error:
-        return str(error)
-    return found.pf.tobytes(), found.n_evals, [(r.message, r.reliability) for r in found]
+def outcome(method, levels, **options):
+    """What a driver sees of a run."""
+    with unwarned():
+        found = rf.sweep(curved(method), levels, method=method, **{"seed": 0} | options)
+    return found.message, [(r.reliability, r.message, r.history.x.tobytes()) for r in found]
+
+
+by_default = functools.cache(outcome)
+
+
+@pytest.mark.parametrize(
+    ("method", "option"),
+    [
+        (method, option)
+        for method, function in METHODS.items()
+        for option in dict.fromkeys([*options_of(function), "seed"])
+    ],
+)
+def test_an_option_has_an_effect_or_says_that_it_has_none(method, option):
+    value = OTHER_VALUES[option]
+    levels = tuple(np.linspace(0, 1, 9)) if option in OF_SWEEPS else (0,)
+    changed = outcome(method, levels, **{option: value() if callable(value) else value})
+    says_so = option == "seed" and "The seed had no effect" in changed[0]
+    assert says_so == (changed == by_default(method, levels))
+
+
+def test_start_says_where_it_has_no_effect():
+    with pytest.warns(rf.ReliabilityWarning, match="start='cold' has no effect on mv"):
+        rf.sweep(r_minus_s(), [0, 1], method="mv", start="cold")
+    with pytest.warns(rf.ReliabilityWarning, match="no effect outside a sweep"):
+        rf.analyze(r_minus_s(), start="cold")
+
+
+@pytest.mark.parametrize("option", ["runs", "max_time", "verify"])
+def test_a_plug_in_keeps_an_option_whose_name_relframe_uses_too(option):
+    def plug_in(g, *, runs=0, max_time=0, verify=0):
+        return rf.Estimate(beta=runs + max_time + verify)
+
+    assert rf.analyze(r_minus_s(), plug_in, **{option: 3}).beta == 3
