@@ -59,8 +59,6 @@ def sensitivity_fields(answer: Answer, beta: float) -> dict[str, Any]:
     estimate, transform = answer.estimate, answer.g.transform
     sample = estimate.sample
     if sample is not None and len(sample.u) and math.isfinite(beta):
-        if not hasattr(getattr(transform, "prior", transform), "log_sensitivities"):
-            return {}
         # P is the probability of the sample's side, and d(beta) = -d(pf) / phi(beta)
         log_ratio = special.log_ndtr(-sample.side * beta) - stats.norm.logpdf(beta)
         rates = np.array(transform.log_sensitivities(sample.u, sample.weights))

@@ -59,12 +59,12 @@ class Inputs:
             variables=problem.describe(),
             random=problem.transform.random,
             correlation=_triples(problem.correlation),
-            rank_correlation=_triples(getattr(problem, "rank_correlation", {})),
-            copulas=tuple(map(repr, getattr(problem, "copulas", ()))),
+            rank_correlation=_triples(problem.rank_correlation),
+            copulas=tuple(map(repr, problem.copulas)),
             evidence=tuple(map(repr, problem.given)),
             field_points={
                 name: np.asarray(declared.points, dtype=float)
-                for name, declared in getattr(problem, "fields", {}).items()
+                for name, declared in problem.fields.items()
             },
             options={name: _text(value) for name, value in options.items() if value is not None},
             source=_source(problem.limit_state),

@@ -146,7 +146,7 @@ def test_printing_stays_short_for_a_large_problem(tmp_path):
         alpha = np.eye(g.dim)[[7, -1]].sum(axis=0) / 2**0.5
         return rf.Estimate(
             beta=3,
-            design_points=[Located(k * alpha, alpha, f"g[{k}]") for k in range(3, 33)],
+            design_points=[Located(k * alpha, alpha, f"g[{k}]") for k in (3, 4)],
             shares={f"g[{k}]": 0.5 ** (k + 1) for k in range(1000)},
             steps=[Step("search", "It is the cheapest start. " * 9, 1234)],
         )
@@ -161,7 +161,7 @@ def test_printing_stays_short_for_a_large_problem(tmp_path):
     assert result.at_design_point("E").shape == (len(result.inputs.field_points["E"]),) == (20_000,)
     assert result.at_design_point("R")[7] == result.at_design_point("R[7]") == approx(3 / 2**0.5)
     lines = str(result).splitlines()
-    assert len(lines) < 85 and max(map(len, lines)) <= 100
+    assert len(lines) < 65 and max(map(len, lines)) <= 100
     rows = [line.split()[:3] for line in lines]
     assert ["g[0]", "50.0%"] in rows and ["990", "more", "0.1%"] in rows
     assert ["search", "1,234", "It"] in rows
