@@ -32,7 +32,9 @@ def counted(function):
 
     @functools.wraps(function)
     def wrapper(**variables):
-        wrapper.points += np.size(next(iter(variables.values())))
+        wrapper.points += min(
+            map(np.size, variables.values())
+        )  # a list holds several numbers a point
         return function(**variables)
 
     wrapper.points = 0
