@@ -88,13 +88,14 @@ def _gives_units(row: Row, below: Sequence[Row]) -> bool:
     """For the row under a known header: whether it has units where the data have numbers."""
     if any(is_number(cell) and cell not in ("1", 1.0) for cell in row.cells):  # 1 is a unit too
         return False
-    if not below:
-        return all(cell in _NO_UNIT or is_unit(cell) for cell in row.cells)
+    only_units = all(cell in _NO_UNIT or is_unit(cell) for cell in row.cells)
+    if not below or (only_units and sum(cell != "" for cell in row.cells) > 1):
+        return only_units
     pairs = list(zip(row.cells, below[0].cells, strict=False))
     if any(_numbered_alike(cell, datum) for cell, datum in pairs):
         return False
-    return any(is_unit(cell) and is_number(datum) for cell, datum in pairs) or all(
-        cell == "" or is_unit(cell) for cell in row.cells
+    return any(is_unit(cell) and is_number(datum) for cell, datum in pairs) or (
+        only_units and any(map(is_unit, row.cells))
     )
 
 

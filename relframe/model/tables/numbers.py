@@ -73,4 +73,5 @@ def only_mark(cell: Cell) -> str | None:
 
 def last_place(value: float) -> float:
     """The worth of the last digit other than 0: 0.01 for 3.25, and 100 for 4,200."""
-    return 10.0 ** int(Decimal(f"{value:.15g}").normalize(_EXACT).as_tuple().exponent)
+    exponent = int(Decimal(f"{value:.15g}").normalize(_EXACT).as_tuple().exponent)
+    return 10.0 ** max(exponent, -300)

@@ -16,6 +16,7 @@ from .numbers import Cell, is_number, only_mark, parse, split_sign
 from .units import unit_in
 from .workbook import NOT_CALCULATED, is_uncalculated
 
+_INFINITE = {"inf": np.inf, "+inf": np.inf, "-inf": -np.inf}
 _ROWS_SAMPLED = 500  # from which the nature of a column is judged
 
 
@@ -90,6 +91,10 @@ class Table:
             )
         return found[0]
 
+    def find_each(self, names: Sequence[str]) -> dict[str, int]:
+        """The column of each name, all of which must be there."""
+        return columns_named(self.names, names)
+
     def column(
         self, column: int, signs: str = "", skip_blanks: bool = False, hints: Mapping[str, str] = {}
     ) -> Column:
@@ -117,6 +122,47 @@ class Table:
             found.append(sign)
         return Column(np.array(values), found, rows)
 
+    def results(self, column: int, grouping: bool = True) -> Array:
+        """A value for each row of a table of runs: NaN for a blank, or a word such as "failed".
+
+        Such a column is often part pasted and part typed, so each cell may have its own decimal
+        mark. Without `grouping`, no cell is taken to have a thousands separator unless it must.
+        """
+        values = np.full(len(self.rows), np.nan)
+        doubtful, marks = [], set()
+        for i, row in enumerate(self.rows):
+            cell = row[column]
+            if is_uncalculated(cell):
+                raise InputError(self.fault(row, column, "."))
+            if cell == "":
+                continue
+            if mark := only_mark(cell):
+                marks.add(mark)
+            elif _depends_on_mark(cell):
+                doubtful.append(i)
+            value = parse(cell, mark or ".")
+            values[i] = _INFINITE.get(str(cell).lower(), np.nan) if value is None else value
+        mark = self.decimal_mark(column) if doubtful else "."
+        for i in doubtful:
+            row = self.rows[i]
+            if len(marks) > 1 or not (grouping or mark in str(row[column])):
+                raise InputError(
+                    f"{row[column]!r} in row {row.number} of column {self.label(column)} could "
+                    "have a decimal mark or a thousands separator. Add a 0 after a decimal "
+                    "fraction, or take out the separator."
+                )
+            values[i] = parse(row[column], mark)
+        return values
+
+    def check_for_split_numbers(self) -> None:
+        """For tables in which notes may follow the last column: a decimal comma must not."""
+        named = len(self.header.cells) if self.header else self.width
+        for row in self.rows:
+            if self.grid.delimiter == "," and str(row[named]).isdecimal():
+                raise _shifted(row)
+            if self.grid.delimiter == " " and len(row.cells) != named:
+                raise _shifted(row)
+
     def fault(self, row: Row, column: int, mark: str) -> str:
         """Why a cell is no plain number, as a sentence."""
         cell, where = row[column], f"row {row.number} of column {self.label(column)}"
@@ -137,7 +183,7 @@ class Table:
         # Where commas or spaces part the columns, one too many or too few shifts the values
         spaced = self.grid.delimiter == " " and len(row.cells) != len(self.rows[0].cells)
         if spaced or (self.grid.delimiter == "," and 1 < named < len(row.cells)):
-            raise shifted(row)
+            raise _shifted(row)
 
     def decimal_mark(self, column: int) -> str:
         if self._decimal:
@@ -166,7 +212,26 @@ class Table:
         return set(filter(None, marks))
 
 
-def shifted(row: Row) -> InputError:
+def columns_named(
+    headings: Sequence[str], required: Sequence[str], optional: Sequence[str] = ()
+) -> dict[str, int]:
+    """The position of each name among the headings."""
+    found = Names(headings).of_each(list(dict.fromkeys([*required, *optional])))
+    missing = [name for name in required if name not in found]
+    if missing:
+        present = _listed(list(filter(None, headings))) or "not named"
+        raise NoSuchColumn(f"it has no column for {_listed(missing)}. Its columns are {present}.")
+    for name, columns in found.items():
+        if len(columns) > 1:
+            raise InputError(f"{len(columns)} columns are named {name!r}. Rename all but one.")
+    return {name: columns[0] for name, columns in found.items()}
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join([*map(repr, names[:12]), *["..."] * (len(names) > 12)])
+
+
+def _shifted(row: Row) -> InputError:
     return InputError(
         f"row {row.number} has {len(row.cells)} cells, unlike the rows above it, so its "
         "columns cannot be told apart. Is a separator missing, or is one inside a value?"

@@ -16,6 +16,8 @@ MOST_UNPACKED = 5 * MOST_BYTES
 MOST_PARTS = 2000
 # openpyxl holds a whole row, or a whole part that is no sheet, as objects of some 500 bytes a tag
 MOST_TAGS_HELD = 500_000
+MOST_TAGS_OF_STYLES = 100_000  # which it reads at only some thousands a second
+LONGEST_TAG = 1_000_000  # bytes, with its text. The XML parser's time grows with the square of it
 _STRICT = {
     rb"http://purl\.oclc\.org/ooxml/spreadsheetml/main": (
         b"http://schemas.openxmlformats.org/spreadsheetml/2006/main"
@@ -64,27 +66,34 @@ def _parts(data: bytes) -> dict[str, bytes]:
     for member in members:
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise zipfile.BadZipFile("it is packed as no workbook is")
+        if member.filename.endswith("calcChain.xml"):  # long, and only for recalculating
+            continue
         with archive.open(member) as file:
             part = file.read(member.file_size)  # and no more, should the stated size be false
         for strict, usual in _STRICT.items():
             part = re.sub(strict, usual, part)
-        _check_tags(part)
+        _check_tags(member.filename, part)
         parts[member.filename] = part
     check_size(sum(part.count(b"<") for part in parts.values()) // 5)  # a cell takes 4 or more
     return parts
 
 
-def _check_tags(part: bytes) -> None:
+def _check_tags(name: str, part: bytes) -> None:
     if b"<!ENTITY" in part:  # which could expand to any size
         raise InputError("it defines XML entities, as no workbook does.")
     tags = part.count(b"<")
     check_size(tags // 5)
+    if name.endswith(("styles.xml", "workbook.xml")) and tags > MOST_TAGS_OF_STYLES:
+        raise InputError("it has too many styles or names. Copy the values to a new workbook.")
+    stretches = range(0, len(part) - LONGEST_TAG, LONGEST_TAG) if name.endswith(".xml") else ()
+    if any(part.find(b"<", start, start + LONGEST_TAG) < 0 for start in stretches):
+        raise InputError("it has a cell or a tag that is too long to read.")
     if tags <= MOST_TAGS_HELD:
         return
     starts = itertools.chain([0], (item.start() for item in _ITEM.finditer(part)), [len(part)])
     for items, (start, end) in enumerate(itertools.pairwise(starts)):
         if items > MOST_CELLS or part.count(b"<", start, end) > MOST_TAGS_HELD:
-            raise InputError("it has a row, or a list of styles, that is too long to read.")
+            raise InputError("it has a row, or another part, that is too long to read.")
 
 
 class _Workbook:
