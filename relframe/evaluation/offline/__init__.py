@@ -1,0 +1,5 @@
+"""A model that is run elsewhere, through a table that its user fills in."""
+
+from .model import OfflineModel
+
+__all__ = ["OfflineModel"]

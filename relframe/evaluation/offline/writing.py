@@ -1,0 +1,104 @@
+"""Rows added to a text file or a workbook, with all that it held left as it was."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from ...errors import InputError
+from ...model.tables.grid import Grid
+from ...model.tables.numbers import Cell, is_number
+
+MOST_COLUMNS = 16_384  # of a workbook
+# What a spreadsheet would take for a formula, a truth value or a date, and a reader for a comment
+_NOT_TAKEN_AS_TEXT = re.compile(
+    r"[-=+@'#\s\d]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec)[-\s]?\d+$",
+    re.IGNORECASE,
+)
+
+
+def new_table(path: Path, headings: Sequence[str], decimal: str) -> bytes:
+    """A file with nothing but its header."""
+    if path.suffix.lower() == ".xlsx":
+        return _new_workbook(headings)
+    delimiter = "\t" if path.suffix.lower() == ".tsv" else ";" if decimal == "," else ","
+    texts = ["'" * bool(_NOT_TAKEN_AS_TEXT.match(h) or is_number(h)) + h for h in headings]
+    # Quoted where it holds a mark that another locale would part it at
+    quoting = csv.QUOTE_ALL if re.search(r"[,;|\t]", "".join(texts)) else csv.QUOTE_MINIMAL
+    header = io.StringIO()
+    csv.writer(header, delimiter=delimiter, lineterminator="\n", quoting=quoting).writerow(texts)
+    # Excel needs the byte-order mark to read UTF-8, and other programs are better off without it
+    return header.getvalue().encode("utf-8" if header.getvalue().isascii() else "utf-8-sig")
+
+
+def _new_workbook(headings: Sequence[str]) -> bytes:
+    import openpyxl
+    from openpyxl.utils import get_column_letter
+
+    if len(headings) > MOST_COLUMNS:
+        raise InputError(f"A workbook cannot have {len(headings):,} columns. Use a CSV file.")
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    sheet = book.active
+    sheet.title, sheet.freeze_panes = "runs", "B2"
+    for k, heading in enumerate(headings, 1):
+        sheet.cell(1, k, heading).data_type = "s"  # even if it begins as a formula does
+        sheet.column_dimensions[get_column_letter(k)].width = 22
+    book.save(data)
+    return data.getvalue()
+
+
+def text_with(data: bytes, grid: Grid, rows: Sequence[Sequence[Cell]], decimal: str) -> bytes:
+    old = data.decode(grid.encoding, errors="replace")
+    ending = match[0] if (match := re.search(r"\r\n|\r|\n", old)) else "\n"
+    new = io.StringIO(newline="")
+    new.write("" if old.endswith(("\n", "\r")) else ending)
+    writer = csv.writer(new, delimiter=grid.delimiter or ",", lineterminator=ending)
+    for row in rows:
+        writer.writerow(
+            cell if isinstance(cell, str) else repr(cell).removesuffix(".0").replace(".", decimal)
+            for cell in row
+        )
+    return data + new.getvalue().encode(grid.encoding)
+
+
+def workbook_with(data: bytes, part: str, rows: Sequence[Sequence[Cell]]) -> bytes:
+    """Only the sheet's XML is touched: openpyxl would drop charts, and the values of formulas."""
+    new = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(data)) as old,
+        zipfile.ZipFile(new, "w", zipfile.ZIP_DEFLATED) as archive,
+    ):
+        for member in old.infolist():
+            with old.open(member) as file:
+                contents = file.read(member.file_size)
+            is_sheet = member.filename == part
+            archive.writestr(member.filename, _sheet_with(contents, rows) if is_sheet else contents)
+    return new.getvalue()
+
+
+def _sheet_with(xml: bytes, rows: Sequence[Sequence[Cell]]) -> bytes:
+    from openpyxl.utils import get_column_letter
+
+    xml = re.sub(rb"<(\w+:)?dimension\s[^<>]*/>", b"", xml, count=1)  # optional, and now too small
+    end = re.search(rb"</(\w+:)?sheetData>", xml)
+    if end is None:
+        raise InputError("Rows cannot be added to this workbook. Save it from a spreadsheet again.")
+    last = 0
+    for row_tag in re.finditer(rb"<(?:\w+:)?row\b[^<>]*", xml):
+        stated = re.search(rb"""\sr=["'](\d+)""", row_tag[0])
+        last = int(stated[1]) if stated else last + 1
+    added = []
+    for number, row in enumerate(rows, last + 1):
+        cells = (_cell(f"{get_column_letter(k)}{number}", c) for k, c in enumerate(row, 1))
+        added.append(f'<row r="{number}">{"".join(cells)}</row>')
+    prefixed = re.sub(rb"</?", lambda tag: tag[0] + (end[1] or b""), "".join(added).encode())
+    return xml[: end.start()] + prefixed + xml[end.start() :]
+
+
+def _cell(place: str, cell: Cell) -> str:
+    if isinstance(cell, float):
+        return f'<c r="{place}"><v>{cell!r}</v></c>'
+    # Our own ids and numbers, which need no escaping
+    return f'<c r="{place}" t="inlineStr"><is><t>{cell}</t></is></c>' if cell else ""
