@@ -1,43 +1,172 @@
 """The earlier runs of one analysis, from their source to rows that a method can learn from."""
 
-from collections.abc import Mapping
+import contextlib
+import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...model.layout import SINGLE_RESPONSE
 from ...model.problem import Problem
-from ...model.tables.samples import read_samples
 from ...results.storage import FilePath
+from ..journal.fingerprint import fingerprint
+from ..offline import OfflineModel
+from . import account
+from .repeats import disagreeing
+from .screening import Screening
+from .sources import read_runs
 
 if TYPE_CHECKING:
     from ..limit_state import LimitState
 
 
+def earlier_runs(g: "LimitState") -> tuple[Array, Array]:
+    """The usable rows of `runs=`: u, and what `g.components(u)` would give. Empty without it.
+
+    The first call repeats up to two of them on the model, and refuses the table if they differ.
+    """
+    earlier = g.evaluator.earlier
+    u, responses = (np.empty((0, g.dim)), None) if earlier is None else earlier.usable(g)
+    if responses is None:
+        return u, np.empty((0, len(g.component_names) or 1))
+    return u, g.components_of(responses)
+
+
 class EarlierRuns:
-    """What `runs=` gave. `note` tells what became of its rows, once a method has asked for them."""
+    """What `runs=` gave.
+
+    Attributes
+    ----------
+    note, cautions, counts
+        What became of the rows, once a method has asked for them.
+    """
 
     def __init__(self, source: Any, problem: Problem, journal: FilePath | None = None) -> None:
-        self._source = source
+        model = problem.limit_state
+        if isinstance(model, OfflineModel) and _is_same_file(source, model.path):
+            raise InputError(
+                "runs= cannot be the OfflineModel's own table: as that grows, the analysis would "
+                "start afresh each time. Give runs= a copy of it."
+            )
+        self._taken = set(problem.arguments)
+        varying = {problem.transform.names[k] for k in problem.transform.columns}
+        required = [name for name in problem.arguments if name in varying]
+        self._is_own_journal = _is_same_file(source, journal)
+        if self._is_own_journal and not (os.path.isfile(source) and os.path.getsize(source)):
+            source = dict.fromkeys(required, ())  # this analysis is about to begin it
+        self._table = read_runs(source, required, problem.layout)
+        everything = set(range(len(self._table.headings)))
+        candidates = everything - set(self._table.known_responses(required))
+        columns = self._table.with_only(candidates).find(required, problem.transform.names)
+        numbers = self._table.numbers(list(columns.values()))
+        self._inputs = dict(zip(columns, numbers.T, strict=True))
+        self._others = sorted(everything - set(columns.values()))
+        if len(self._table) and not self._others and not self._is_own_journal:
+            raise InputError(
+                f"Cannot use {self._table.title}: it has no column of responses. Name a single "
+                "one g, and several as the model does."
+            )
+        self._responses: Array | None = None
+        self._extra = self._others
+        self._repeated = 0
         self.note = ""
         self.cautions: list[str] = []
         self.counts: dict[str, int] = {}
 
-    def column(self, name: str) -> Array:
-        if isinstance(self._source, Mapping):
-            return np.asarray(self._source[name], dtype=float)
-        return read_samples(self._source, name)
+    def usable(self, g: "LimitState") -> tuple[Array, Array | None]:
+        """u, and a column for every response of the model; None if no row is of use."""
+        rows = Screening(g.transform, self._inputs, self._taken, len(self._table))
+        if self._responses is not None:
+            self._screen_responses(g, rows, self._responses)
+        elif not self._others:
+            rows.reasons[rows.kept] = "failed"
+        elif len(rows.kept):
+            self._responses = self._checked_responses(g, rows)
+        self.counts = account.counts(self._table, rows, self._repeated)
+        self.note = account.note(self._table, rows, self._repeated, self._extra)
+        self.cautions = [] if self._is_own_journal else account.cautions(self._table, rows)
+        if self._responses is None or not len(rows.kept):
+            return rows.u[:0], None
+        return rows.u[rows.kept], self._responses[rows.kept]
+
+    def _numbers_in_each_row(self) -> Array:
+        """How many a row has in the columns that may be responses, which only the model knows."""
+        headings = self._table.headings
+        single = [k for k in self._others if headings[k].partition("[")[0] == SINGLE_RESPONSE]
+        if single:
+            return (~np.isnan(self._table.numbers(single))).sum(axis=1)
+        counts = np.zeros(len(self._table), dtype=int)
+        for column in self._others:
+            with contextlib.suppress(InputError):  # a fault matters only in a column that is used
+                counts += ~np.isnan(self._table.numbers([column])[:, 0])
+        return counts
+
+    def _checked_responses(self, g: "LimitState", rows: Screening) -> Array:
+        """Repeat the most central run, and then the one that is nearest to the limit state.
+
+        One is enough for a journal that this very model wrote.
+        """
+        filled = self._numbers_in_each_row()[rows.kept]
+        whole = rows.kept[filled >= max(np.median(filled), min(filled.max(), 1))]
+        central = whole[np.argmin(np.square(rows.u[whole]).sum(axis=1))]
+        fresh = self._repeat(g, rows, central)
+        values = self._read_responses(g)
+        self._screen_responses(g, rows, values)
+        self._compare(g, rows, central, fresh, values)
+        others = rows.kept[rows.kept != central]
+        if len(others) and not self._is_of_this_model(g):
+            edge = others[np.argmin(np.abs(g.join(g.components_of(values[others]))))]
+            self._compare(g, rows, edge, self._repeat(g, rows, edge), values)
+        return values
+
+    def _is_of_this_model(self, g: "LimitState") -> bool:
+        stated = self._table.fingerprint
+        return bool(stated) and stated == fingerprint(g.evaluator.problem.limit_state)
+
+    def _repeat(self, g: "LimitState", rows: Screening, row: int) -> Array:
+        fresh = g.evaluator(rows.x[[row]], rows.u[[row]])[0]
+        self._repeated += 1
+        if np.isnan(fresh).all():
+            raise InputError(
+                f"The model gives no value at row {self._table.row_numbers[row]} of "
+                f"{self._table.title}, which was repeated to check the table. Mend the model, or "
+                "take that row out."
+            )
+        return fresh
+
+    def _read_responses(self, g: "LimitState") -> Array:
+        names = g.evaluator.responses
+        table = self._table.with_only(self._others)
+        columns = table.find(g.component_names, names)
+        self._extra = sorted(set(self._others) - set(columns.values()))
+        return table.numbers([columns.get(name) for name in names])
+
+    def _screen_responses(self, g: "LimitState", rows: Screening, values: Array) -> None:
+        components = g.components_of(values)
+        rows.leave_out("failed", np.isnan(components).any(axis=1))
+        rows.leave_out_repeats(components, g.active)
+
+    def _compare(
+        self, g: "LimitState", rows: Screening, row: int, fresh: Array, values: Array
+    ) -> None:
+        if rows.reasons[row] == "conflicting":
+            return
+        among = np.union1d(rows.kept, [row])
+        x = rows.x[among][:, rows.used]
+        place = int(np.searchsorted(among, row))
+        wrong = disagreeing(fresh, place, values[among], x, rows.spreads[rows.used])
+        if len(wrong):
+            k = wrong[0]
+            raise InputError(
+                f"The model disagrees with {self._table.title}: row {self._table.row_numbers[row]} "
+                f"has {g.evaluator.responses[k]} = {values[row, k]:.7g}, but a repeat of that run "
+                f"gives {fresh[k]:.7g}. Are they of the same model, with the same constants and "
+                "units? If not, leave out runs=."
+            )
 
 
-def earlier_runs(g: "LimitState") -> tuple[Array, Array]:
-    """The usable rows of `runs=`: u, and what `g.components(u)` would give. Empty without it."""
-    earlier = getattr(g.evaluator, "earlier", None)
-    if earlier is None:
-        return np.empty((0, g.dim)), np.empty((0, len(g.component_names) or 1))
-    u = g.transform.to_u(np.array([earlier.column(name) for name in g.transform.names]).T)
-    repeated = g.all_responses(u[:1], tolerant=False)
-    values = np.array([earlier.column(name) for name in g.evaluator.responses]).T
-    if not np.allclose(repeated, values[:1], atol=1e-3 * np.ptp(values)):
-        raise InputError("The model does not give the values in runs.")
-    return u, g._select(values) - g._offset
+def _is_same_file(one: Any, other: Any) -> bool:
+    paths = isinstance(one, str | os.PathLike) and isinstance(other, str | os.PathLike)
+    return paths and os.path.realpath(one) == os.path.realpath(other)
