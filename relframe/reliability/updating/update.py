@@ -38,6 +38,7 @@ class Updating:
         It is asked again if a learnt response proves wrong where failure lies, or if a level that
         it found for a beta belongs, once corrected, to another beta.
         """
+        evaluator = self._priors[0].evaluator
         count = max(len(targets), len(self._priors))
         wanted = [targets[k % len(targets)] for k in range(count)]
         try:
@@ -45,11 +46,16 @@ class Updating:
             aims = wanted
             for _ in range(MOST_ROUNDS):
                 self._refresh_limit_states()
+                spent_before, errors_before = evaluator.cost.n_evals, self._errors()
                 answers = list(ask(aims, self._limit_states))
                 corrections = [_correction(answer, is_first_order) for answer in answers]
                 biases = self._check_responses(answers, corrections)
                 misses = list(map(_miss, answers, corrections, wanted))
-                if max(*biases, *misses) < WORTH_REPEATING or self._priors[0].remaining < 1:
+                # A surrogate that is no worse there than elsewhere gains little from a few runs
+                is_mended = (self._errors() > 2 * errors_before).any()
+                gain = max(max(biases) * is_mended, *misses)
+                spent = evaluator.cost.n_evals - spent_before
+                if gain < WORTH_REPEATING or evaluator.affordable(spent) < spent:
                     break
                 aims = list(map(_aim, wanted, corrections))
         except NotConverged as failure:
@@ -59,6 +65,9 @@ class Updating:
             ]
         errors = map(max, biases, misses)
         return list(map(_given_evidence, answers, wanted, corrections, errors))
+
+    def _errors(self) -> Array:
+        return np.array([observations.error for observations in self._observations])
 
     def _observe(self) -> None:
         """Work out the posterior: once for all, unless the evidence takes the swept constant."""
