@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..model.dependence.conditional import Conditional
 from ..model.layout import SINGLE_RESPONSE, element
 from ..model.problem import Problem
 
@@ -38,7 +39,7 @@ class Inputs:
     field_points
         The points of each random field, a row for each.
     source
-        The text of the model's function or, where there is none, what the model is.
+        The text of the model and of the problem's other functions or, failing that, their names.
     """
 
     variables: dict[str, str]
@@ -67,7 +68,7 @@ class Inputs:
                 for name, declared in problem.fields.items()
             },
             options={name: _text(value) for name, value in options.items() if value is not None},
-            source=_source(problem.limit_state),
+            source="\n\n".join(dict.fromkeys(map(_source, _functions_of(problem)))),
             **_system_fields(problem.system),
         )
 
@@ -105,6 +106,17 @@ def _system_fields(system: Any) -> dict[str, Any]:
 
 def _text(value: Any) -> str:
     return _cut(getattr(value, "__name__", None) or str(value), LONGEST_OPTION)
+
+
+def _functions_of(problem: Problem) -> list[Any]:
+    """The model, what reads its solver's output, and what states distributions and evidence."""
+    functions = [
+        problem.limit_state,
+        getattr(problem.limit_state, "read", None),
+        *(v.distribution for v in problem.variables.values() if isinstance(v, Conditional)),
+        *(piece.quantity for piece in problem.given),
+    ]
+    return list(filter(callable, functions))
 
 
 def _source(model: Any) -> str:

@@ -100,10 +100,11 @@ def corrected(estimate: Estimate, correction: Correction, bias: float) -> Estima
     if estimate.cov is not None:
         changes["cov"] = math.hypot(estimate.cov, correction.error * chance / rare(chance))
     if estimate.interval is not None:
+        further = math.hypot(Z95 * correction.error, bias)
         low, high = sorted(map(rare, estimate.interval))
         with np.errstate(divide="ignore", invalid="ignore"):
-            below, above = np.hypot(np.log(np.array([low, high]) / own), Z95 * correction.error)
-        bounds = chance * math.exp(-below - bias), min(chance * math.exp(above + bias), 1.0)
+            below, above = np.hypot(np.log(np.array([low, high]) / own), further)
+        bounds = chance * math.exp(-below), min(chance * math.exp(above), 1.0)
         changes["interval"] = tuple(sorted(map(rare, bounds)))
     changes["estimates"] = [
         (n_evals, *(rare(min(rare(p) * factor, 1.0)) for p in figures))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
+from ...errors import InputError, NotConverged
 from ...evaluation.limit_state import LimitState
 from ...model.evidence import Evidence, Measured, Survived
 from .cheap import even_normal_sample, jacobian
@@ -17,7 +17,7 @@ from .responses import LearntResponses
 MOST_NUMBERS = 8_000_000  # of x, in one batch and in the posterior's sample
 LARGEST_SAMPLE, SMALLEST_SAMPLE = 8192, 512
 # How far a surrogate may misplace the evidence, in u. It moves pf by about beta times as much.
-ACCURATE = 0.005
+ACCURATE = 0.01
 CHECKS = 4  # runs at a time: fewer may all agree by chance
 MOST_RUNS_A_VARIABLE = 10
 
@@ -70,10 +70,16 @@ class Observations:
         """Run the model at these points. If the surrogate is off there, mend it and say so."""
         assert self.learnt is not None
         values = self.learnt.run(u)
-        self.error = self._misplacement(u, values)
+        shifts = self._misplacement(u, values)
+        valid = np.isfinite(shifts).all(axis=1)
+        if not valid.any():
+            raise NotConverged("The responses that are evidence are invalid where they matter.")
+        self.error = float(np.sqrt(np.mean(shifts[valid].max(axis=1) ** 2)))
         if self.error <= ACCURATE:
             return True
-        self.learnt.doubt_dependence(u[0], values[0])
+        worst = np.nan_to_num(shifts).max(axis=1).argmax()
+        wrong = np.flatnonzero(shifts[worst] > ACCURATE)
+        self.learnt.doubt_dependence(u[worst], values[worst], wrong)
         self.learnt.add(u, values)
         self._remap()
         return False
@@ -131,22 +137,22 @@ class Observations:
             if isinstance(piece, Measured) and found.size not in (1, len(piece.value)):
                 raise InputError(f"{piece!r} needs a value for each of its {found.size} readings.")
 
-    def _misplacement(self, u: Array, values: Array) -> float:
-        """How far the surrogate's errors move the evidence in u: their root mean square."""
+    def _misplacement(self, u: Array, values: Array) -> Array:
+        """How far the error of each surrogate, at each point, moves the evidence in u."""
         learnt = self.learnt
         assert learnt is not None
         axes = np.eye(self._prior.dim)[self._touched]
-        slopes = np.array([np.linalg.norm(jacobian(learnt, p, 0.1, axes), axis=1) for p in u])
-        errors, shifts = np.abs(learnt(u) - values), []
+        slopes = np.mean(
+            [np.linalg.norm(jacobian(learnt, p, 0.1, axes), axis=1) for p in u], axis=0
+        )
+        errors, shifts = np.abs(learnt(u) - values), np.zeros(values.shape)
         for piece, at in learnt.places.items():
-            error, slope = errors[:, at], np.maximum(slopes[:, at], 1e-150)
             if isinstance(piece, Measured):  # a vague reading moves the posterior little
-                shifts.append(error / np.hypot(slope, piece.std.min()))
+                shift = errors[:, at] / np.hypot(slopes[at], piece.std.min())
             else:  # of a margin that is far from 0, only the sign matters
-                shifts.append(np.maximum(error - np.abs(values[:, at]) / 4, 0) / slope)
-        worst = np.hstack(shifts).max(axis=1)
-        worst = worst[np.isfinite(worst)].clip(max=10)
-        return float(np.sqrt(np.mean(worst**2))) if len(worst) else self.error
+                shift = (errors - np.abs(values) / 4)[:, at] / np.maximum(slopes[at], 1e-150)
+            shifts[:, at] = np.maximum(shifts[:, at], shift)
+        return shifts.clip(max=10)
 
 
 def _side_by_side(blocks: list[Array], rows: int) -> Array:

@@ -179,7 +179,7 @@ def _given_evidence(
         if wanted.beta is None:
             estimate = corrected(estimate, correction, bias)
         estimate = dataclasses.replace(estimate, sample=correction.sample)
-        if (error := Z95 * correction.error + bias) > WORTH_A_WARNING:
+        if (error := math.hypot(Z95 * correction.error, bias)) > WORTH_A_WARNING:
             cautions.append(
                 f"Allowing for the evidence leaves a further error of up to {error:.0%} in pf. It "
                 "is least if each piece is a smooth function of the variables, given apart."
