@@ -1,12 +1,13 @@
 """All of a problem's evidence, as cheap functions of u, and the posterior that they give."""
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, NotConverged
+from ...errors import BudgetExhausted, InputError, NotConverged
 from ...evaluation.limit_state import LimitState
 from ...model.evidence import Evidence, Measured, Survived
 from .cheap import even_normal_sample, jacobian
@@ -19,7 +20,8 @@ LARGEST_SAMPLE, SMALLEST_SAMPLE = 8192, 512
 # How far a surrogate may misplace the evidence, in u. It moves pf by about beta times as much.
 ACCURATE = 0.01
 CHECKS = 4  # runs at a time: fewer may all agree by chance
-MOST_RUNS_A_VARIABLE = 10
+# Past these a surrogate gains too slowly, and its error is left to the interval
+MOST_RUNS_A_VARIABLE, MOST_RUNS = 10, 512
 
 
 class Observations:
@@ -54,7 +56,7 @@ class Observations:
         self._check_lengths()
         self._remap()
         if self.learnt is not None:
-            self._learn(self.learnt)
+            self._learn_the_posterior()
 
     def are_the_same_for(self, other: LimitState, run_model: bool) -> bool:
         """Whether they hold at other constants too. Responses are compared if `run_model`."""
@@ -66,8 +68,40 @@ class Observations:
         last = self.learnt.run(self.learnt.u[-1:], other)[0]
         return bool(np.allclose(last, self.learnt.values[-1], rtol=1e-9, atol=0))
 
-    def confirm(self, u: Array) -> bool:
-        """Run the model at these points. If the surrogate is off there, mend it and say so."""
+    def check(self, v: Array) -> float:
+        """The surrogate's error at the first of these points. If it is off, the rest mend it."""
+        if self.learnt is None or not len(v):
+            return self.error
+        found = self.error
+        with contextlib.suppress(BudgetExhausted):  # the last check then stands
+            found = self._measure(self.posterior.forward(v[:CHECKS]))
+            if found > ACCURATE:
+                self._learn(lambda rows: v[CHECKS:][rows], len(v) - CHECKS)
+        return found
+
+    def _learn_the_posterior(self) -> None:
+        points = even_normal_sample(MOST_RUNS, self._prior.dim)
+
+        def spread(rows: slice) -> Array:
+            v = 1.5 * points[rows]  # failure lies further out than most points do
+            v[::2] = self.posterior.towards_edge(points[rows][::2])
+            return v
+
+        self._learn(spread, len(points))
+
+    def _learn(self, points: Callable[[slice], Array], count: int) -> None:
+        """Add runs until the surrogate foretells them: twice running, unless it is exact."""
+        assert self.learnt is not None
+        used = passed = 0
+        while used < min(count, MOST_RUNS_A_VARIABLE * (self.learnt.n_variables + 1)):
+            size = max(CHECKS, len(self.learnt.u) // 8)
+            error = self._measure(self.posterior.forward(points(slice(used, used + size))))
+            used, passed = used + size, passed + 1 if error <= ACCURATE else 0
+            if passed == 2 or error < 1e-3 * ACCURATE:
+                break
+
+    def _measure(self, u: Array) -> float:
+        """Run the model to find the surrogate's error, and refit it if that is too large."""
         assert self.learnt is not None
         values = self.learnt.run(u)
         shifts = self._misplacement(u, values)
@@ -75,26 +109,13 @@ class Observations:
         if not valid.any():
             raise NotConverged("The responses that are evidence are invalid where they matter.")
         self.error = float(np.sqrt(np.mean(shifts[valid].max(axis=1) ** 2)))
-        if self.error <= ACCURATE:
-            return True
-        worst = np.nan_to_num(shifts).max(axis=1).argmax()
-        wrong = np.flatnonzero(shifts[worst] > ACCURATE)
-        self.learnt.doubt_dependence(u[worst], values[worst], wrong)
-        self.learnt.add(u, values)
-        self._remap()
-        return False
-
-    def _learn(self, learnt: LearntResponses) -> None:
-        """Add runs in the posterior and on its edge, until the surrogate foretells them."""
-        points = even_normal_sample(1024, self._prior.dim)
-        used = 0
-        while used <= MOST_RUNS_A_VARIABLE * (learnt.n_variables + 1) and used < len(points) / 2:
-            size = max(CHECKS, len(learnt.u) // 4)
-            v = 1.5 * points[used : used + size]  # failure lies further out than most points do
-            v[::2] = self.posterior.towards_edge(v[::2] / 1.5)
-            used += size
-            if self.confirm(self.posterior.forward(v)):
-                break
+        if self.error > ACCURATE:
+            worst = np.nan_to_num(shifts).max(axis=1).argmax()
+            wrong = np.flatnonzero(shifts[worst] > ACCURATE)
+            self.learnt.doubt_dependence(u[worst], values[worst], wrong)
+            self.learnt.add(u, values)
+            self._remap()
+        return self.error
 
     def _remap(self) -> None:
         size = int(

@@ -1,6 +1,5 @@
 """A method's answers given the evidence."""
 
-import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -9,12 +8,12 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Array, resample
-from ...errors import BudgetExhausted, NotConverged
+from ...errors import NotConverged
 from ...evaluation.limit_state import LimitState
 from ..estimate import Estimate, Target
 from ..method_call import Answer
 from .correction import NEARLY_EXACT, Z95, Correction, corrected, find_correction
-from .observations import CHECKS, Observations
+from .observations import Observations
 from .transform import Updated
 
 Ask = Callable[[Sequence[Target], Sequence[LimitState]], Iterator[Answer]]
@@ -22,6 +21,7 @@ Ask = Callable[[Sequence[Target], Sequence[LimitState]], Iterator[Answer]]
 MOST_ROUNDS = 3  # each repeats the whole method
 WORTH_REPEATING = 0.05  # a relative error in pf; sampling leaves as much by default
 WORTH_A_WARNING = 0.2
+MOST_MENDING_RUNS = 40  # in one round
 
 
 class Updating:
@@ -46,14 +46,12 @@ class Updating:
             aims = wanted
             for _ in range(MOST_ROUNDS):
                 self._refresh_limit_states()
-                spent_before, errors_before = evaluator.cost.n_evals, self._errors()
+                spent_before = evaluator.cost.n_evals
                 answers = list(ask(aims, self._limit_states))
                 corrections = [_correction(answer, is_first_order) for answer in answers]
-                biases = self._check_responses(answers, corrections)
+                biases, mended = self._check_responses(answers, corrections)
                 misses = list(map(_miss, answers, corrections, wanted))
-                # A surrogate that is no worse there than elsewhere gains little from a few runs
-                is_mended = (self._errors() > 2 * errors_before).any()
-                gain = max(max(biases) * is_mended, *misses)
+                gain = max(*(biases - mended), *misses)
                 spent = evaluator.cost.n_evals - spent_before
                 if gain < WORTH_REPEATING or evaluator.affordable(spent) < spent:
                     break
@@ -65,9 +63,6 @@ class Updating:
             ]
         errors = map(max, biases, misses)
         return list(map(_given_evidence, answers, wanted, corrections, errors))
-
-    def _errors(self) -> Array:
-        return np.array([observations.error for observations in self._observations])
 
     def _observe(self) -> None:
         """Work out the posterior: once for all, unless the evidence takes the swept constant."""
@@ -95,24 +90,18 @@ class Updating:
 
     def _check_responses(
         self, answers: list[Answer], corrections: list[Correction | None]
-    ) -> list[float]:
-        """Check learnt responses where failure lies. Gives the relative error left in each pf."""
+    ) -> tuple[Array, Array]:
+        """Check learnt responses where failure lies, and mend them if they are off.
+
+        Gives the relative error that they left in each pf, and what they would leave now.
+        """
         owners = [self._observations[k % len(self._observations)] for k in range(len(answers))]
-        for observations in dict.fromkeys(owners):
-            failing = [
-                _typical_points(correction)
-                for owner, correction in zip(owners, corrections, strict=True)
-                if owner is observations and correction and len(correction.sample.u)
-            ]
-            if observations.learnt is not None and failing:
-                v = np.vstack(failing)
-                spread = np.linspace(0, len(v) - 1, min(len(v), 2 * CHECKS)).astype(int)
-                with contextlib.suppress(BudgetExhausted):  # the last check then stands
-                    observations.confirm(observations.posterior.forward(v[spread]))
-        return [
-            owner.error * (1 + abs(np.nan_to_num(_beta(answer), posinf=0, neginf=0)))
-            for owner, answer in zip(owners, answers, strict=True)
-        ]
+        found = {}
+        for owner in dict.fromkeys(owners):
+            own = [c for other, c in zip(owners, corrections, strict=True) if other is owner and c]
+            found[owner] = owner.check(_failing_points(own)) if owner.learnt else 0.0
+        leverage = 1 + np.abs(np.nan_to_num(list(map(_beta, answers)), posinf=0, neginf=0))
+        return leverage * [found[o] for o in owners], leverage * [o.error for o in owners]
 
 
 def _transform(g: LimitState) -> Updated:
@@ -134,9 +123,12 @@ def _correction(answer: Answer, is_first_order: bool) -> Correction | None:
     return find_correction(answer.estimate, _transform(answer.g).posterior, is_planes)
 
 
-def _typical_points(correction: Correction) -> Array:
-    sample = correction.sample
-    return sample.u[resample(sample.weights, CHECKS, np.random.default_rng(0))]
+def _failing_points(corrections: list[Correction]) -> Array:
+    """Typical points of all these samples, mixed."""
+    rng = np.random.default_rng(0)
+    samples = [correction.sample for correction in corrections if len(correction.sample.u)]
+    points = [sample.u[resample(sample.weights, MOST_MENDING_RUNS, rng)] for sample in samples]
+    return rng.permutation(np.vstack(points))[:MOST_MENDING_RUNS] if points else np.empty((0, 0))
 
 
 def _miss(answer: Answer, correction: Correction | None, wanted: Target) -> float:
