@@ -142,7 +142,7 @@ class Observations:
             return [np.vstack(pair) for pair in zip(*halves, strict=True)]
         u = np.zeros((len(touched), self._prior.dim))
         u[:, self._touched] = touched
-        values = {}
+        values: dict[Evidence, Array] = {}
         with np.errstate(all="ignore"):
             if functions := [piece for piece in pieces if piece in self._functions]:
                 x = self._prior.transform.to_x(u)

@@ -47,7 +47,8 @@ class Smooth:
             return float(np.abs(trend.unwarp(trend(u[-held_out:])) - y[-held_out:]).sum())
 
         forms = list(itertools.product(spaces, signs))
-        self._trend = Trend(*(min(forms, key=error) if held_out else forms[0]), u, y)
+        space, sign = min(forms, key=error) if held_out else forms[0]
+        self._trend = Trend(space, sign, u, y)
         warped = self._trend.warp(y)
         left = warped - self._trend(u)
         self.kriging = None
