@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from .design.task import DesignTask, Optimum, register_design_method
     from .dispatch import analyze, methods, optimize, sweep
     from .evaluation.limit_state import LimitState
+    from .evaluation.offline import OfflineModel
     from .evaluation.solvers.external import ExternalModel
     from .model.fitting import fit
     from .model.tables.samples import read_samples
@@ -60,6 +61,7 @@ __all__ = [
     "ModelError",
     "Normal",
     "NotConverged",
+    "OfflineModel",
     "Optimum",
     "Problem",
     "Rayleigh",
@@ -96,6 +98,7 @@ _ON_FIRST_USE = {
     ".dispatch": ("analyze", "methods", "optimize", "sweep"),
     ".evaluation.solvers.external": ("ExternalModel",),
     ".evaluation.limit_state": ("LimitState",),
+    ".evaluation.offline": ("OfflineModel",),
     ".model.fitting": ("fit",),
     ".model.tables.samples": ("read_samples",),
     ".optimizers.search": ("Search", "register_optimizer"),

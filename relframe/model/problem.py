@@ -120,6 +120,14 @@ class Problem:
         taken |= set(map(self.layout.owner, taken))
         return [name for name in self.transform.inputs if name not in taken]
 
+    @property
+    def is_independent(self) -> bool:
+        """Whether each random variable follows its own component of u, and no other."""
+        dependent = self.correlation or self.rank_correlation or self.copulas or self.fields
+        return not dependent and not any(
+            isinstance(v, Conditional) for v in self.variables.values()
+        )
+
     def with_constants(self, values: Mapping[str, float]) -> "Problem":
         """The same problem with other values for some of its constants."""
         constants = [name for name, value in self.variables.items() if isinstance(value, float)]

@@ -8,7 +8,7 @@ have its covariance on average. If it is the share e of the variance, they leave
 of about e sqrt(2 / k), and the numbers of modes and of samples are the fewest that keep this small.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.linalg import lapack
@@ -25,14 +25,20 @@ BLOCK = 512  # neighbouring points, between which what the anchors miss keeps it
 ROUNDING = 1e-12
 
 
-def expand(points: Array, kernel: Kernel, tolerance: float) -> Array:
-    """The matrix, with a row for each point. `points` are in correlation lengths."""
+def expand(points: Array, kernel: Kernel, tolerances: Sequence[float]) -> tuple[Array, float]:
+    """The matrix, with a row for each point, and the first of the tolerances that can be met.
+
+    `points` are in correlation lengths.
+    """
     anchors = points[_spread_out(points, kernel)]
     weights = _mode_weights(anchors, kernel)
     rng = np.random.default_rng(0)  # a field is the same in every run, whatever the seed
     some = points[rng.permutation(len(points))[:1000]]
     explained = ((kernel(cdist(some, anchors)) @ weights) ** 2).mean(axis=0)
-    kept, samples = _fewest(1 - np.cumsum(explained), tolerance)
+    for tolerance in tolerances:
+        kept, samples = _fewest(1 - np.cumsum(explained), tolerance)
+        if min(kept + samples, len(points)) <= MOST_VARIABLES:
+            break
     if kept + samples >= len(points) <= MOST_VARIABLES:  # nothing is to be saved
         matrix = kernel(cdist(points, points)) @ _mode_weights(points, kernel)
     elif kept + samples > MOST_VARIABLES:
@@ -51,7 +57,7 @@ def expand(points: Array, kernel: Kernel, tolerance: float) -> Array:
             matrix[block] = np.hstack([modes[:, :kept], remainder])
     # Each point then has exactly its marginal distribution
     matrix /= np.sqrt(np.einsum("ij,ij->i", matrix, matrix))[:, None]
-    return matrix
+    return matrix, tolerance
 
 
 def _spread_out(points: Array, kernel: Kernel) -> list[int]:

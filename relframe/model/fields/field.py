@@ -15,6 +15,9 @@ from .expansion import expand
 from .kernels import KERNELS
 
 MOST_POINTS = 40_000
+# By default, the first that the limit on variables allows. Each 0.01 may move the pf of a local
+# average by about 6 % at beta = 3, and halving it takes half as many variables again, or more.
+TOLERANCES = (0.01, 0.015, 0.02)
 
 
 class Field:
@@ -33,7 +36,8 @@ class Field:
         "gaussian", exp(-r^2 / 2); "matern32" or "matern52".
     tolerance
         The error in the field's covariance that its reduction to fewer variables may leave, as a
-        share of the variance. With 0 there is no reduction.
+        share of the variance. With 0 there is no reduction. By default it is 0.01, or up to 0.02 for
+        a field that would otherwise need too many variables.
 
     Attributes
     ----------
@@ -51,7 +55,7 @@ class Field:
         length: ArrayLike,
         kernel: str = "exponential",
         *,
-        tolerance: float = 0.01,
+        tolerance: float | None = None,
     ) -> None:
         if isinstance(marginal, UncertainNormal):
             raise InputError("The marginal of a Field cannot be an UncertainNormal.")
@@ -65,11 +69,11 @@ class Field:
                 f"not {length!r}."
             )
         self.kernel = checks.choice("kernel", kernel, KERNELS)
-        self.tolerance = checks.finite("tolerance", tolerance)
-        if not 0 <= self.tolerance <= 0.1:
+        if tolerance is not None and not 0 <= checks.finite("tolerance", tolerance) <= 0.1:
             raise InputError(f"tolerance must lie between 0 and 0.1, not {tolerance!r}.")
         scaled = (self.points - self.points[0]) / self.length
-        self.modes = expand(scaled, KERNELS[kernel], self.tolerance)
+        tolerances = TOLERANCES if tolerance is None else [tolerance]
+        self.modes, self.tolerance = expand(scaled, KERNELS[kernel], tolerances)
         self.dim = self.modes.shape[1]
 
     def __len__(self) -> int:
@@ -94,7 +98,7 @@ class Field:
         return (
             f"Field({self.marginal!r}, {len(self):,} points as {self.dim:,} variables, "
             f"length={lengths if len(self.length) == 1 else f'({lengths})'}, "
-            f"kernel={self.kernel!r})"
+            f"kernel={self.kernel!r}, tolerance={self.tolerance:g})"
         )
 
 

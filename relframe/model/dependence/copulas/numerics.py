@@ -3,23 +3,36 @@
 They work with the hazard -ln(p), which unlike p itself is exact at both ends.
 """
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
 from ....arrays import Array
+from .table import Table
 
 FURTHEST = 37.0  # a score beyond which the hazard underflows
-TOLERANCE = 1e-7  # of a step in Newton's method, whose error is then about the square of this
+TOLERANCE = 1e-6  # of a step in Newton's method, whose error is then about the square of this
 
 
 def hazard(z: Array) -> Array:
-    return -special.log_ndtr(np.minimum(z, FURTHEST))
+    return np.exp(_log_hazards()(z))
 
 
 def score(hazards: Array) -> Array:
-    return special.ndtri_exp(-hazards)
+    return _scores()(np.log(hazards) + 5)
+
+
+@functools.cache
+def _log_hazards() -> Table:
+    return Table(lambda z: np.log(-special.log_ndtr(np.minimum(z, FURTHEST))), 5)
+
+
+@functools.cache
+def _scores() -> Table:
+    """Against ln(hazard) + 5, which centres the table on the scores from -5 to 5."""
+    return Table(lambda shifted: special.ndtri_exp(-np.exp(shifted - 5)), 9)
 
 
 def log1p_exp(x: Array) -> Array:
@@ -48,8 +61,8 @@ def solve(function: Callable[[Array], tuple[Array, Array]], target: Array, high:
     x = high
     for _ in range(100):
         value, slope = function(x)
-        step = (value - target) / slope
-        x = np.clip(x - step, x / 10, high)
-        if not np.any(np.abs(step) > TOLERANCE * x):
+        step = (value - target) / (slope * x)  # as a share of x
+        x = x * (1 - np.minimum(step, 0.9))
+        if not np.any(np.abs(step) > TOLERANCE):
             break
     return x

@@ -1,16 +1,14 @@
 """Student's copula: like the Gaussian, but extremes of either sign come together."""
 
 import functools
-from collections.abc import Callable
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import special
 
 from ....arrays import Array
 from .family import CopulaFamily
 from .gaussian import Gaussian
-
-KNOTS_PER_UNIT = 256  # keeps a table's relative error near 1e-11 at 4 degrees of freedom
+from .table import Table
 
 
 class Student(CopulaFamily):
@@ -42,40 +40,16 @@ class Student(CopulaFamily):
 
 
 @functools.lru_cache(maxsize=256)
-def _to_student(dof: float) -> "_Table":
+def _to_student(dof: float) -> Table:
     def exact(z: Array) -> Array:
         # Through the beta function, since stdtrit loses the far tail
         tails = 2 * special.ndtr(-np.abs(z))
         ratio = special.betainccinv(0.5, dof / 2, tails) / special.betaincinv(dof / 2, 0.5, tails)
         return np.copysign(np.sqrt(dof * ratio), z)
 
-    return _Table(exact, 5)
+    return Table(exact, 5)
 
 
 @functools.lru_cache(maxsize=256)
-def _to_normal(dof: float) -> "_Table":
-    return _Table(lambda t: np.copysign(special.ndtri(special.stdtr(dof, -np.abs(t))), t), 30)
-
-
-class _Table:
-    """A slow and smooth function, as cubic pieces on an even grid from -reach to reach."""
-
-    def __init__(self, exact: Callable[[Array], Array], reach: int) -> None:
-        self._exact, self._reach = exact, reach
-        knots = np.arange(2 * reach * KNOTS_PER_UNIT + 1)
-        self._cubics = interpolate.CubicSpline(knots, exact(knots / KNOTS_PER_UNIT - reach)).c
-
-    def __call__(self, x: Array) -> Array:
-        beyond = ~(np.abs(x) < self._reach - 1 / KNOTS_PER_UNIT)
-        if beyond.any():
-            values = self(np.where(beyond, 0.0, x))
-            values[beyond] = self._exact(x[beyond])
-            return values
-        place = (x + self._reach) * KNOTS_PER_UNIT
-        piece = place.astype(np.intp)
-        place -= piece
-        values = self._cubics[0].take(piece)
-        for coefficients in self._cubics[1:]:
-            values *= place
-            values += coefficients.take(piece)
-        return values
+def _to_normal(dof: float) -> Table:
+    return Table(lambda t: np.copysign(special.ndtri(special.stdtr(dof, -np.abs(t))), t), 30)
