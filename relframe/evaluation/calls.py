@@ -15,9 +15,13 @@ from ..errors import ModelError, ModelOutputError
 from ..model.layout import SINGLE_RESPONSE, Layout, element
 
 MOST_RESPONSES = 100_000
-_REDUCTIONS = frozenset(
-    {"min", "max", "amin", "amax", "nanmin", "nanmax", "ptp", "any", "all", "sort"}
+# Names in a model's code that act across an axis, which may be that of the runs by mistake
+_ACROSS_AN_AXIS = frozenset(
+    {"min", "max", "amin", "amax", "nanmin", "nanmax", "ptp", "any", "all", "argmin", "argmax"}
     | {"sum", "cumsum", "prod", "dot", "norm", "mean", "average", "median", "std", "var"}
+    | {"nansum", "nanmean", "cumprod", "reduce", "accumulate", "percentile", "quantile", "einsum"}
+    | {"sort", "sorted", "argsort", "partition", "roll", "flip", "diff", "gradient", "convolve"}
+    | {"trapezoid", "ravel", "flatten", "reshape", "T", "transpose", "column_stack", "stack"}
 )
 
 
@@ -47,7 +51,7 @@ class ModelCall:
         self.vectorized = vectorized
         self._places = (layout or Layout({})).places(arguments)
         self._has_arrays = any(isinstance(place, slice) for place in self._places.values())
-        self._lengths: dict[str, int | None] = {}  # of each output so far; None for a number
+        self._lengths: dict[str, int] = {}  # of the outputs that have been arrays
 
     def arguments_for(self, rows: Array) -> dict[str, Any]:
         # Copied, since the model may alter them; by variable, which keeps the blocks in the cache
@@ -65,7 +69,7 @@ class ModelCall:
             output = {SINGLE_RESPONSE: output}
         elif not output or not _all_are(output, str):
             raise ModelOutputError("The limit state's dict must hold responses named by text.")
-        if size == 1 and _all_are(output.values(), float):
+        if size == 1 and not self._lengths and _all_are(output.values(), float):  # the usual case
             return Outcome(tuple(output), np.array([list(output.values())]))
         blocks = {name: self._block(name, value, size) for name, value in output.items()}
         lengths = tuple((name, len(b) if b.ndim == 2 else None) for name, b in blocks.items())
@@ -77,11 +81,16 @@ class ModelCall:
         label = "" if name == SINGLE_RESPONSE else f" for {name!r}"
         values = _numbers(output, label)
         length = self._length(values.shape, size, label)
-        if not np.isnan(values.flat[0]) and self._lengths.setdefault(name, length) != length:
+        known = self._lengths.get(name)
+        if known and length is None and np.isnan(values).all():  # one NaN stands for an array
+            return np.full((known, size), np.nan)
+        if known and length != known:
             raise ModelOutputError(
-                f"The limit state returned {_count(self._lengths[name])}{label}, and then "
-                f"{_count(length)}. An array's length must not change between runs."
+                f"The limit state returned an array of length {known}{label}, and then one of "
+                f"length {length or 1}. An array's length must not change between runs."
             )
+        if length is not None:
+            self._lengths[name] = length
         return values.reshape(size if length is None else (length, size))
 
     def _length(self, shape: tuple[int, ...], size: int, label: str) -> int | None:
@@ -104,10 +113,6 @@ class ModelCall:
             f"({size},), or a row of them for each response, but it returned shape {shape}{label}. "
             f"The runs are on the last axis. {ACROSS_POINTS}"
         )
-
-
-def _count(length: int | None) -> str:
-    return "one value" if length is None else f"an array of length {length}"
 
 
 def _numbers(output: Any, label: str) -> Array:
@@ -160,7 +165,7 @@ ACROSS_POINTS = (
 
 
 def may_mix_points(function: Any, depth: int = 3) -> bool:
-    """Whether a function, or one that it calls, names a reduction that could span a batch."""
+    """Whether a function, or one that it calls, names an operation that could span a batch."""
     function = inspect.unwrap(getattr(function, "func", function))
     if not hasattr(function, "__code__"):
         function = type(function).__call__ if callable(function) else None
@@ -168,7 +173,7 @@ def may_mix_points(function: Any, depth: int = 3) -> bool:
     if code is None:
         return False
     names = {n for c in (code, *code.co_consts) if inspect.iscode(c) for n in c.co_names}
-    if names & _REDUCTIONS:
+    if names & _ACROSS_AN_AXIS:
         return True
     callees = [function.__globals__.get(name) for name in names]
     callees += inspect.getclosurevars(function).nonlocals.values()

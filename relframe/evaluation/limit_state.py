@@ -128,17 +128,20 @@ class LimitState:
 
     def point(self, name: str, given: Any, physical: bool = False) -> Array:
         """A point that a driver gave as an option, checked, in u-space."""
-        names = self.transform.random
+        names = tuple(self.transform.marginals) if physical else self.transform.random
+        if hasattr(given, "to_dict") and set(given.keys()) <= set(self.transform.names):
+            given = given.to_dict()  # a pandas Series, which says which variable each value is
         if isinstance(given, Mapping):
             given = self.evaluator.problem.layout.spread(given, name)
+            known = {*names, *self.transform.names}
             for key in given:
-                if key not in self.transform.names:
+                if key not in known:
                     raise unknown_name(f"variable in {name}", key, names)
             given = [given[key] for key in names if key in given]
         point = vector(name, given)
-        if len(point) != self.dim:
+        if len(point) != len(names):
             raise InputError(
-                f"{name} needs a value for each of the {self.dim} random variables "
+                f"{name} needs a value for each of the {len(names)} random variables "
                 f"({', '.join(names[:20])}), but it has {len(point)}."
             )
         if not physical:
@@ -164,7 +167,8 @@ class LimitState:
 
     def _run_in_pieces(self, u: Array, tolerant: bool) -> Array:
         pieces = []
-        if not self.evaluator.responses and not isinstance(self.system, str | None):
+        known = self.evaluator.responses or self.evaluator.problem.responses
+        if not known and not isinstance(self.system, str | None):
             # One run shows whether the system fits the responses, before a batch is spent
             pieces.append(self._transformed_and_run(u[:1], tolerant))
             build_system(self.system, self.component_names)
@@ -207,7 +211,7 @@ class LimitState:
         if len(names) > 1 and self.system is None:
             raise InputError(
                 f"The limit state gives several responses ({', '.join(names[:20])}). Pick one with "
-                'response="name", or join them with Problem(system="series") or "parallel".'
+                'response="name", or join them with Problem(system="series") or another system.'
             )
         return columns
 

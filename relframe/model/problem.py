@@ -60,6 +60,8 @@ class Problem:
         The same with an entry for each column of x, so with the elements of lists apart.
     arguments
         The columns that the limit state takes.
+    responses
+        Their names, if the model states them. Most do so only by running.
     """
 
     @checks.known_keywords
@@ -106,8 +108,10 @@ class Problem:
         self.copulas, self.fields = joint.copulas, joint.fields
         self.transform = joint.transform(self.variables)
         self.random = self.transform.random
-        if isinstance(responses := getattr(limit_state, "responses", None), tuple):
-            build_system(self.system, responses)  # a model that names them needs no run for this
+        named = getattr(limit_state, "responses", ())
+        self.responses = named if isinstance(named, tuple) else ()
+        if not self.given:  # which takes some of them
+            build_system(self.system, self.responses)
 
     def columns_taken_by(self, function: Any, role: str) -> tuple[str, ...]:
         """The columns of x that a user's function of the variables is to be called with."""

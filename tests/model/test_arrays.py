@@ -64,7 +64,7 @@ def test_a_masked_response_is_invalid(masking):
     ("model", "vectorized", "complaint"),
     [
         (lambda R: {"s": R[: 2 + (R[0] > 10)]}, False, "length . for 's'.*must not change"),
-        (lambda R: R[: 1 + (R[0] > 10)], False, "must not change"),
+        (lambda R: R[: 1 + (R[0] > 10)], False, "must not change|same responses"),
         (lambda R: R.T, True, "last axis"),
         (lambda R: {"s": R, "s[0]": R[0]}, False, r"s\[0\] alone and within"),
         (lambda R: np.zeros(100_001), False, "past the limit"),
@@ -92,6 +92,21 @@ def test_bad_lists(variables, complaint):
         rf.Problem(variables, lambda R: R)
 
 
+def test_one_nan_stands_for_an_array():
+    def model(R):
+        return {"stress": np.nan if R[0] < 9 else R, "sag": np.nan if R[0] < 9 else 1.0}
+
+    with pytest.warns(rf.ReliabilityWarning, match="invalid"):
+        result = rf.analyze(rf.Problem(VARIABLES, model, system=2), "mcs", samples=200, seed=0)
+    assert result.n_invalid == (result.history.x[:, 0] < 9).sum() > 0
+
+
+@pytest.mark.parametrize("model", [lambda R: np.roll(R, 1)[0] - 9, lambda R: R[0] - R.mean()])
+def test_a_model_that_mixes_the_runs_of_a_batch_is_caught(model):
+    with pytest.raises(rf.InputError, match="must not depend on its batch"):
+        rf.analyze(rf.Problem(VARIABLES, model, vectorized=True), "mcs", seed=0)
+
+
 def test_constants_and_designs_are_changed_in_a_copy():
     variables = {"d": [rf.Design(1, (0, 5), std=1)] * 2, "k": 0}
     problem = rf.Problem(variables, lambda d, k: d.sum() - k)
@@ -100,5 +115,7 @@ def test_constants_and_designs_are_changed_in_a_copy():
     assert rf.analyze(fixed).beta == approx(6 / 2**0.5) and problem.designs
     with pytest.raises(rf.InputError, match="needs 2 values for 'd'"):
         problem.at({"d": [1, 2, 3]})
+    with pytest.raises(rf.InputError, match=r"d\[1\]"):
+        problem.at({"d": np.ma.masked_equal([1, 0], 0)})
     with pytest.raises(rf.InputError, match=r"d\[0\] is not a constant"):
         fixed.with_constants({"d[0]": 1})

@@ -132,6 +132,7 @@ def test_new_style_distributions(new, old):
         (lambda: rf.Normal(np.ones(3), 1), "finite number"),
         (lambda: rf.maximum(U, 0), "at least 1"),
         (lambda: rf.minimum(3, 2), "must be a distribution"),
+        (lambda: rf.maximum(rf.UncertainNormal(0, 1, 9), 5), "share an unknown mean"),
         (lambda: rf.truncate(U), "needs lower"),
         (lambda: rf.truncate(U, 2, 1), "lower < upper"),
         (lambda: rf.truncate(rf.Lognormal(1, 1), upper=-1), "no probability"),

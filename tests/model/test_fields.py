@@ -37,6 +37,7 @@ def test_an_average_is_not_biased(name):
     case = modelling.CASES[name]
     result = rf.analyze(case.problem)
     assert result.pf == approx(case.pf, rel=0.03)
+    assert rf.analyze(case.problem, "mv").pf == approx(case.pf, rel=0.03)
     assert result.importance == approx({"E": 1})
 
 

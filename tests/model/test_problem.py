@@ -47,6 +47,26 @@ def test_matrix_skips_constants_and_equals_pairs():
         assert rf.analyze(problem).beta == approx(50 / 300**0.5)
 
 
+class Frame:
+    """As much of a data frame as a correlation matrix needs."""
+
+    def __init__(self, columns, index=range(3)):
+        self.columns, self.index = list(columns), list(index)
+
+    def __array__(self, dtype=None, copy=None):
+        return np.array([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]])
+
+
+def test_a_labelled_matrix_goes_by_its_labels():
+    def pairs(frame):
+        return rf.Problem(dict.fromkeys("abc", U), lambda a: a, frame).correlation
+
+    assert pairs(Frame("cba", "cba")) == pairs(Frame("cba")) == {("b", "c"): 0.5}
+    assert pairs(Frame(["Load", "Moment", "Yield"])) == {("a", "b"): 0.5}
+    with pytest.raises(rf.InputError, match=r"'C'. Did you mean 'c'"):
+        pairs(Frame("Cba"))
+
+
 @pytest.mark.parametrize(
     ("changes", "complaint"),
     [

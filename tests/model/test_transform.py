@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from helpers import U
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pytest import approx
 from scipy import special, stats
 
@@ -104,6 +106,31 @@ def test_a_bound_that_moves_is_counted(variable, side):
     slopes = stats.norm.pdf(reduced - 2) / marginal.std / weights.sum()
     found = np.ravel(transform.log_sensitivities(u, weights))
     assert found == approx([side * slopes.sum(), slopes @ reduced], rel=0.04)
+
+
+@settings(max_examples=8)
+@given(powers=st.tuples(*[st.integers(-12, 12)] * 5), order=st.permutations("abcEn"))
+def test_units_and_the_order_of_declaration_change_nothing(powers, order):
+    def analysed(ka, kb, kc, kE, length, order):
+        variables = {
+            "a": rf.truncate(rf.Weibull(quantile=(0.9, 12 * ka), std=2 * ka), lower=ka),
+            "b": rf.maximum(rf.Gamma(5 * kb, kb), 10),
+            "c": rf.Conditional(lambda a: rf.Lognormal(kc * a / ka, kc)),
+            "E": rf.Field(rf.Gumbel(4 * kE, kE), length * np.arange(9), 9 * length, "gaussian"),
+            "n": 40,
+        }
+        problem = rf.Problem(
+            {name: variables[name] for name in order},
+            lambda n, a, b, c, E: n - a / ka - b / kb - c / kc - E[3] / kE,
+            copulas=[rf.Copula("gumbel", ["a", "b"], 0.3)],
+        )
+        result = rf.analyze(problem, tol=1e-6)
+        shares = [result.importance[name] for name in "abcE"]
+        rates = np.multiply([result.dbeta_dstd[name] for name in "abcE"], [ka, kb, kc, kE])
+        return [result.beta, *shares, *rates]
+
+    plain = analysed(1, 1, 1, 1, 1, "abcEn")
+    assert analysed(*10.0 ** np.array(powers), order) == approx(plain, abs=1e-3)
 
 
 def test_what_has_no_derivative_gets_none():

@@ -33,15 +33,14 @@ def read_correlation(
         raise InputError(
             f'{option} must be a square matrix of numbers, or pairs such as {{("P", "M"): 0.5}}.'
         ) from None
+    if hasattr(given, "columns"):  # a data frame says which variable each row is
+        matrix, random = _by_labels(given, matrix, random, declared, option)
     if matrix.shape != (len(random),) * 2:
         raise InputError(
             f"The {option} matrix has shape {matrix.shape}, but it needs a row and a column for "
             f"each of the {len(random)} random variables ({', '.join(random[:20])}), and none for "
             "constants, fields or conditional variables."
         )
-    labels = getattr(given, "columns", None)  # a data frame says which variable each row is
-    if labels is not None and set(labels) == set(random):
-        matrix = np.array(given.loc[list(random), list(random)], dtype=float)
     for faulty, fault in (
         (~np.isfinite(matrix), "hold finite numbers"),
         (np.diag(np.abs(np.diag(matrix) - 1) > 1e-9), "have ones on its diagonal"),
@@ -57,6 +56,25 @@ def read_correlation(
     rows, columns = np.nonzero(np.triu(matrix, 1))
     entries = zip(rows.tolist(), columns.tolist(), matrix[rows, columns].tolist(), strict=True)
     return {(random[i], random[j]): rho for i, j, rho in entries}
+
+
+def _by_labels(
+    frame: Any, matrix: Array, random: Sequence[str], declared: Sequence[str], option: str
+) -> tuple[Array, Sequence[str]]:
+    """A data frame's matrix and its variables, in declared order if its labels name them."""
+    columns, rows = list(frame.columns), list(getattr(frame, "index", ()))
+    names = [name for name in declared if name in columns]
+    if matrix.shape == (len(names),) * 2:
+        rows = rows if set(rows) == set(columns) else columns
+        return matrix[
+            np.ix_(*([labels.index(n) for n in names] for labels in (rows, columns)))
+        ], names
+    # Other labels may be mere captions, but not if one of them names a variable in another place
+    places = {name.lower(): i for i, name in enumerate(random)}
+    if any(places.get(str(label).strip().lower(), i) != i for i, label in enumerate(columns)):
+        stray = next((label for label in columns if label not in names), columns[0])
+        raise unknown_name(f"variable in {option}", stray, random)
+    return matrix, random
 
 
 def _from_pairs(

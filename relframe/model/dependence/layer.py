@@ -39,7 +39,7 @@ class Layer(Transform):
 
     def sample(self, function: Callable[[Array], Array]) -> Array:
         """A function of x over a fixed and even sample, for what has no closed form."""
-        sobol = stats.qmc.Sobol(self.dim, seed=0)
+        sobol = stats.qmc.Sobol(self.dim, rng=0)
         rows = min(2 ** int(np.log2(MOST_NUMBERS_AT_ONCE / len(self.names))), SAMPLE_SIZE)
         pieces = (sobol.random(rows).clip(1e-9) for _ in range(SAMPLE_SIZE // rows))
         return np.concatenate([function(self.to_x(special.ndtri(piece))) for piece in pieces])

@@ -11,7 +11,7 @@ from ...arrays import Array
 from ..distributions.base import Distribution
 from ..transform import Transform, shares_of
 from .correlation import Pairs, hermite_series, invert_series, matrix_of, normal_correlation
-from .sensitivities import interpolated_rates, mean_scores, nudged, rates
+from .sensitivities import has_sensitivities, interpolated_rates, mean_scores, nudged, rates
 
 
 class Nataf(Transform):
@@ -105,7 +105,7 @@ class Nataf(Transform):
         changes = np.empty((2, *u.shape))
         for marginal, in_u, _ in self._alike:
             moves = rates(marginal, z[:, in_u])
-            unmoved = (by_z[:, in_u] == 0) & bool(nudged(marginal))
+            unmoved = (by_z[:, in_u] == 0) & has_sensitivities(marginal)
             changes[:, :, in_u] = np.where(unmoved, 0, by_z[:, in_u] * moves)
         pull = self.gradient_to_z(u)
         for i, row_rates in zip(self._linked, self._correlation_rates, strict=True):

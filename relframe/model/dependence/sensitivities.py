@@ -18,12 +18,16 @@ Rates = Callable[[Array], Array]  # from z to v, with a first axis for the mean 
 STEP = 1e-3  # in z
 
 
+def has_sensitivities(marginal: Distribution) -> bool:
+    return not marginal.is_discrete and bool(np.isfinite(marginal.std).all())
+
+
 def nudged(marginal: Distribution) -> list[tuple[Distribution, Distribution, float]]:
     """The marginal with its mean, then its std, a little lower and higher; and the gap.
 
     It is empty for a variable that has no such neighbours.
     """
-    if marginal.is_discrete or not np.isfinite(marginal.std).all():
+    if not has_sensitivities(marginal):
         return []
     mean, std = marginal.mean, marginal.std
     h: Any = 1e-4 * std

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ... import checks
 from ...arrays import Array
+from ...errors import InputError
+from ..uncertain import UncertainNormal
 from .base import Distribution
 
 _NODES = np.linspace(-8, 8, 321)
@@ -22,6 +25,11 @@ class Derived(Distribution):
     """
 
     def __init__(self, base: Distribution) -> None:
+        if isinstance(base, UncertainNormal):
+            raise InputError(
+                "An UncertainNormal has no extremes or truncation, since its values share an "
+                "unknown mean. For Student's t as a known distribution, give its .scipy."
+            )
         self.base, self.is_discrete = base, base.is_discrete
 
     @abstractmethod
@@ -46,10 +54,10 @@ class Derived(Distribution):
         return self._from_base(low), self._from_base(high)
 
     def cdf(self, x: Any) -> Array:
-        return special.ndtr(self.scores_around(np.asarray(x, dtype=float))[1])
+        return special.ndtr(self.scores_around(checks.array("x", x))[1])
 
     def pdf(self, x: Any) -> Array:
-        low, high = self.scores_around(np.asarray(x, dtype=float))
+        low, high = self.scores_around(checks.array("x", x))
         if self.is_discrete:
             return special.ndtr(high) - special.ndtr(low)
         with np.errstate(all="ignore"):

@@ -31,16 +31,20 @@ def varies(value: Any) -> bool:
 
 
 def finite(name: str, value: Any) -> Any:
-    return value.astype(float, copy=False) if varies(value) else checks.finite(name, value)
+    if not varies(value):
+        return checks.finite(name, value)
+    return np.ma.filled(value.astype(float, copy=False), np.nan)
 
 
 def positive(name: str, value: Any) -> Any:
-    return np.where(value > 0, value, np.nan) if varies(value) else checks.positive(name, value)
+    if not varies(value):
+        return checks.positive(name, value)
+    return np.where(value > 0, finite(name, value), np.nan)
 
 
 def not_negative(name: str, value: Any) -> Any:
     if varies(value):
-        return np.where(value >= 0, value, np.nan)
+        return np.where(value >= 0, finite(name, value), np.nan)
     if checks.finite(name, value) < 0:
         raise InputError(f"{name} cannot be negative, but it is {value:g}.")
     return float(value)

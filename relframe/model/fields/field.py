@@ -36,8 +36,8 @@ class Field:
         "gaussian", exp(-r^2 / 2); "matern32" or "matern52".
     tolerance
         The error in the field's covariance that its reduction to fewer variables may leave, as a
-        share of the variance. With 0 there is no reduction. By default it is 0.01, or up to 0.02 for
-        a field that would otherwise need too many variables.
+        share of the variance. With 0 there is no reduction. By default it is 0.01, or up to 0.02
+        for a field that would otherwise need too many variables.
 
     Attributes
     ----------

@@ -81,6 +81,8 @@ class Copula:
             raise InputError(f"{self!r}: only a pair can be rotated by 90 or 270 degrees.")
         signs = np.full(size, -1.0 if self.rotation == 180 else 1.0)
         if self.rotation in (90, 270):
+            if np.min(self.tau) > 0:
+                raise InputError(f"{self!r}: rotated by 90 or 270, it needs a negative tau.")
             signs[0 if self.rotation == 90 else 1] = -1
         if self.family in ELLIPTICAL:  # which no rotation changes, once tau is given
             correlation = self._correlation(size)
@@ -117,8 +119,6 @@ class Copula:
             raise InputError(
                 f"{self!r}: tau must lie between -{STRONGEST_TAU} and {STRONGEST_TAU}."
             )
-        if self.rotation in (90, 270) and tau > 0:
-            raise InputError(f"{self!r}: rotated by 90 or 270 degrees, it needs a negative tau.")
         if tau < 0 and size > 2:
             raise InputError(f"{self!r}: more than two variables cannot have a negative tau.")
         if tau < 0 and self.family != "frank" and self.rotation in (0, 180):
@@ -132,4 +132,6 @@ class Copula:
         tau = np.asarray(self.tau).tolist()
         extras = {"dof": self.dof, "rotation": self.rotation}
         given = "".join(f", {name}={value:g}" for name, value in extras.items() if value)
+        if self.rotation and self.family in ELLIPTICAL:
+            given += ", which does not change this symmetric family"
         return f"Copula({self.family!r}, {list(self.variables)}, tau={tau}{given})"
