@@ -9,7 +9,6 @@ from scipy.spatial import distance
 from ..arrays import Array
 from ..errors import InputError
 from .base import Features, Surrogate
-from .calibration import Calibration
 from .smt_model import SmtModel, is_smt_model
 
 PROTOCOL = "A surrogate has fit(u, y), and predict(u), which returns (mean, std)."
@@ -19,9 +18,10 @@ class Adapter(Surrogate):
     """Fits copies of the model, so that the one given stays as it was.
 
     A model of one response is copied for each. One whose `all_responses` is true takes and gives
-    matrices. That kind may also have `mean(x)`, and `covariance(a, b)` with `nugget`, which make
-    learning quicker.
+    matrices.
     """
+
+    nugget = 1e-10
 
     def __init__(self, model: Any, features: Features) -> None:
         if isinstance(model, type):
@@ -33,56 +33,23 @@ class Adapter(Surrogate):
         together = getattr(model, "all_responses", False)
         self.model = copy.deepcopy(model) if together else _CopyForEach(model)
         self._features = features
-        self._calibrations: list[Calibration] = []
-        self._x = np.empty((0, 0))
 
     def fit(self, u: Array, values: Array, levels: Array) -> None:
-        n_seen = len(self._x)
-        if not n_seen:
-            self._calibrations = [Calibration() for _ in values.T]
-            self.errors = [self] * values.shape[1]
-        elif n_seen < len(u):
-            self._check(u[n_seen:], values[n_seen:], levels)
         self._x = self._features(u)
         self.model.fit(self._x.copy(), values.copy())
         self._least_std = np.maximum(1e-9 * values.std(axis=0), 1e-100)
-        self._factors = np.array([calibration.factor for calibration in self._calibrations])
-
-    def _check(self, u: Array, values: Array, levels: Array) -> None:
-        mean, std = self._ask(u)
-        standardised = (values - mean) / std
-        for j, calibration in enumerate(self._calibrations):
-            calibration.record(standardised[:, j], values[:, j], mean[:, j], levels)
+        self.errors = [self] * values.shape[1]
 
     def predict(self, u: Array) -> tuple[Array, Array]:
-        mean, std = self._ask(u)
-        return mean, std * self._factors
-
-    def values(self, u: Array) -> Array:
-        if hasattr(self.model, "covariance") and hasattr(self.model, "mean"):
-            return self.model.mean(self._features(u))
-        return self._ask(u)[0]
-
-    def _ask(self, u: Array) -> tuple[Array, Array]:
-        shape = (len(u), len(self._calibrations))
-        mean, std = _mean_and_std(self.model.predict(self._features(u)), shape)
+        answer = self.model.predict(self._features(u))
+        mean, std = _mean_and_std(answer, (len(u), len(self.errors)))
         return mean, np.maximum(std, self._least_std)
 
     def covariance(self, a: Array, b: Array) -> Array:
+        """The model gives none, so errors are taken to go together as far as the nearest run."""
         a, b = self._features(a), self._features(b)
-        if hasattr(self.model, "covariance"):
-            return self.model.covariance(a, b)
-        # Errors are taken to go together over about the distance to the nearest run
         gap_a, gap_b = (distance.cdist(x, self._x, "sqeuclidean").min(axis=1) for x in (a, b))
         return np.exp(-distance.cdist(a, b, "sqeuclidean") / (gap_a[:, None] + gap_b + 1e-12))
-
-    @property
-    def nugget(self) -> float:
-        return getattr(self.model, "nugget", 1e-10)
-
-    @property
-    def was_far_off(self) -> bool:
-        return any(calibration.was_far_off for calibration in self._calibrations)
 
 
 class _CopyForEach:

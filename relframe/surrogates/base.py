@@ -46,7 +46,8 @@ class Surrogate(ABC):
         """The predicted responses, in their own units."""
         return self.unwarp(self.predict(u)[0])
 
-    def warp(self, level: float) -> Array | float:
+    def warp(self, level: Array | float) -> Array | float:
+        """One level for all responses, or rows of responses, in warped units."""
         return level
 
     def unwarp(self, warped: Array) -> Array:

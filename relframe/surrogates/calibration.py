@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
+from .base import Surrogate
 
 # Errors are in predicted deviations.
 FIRST_GUESS = 1.5  # at 1, early stops are wrong too often; more costs runs on smooth models
@@ -40,3 +41,44 @@ class Calibration:
     @property
     def was_far_off(self) -> bool:
         return max(self.errors, default=0) > FAR_OFF
+
+
+class Calibrated(Surrogate):
+    """Another surrogate, with each response's deviation scaled by its errors at new runs."""
+
+    def __init__(self, surrogate: Surrogate) -> None:
+        self.surrogate = surrogate
+        self._calibrations: list[Calibration] = []
+        self._n_seen = 0
+
+    def fit(self, u: Array, values: Array, levels: Array) -> None:
+        if not self._n_seen:
+            self._calibrations = [Calibration() for _ in values.T]
+        elif self._n_seen < len(u):
+            self._check(u[self._n_seen :], values[self._n_seen :], levels)
+        self.surrogate.fit(u, values, levels)
+        self.errors, self._n_seen = self.surrogate.errors, len(u)
+        self._factors = np.array([calibration.factor for calibration in self._calibrations])
+
+    def _check(self, u: Array, values: Array, levels: Array) -> None:
+        mean, std = self.surrogate.predict(u)
+        standardised, predicted = (self.warp(values) - mean) / std, self.unwarp(mean)
+        for j, calibration in enumerate(self._calibrations):
+            calibration.record(standardised[:, j], values[:, j], predicted[:, j], levels)
+
+    def predict(self, u: Array) -> tuple[Array, Array]:
+        mean, std = self.surrogate.predict(u)
+        return mean, std * self._factors
+
+    def values(self, u: Array) -> Array:
+        return self.surrogate.values(u)
+
+    def warp(self, level: Array | float) -> Array | float:
+        return self.surrogate.warp(level)
+
+    def unwarp(self, warped: Array) -> Array:
+        return self.surrogate.unwarp(warped)
+
+    @property
+    def was_far_off(self) -> bool:
+        return any(calibration.was_far_off for calibration in self._calibrations)

@@ -33,8 +33,10 @@ class SeparateKriging(Surrogate):
     def values(self, u: Array) -> Array:
         return np.column_stack([emulator.value(u) for emulator in self._emulators])
 
-    def warp(self, level: float) -> Array:
-        return np.array([emulator.warp(level) for emulator in self._emulators])
+    def warp(self, level: Array | float) -> Array:
+        columns = np.broadcast_to(level, np.shape(level) or len(self._emulators)).T
+        pairs = zip(self._emulators, columns, strict=True)
+        return np.array([emulator.warp(column) for emulator, column in pairs]).T
 
     def unwarp(self, warped: Array) -> Array:
         pairs = zip(self._emulators, warped.T, strict=True)

@@ -36,9 +36,9 @@ class Log:
 
     def compare(self, metamodel: Metamodel, points: Array, is_check: bool) -> None:
         """Note what was predicted at points that have been run, but not yet fitted."""
-        for point, predicted in zip(points, metamodel(points), strict=True):
-            if np.isfinite(true := metamodel.runs.value_at(point)):
-                self._comparisons.append((predicted, true, is_check))
+        true = metamodel.g.join(metamodel.runs.values_at(points))
+        pairs = np.column_stack([metamodel(points), true])[np.isfinite(true)]
+        self._comparisons += [(predicted, found, is_check) for predicted, found in pairs]
 
     def checks(self) -> dict[str, Array]:
         """Predicted and true g at the runs near the end or, if it never came near, at all."""

@@ -22,8 +22,10 @@ from .safeguards import Safeguard, default_safeguards
 from .stopping import BoundsAndStability, Stage, StoppingRule
 from .surrogate import MOST_POINTS, REMEDY, check_size, default_surrogate
 
-# A round adds at least this share to the runs, since a fit to many is slow. More wastes runs.
-GROWTH = 0.025
+# A fit to many runs is slow, so a round adds a share to them, which grows with their number up to
+# a limit. Larger rounds waste runs, and smaller ones time.
+GROWTH_PER_RUN = 1 / 1500
+MOST_GROWTH = 0.15
 
 
 def takes_runs(method: F) -> F:
@@ -144,7 +146,8 @@ class ActiveLearning:
         return points[:size]
 
     def _round_size(self) -> int:
-        size = self._whole_batches(max(int(GROWTH * len(self.runs)), 1))
+        growth = min(GROWTH_PER_RUN * len(self.runs), MOST_GROWTH)
+        size = self._whole_batches(max(int(growth * len(self.runs)), 1))
         return int(max(min(size, self.g.remaining), 1))
 
     def _whole_batches(self, size: int) -> int:

@@ -76,10 +76,10 @@ class Runs:
         self.invalid = np.vstack([self.invalid, marks, lost])
         return g.join(values)
 
-    def value_at(self, point: Array) -> float:
-        """g at a point, or NaN if no valid run was made there."""
-        row = self._row_of.get(point.tobytes())
-        return np.nan if row is None else float(self.g.join(self.values[[row]])[0])
+    def values_at(self, u: Array) -> Array:
+        """The responses at rows of u, or NaN where no valid run was made."""
+        rows = np.array([self._row_of.get(point.tobytes(), -1) for point in u])
+        return np.where(rows[:, None] >= 0, self.values[rows], np.nan)
 
     @property
     def visited(self) -> Array:

@@ -1,5 +1,7 @@
 """The surrogate that suits a limit state, or the one that a driver asked for."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...arrays import Array
@@ -7,10 +9,16 @@ from ...errors import InputError, unknown_name
 from ...evaluation.limit_state import LimitState
 from ...surrogates.adapter import Adapter
 from ...surrogates.base import Features, Surrogate
+from ...surrogates.calibration import Calibrated
 from ...surrogates.separate import SeparateKriging
+from ...surrogates.shared_kriging import SharedKriging
 
 MOST_VARIABLES = 100
 MOST_POINTS = 2000
+# Up to these sizes each response gets kriging of its own, which needs the fewest runs. Beyond them
+# that takes many seconds a run.
+FEW_VARIABLES = 20
+FEW_RESPONSES = 10
 REMEDY = 'Use method="auto", which turns to sampling by itself, or method="subset".'
 
 
@@ -20,14 +28,22 @@ def check_size(g: LimitState) -> None:
 
 
 def default_surrogate(g: LimitState, n_responses: int) -> Surrogate:
-    return separate_kriging(g)
+    is_small = g.active.sum() <= FEW_VARIABLES and n_responses <= FEW_RESPONSES
+    return separate_kriging(g) if is_small else shared_kriging(g)
 
 
 def separate_kriging(g: LimitState, plain: bool = False) -> Surrogate:
     return SeparateKriging(input_spaces(g), plain)
 
 
-SURROGATES = {"separate": separate_kriging}
+def shared_kriging(g: LimitState) -> Surrogate:
+    return Calibrated(SharedKriging(input_spaces(g)))
+
+
+SURROGATES: dict[str, Callable[[LimitState], Surrogate]] = {
+    "separate": separate_kriging,
+    "shared": shared_kriging,
+}
 
 
 def surrogate_from(option: object, g: LimitState) -> Surrogate | None:
@@ -35,7 +51,7 @@ def surrogate_from(option: object, g: LimitState) -> Surrogate | None:
     if option is None:
         return None
     if not isinstance(option, str):
-        return Adapter(option, lambda u: u[:, g.active])
+        return Calibrated(Adapter(option, lambda u: u[:, g.active]))
     if option not in SURROGATES:
         raise unknown_name("surrogate", option, SURROGATES)
     return SURROGATES[option](g)

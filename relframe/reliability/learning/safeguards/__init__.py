@@ -6,7 +6,7 @@ from .invalid_edge import InvalidEdge
 from .near_miss import NearMiss
 from .new_mode import NewMode
 from .region_search import RegionSearch
-from .sign_check import SignCheck
+from .slope_check import SlopeCheck
 
 __all__ = ["Safeguard", "default_safeguards"]
 
@@ -19,5 +19,5 @@ def default_safeguards(target_error: float, most_exploring: int = 8) -> list[Saf
         RegionSearch(),
         Exploration(most_exploring),
         NearMiss(),
-        SignCheck(),
+        SlopeCheck(),
     ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....arrays import Array
 from ..assessment import Assessment
+from ..metamodel import Metamodel
 from ..stopping import Stage
 from .base import no_points
 
@@ -18,23 +19,24 @@ MOST_DRIFT = 0.1  # of log pf, after which a check that was passed is made again
 
 @dataclass(frozen=True)
 class _Check:
-    point: Array
+    metamodel: Metamodel
+    u: Array  # one row
     level: float
-    predicted: float
+    predicted: float  # the margin
     rare: float
     sampling_error: float
 
     def stands(self, now: Assessment) -> bool:
         """Whether the run bore out the prediction, and the estimate has not moved far since."""
-        error, k = now.metamodel.runs.value_at(self.point) - self.predicted, now.rarest
-        passed = math.isnan(error) or abs(error) <= abs(self.predicted - self.level)
+        found = self.metamodel.margin_of(self.metamodel.runs.values_at(self.u), self.level)[0]
+        passed = math.isnan(found) or abs(found - self.predicted) <= abs(self.predicted)
+        k = now.rarest
         noise = 3 * math.hypot(self.sampling_error, now.sampling_error[k])
         return passed and abs(math.log(now.rare[k] / self.rare)) < MOST_DRIFT + noise
 
 
-class SignCheck:
-    """Runs a likely point just off the limit state, until one is nearer to its prediction than
-    that is to the level.
+class SlopeCheck:
+    """Runs likely points just off the limit state, until one's error is less than its margin.
 
     Runs on the limit state cannot show that the surrogate has the wrong slope across it.
     """
@@ -48,19 +50,19 @@ class SignCheck:
         if not assessment.seen.any() or (self._last and self._last.stands(assessment)):
             return no_points(assessment)
         self._last = _check(assessment)
-        return self._last.point[None]
+        return self._last.u
 
 
 def _check(assessment: Assessment) -> _Check:
     population, k = assessment.population, assessment.rarest
     level, side, rare = assessment.levels[k], assessment.side[k], assessment.rare[k]
-    rows = np.flatnonzero(~population.invalid)
-    rows = rows[np.argsort(side * population.margin(level)[rows])]
+    rows, margins = np.flatnonzero(~population.invalid), population.margin(level)
+    rows = rows[np.argsort(side * margins[rows])]
     valid_part = max(rare - (side > 0) * (population.weights @ population.invalid), 0.01 * rare)
     # Of a few points there, the one where the surrogate is least sure
     wanted = valid_part * (MULTIPLE + assessment.metamodel.g.rng.uniform(-0.03, 0.03, 8))
     reached = np.searchsorted(np.cumsum(population.weights[rows]), wanted)
     near = rows[reached.clip(max=len(rows) - 1)]
     row = near[np.abs(population.certainty(level)[0][near]).argmin()]
-    point, predicted = population.u[row].copy(), population.value[row]
-    return _Check(point, level, predicted, rare, assessment.sampling_error[k])
+    sampling_error = assessment.sampling_error[k]
+    return _Check(population.metamodel, population.u[[row]], level, margins[row], rare, sampling_error)
