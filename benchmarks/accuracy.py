@@ -151,10 +151,13 @@ def coverage(seeds):
 
 def bayesian(seeds):
     header("Problem", "Inner", "Evaluations", "Most", "Mean", "Std", "Quantiles", "Converged")
-    groups = {"C1, every n": list(scarce_data.C1.values())}
-    groups |= {name: [getattr(scarce_data, name)] for name in ("C2", "C3", "C4", "C5", "C6")}
+    groups = {"PRODUCT, every n": list(scarce_data.PRODUCT.values())}
+    groups |= {
+        name: [getattr(scarce_data, name)]
+        for name in ("QUARTIC", "SINE_COSINE", "POLE", "I_BEAM", "CLUTCH")
+    }
     for name, cases in groups.items():
-        for inner in ("kriging", "kdrm", *["mcs"] * (name == "C4")):
+        for inner in ("kriging", "kdrm", *["mcs"] * (name == "POLE")):
             found = np.vstack(
                 [
                     over(seeds, lambda seed, c=case, i=inner: _posterior_errors(c, i, seed))
@@ -244,8 +247,8 @@ if __name__ == "__main__":
         __doc__,
         {
             "active_kriging": by_problem("active_kriging", TWELVE),
-            "two_stage_kriging": by_problem("two_stage_kriging", kriging_papers.CHO),
-            "kriging_is": by_problem("kriging_is", kriging_papers.LEE),
+            "two_stage_kriging": by_problem("two_stage_kriging", kriging_papers.TWO_STAGE_EXAMPLES),
+            "kriging_is": by_problem("kriging_is", kriging_papers.KRIGING_IS_EXAMPLES),
             "hard": by_problem(
                 "active_kriging", {n: c for n, c in hard.HARD.items() if "100" not in n}
             ),

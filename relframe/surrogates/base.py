@@ -30,9 +30,12 @@ class Surrogate(ABC):
     ----------
     errors
         One for each response.
+    growth
+        The share that a round of learning adds to the runs. More wastes runs, and less, time.
     """
 
     errors: Sequence[Errors] = ()
+    growth = 0.025
 
     @abstractmethod
     def fit(self, u: Array, values: Array, levels: Array) -> None:

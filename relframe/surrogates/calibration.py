@@ -46,8 +46,8 @@ class Calibration:
 class Calibrated(Surrogate):
     """Another surrogate, with each response's deviation scaled by its errors at new runs."""
 
-    def __init__(self, surrogate: Surrogate) -> None:
-        self.surrogate = surrogate
+    def __init__(self, surrogate: Surrogate, growth: float = Surrogate.growth) -> None:
+        self.surrogate, self.growth = surrogate, growth
         self._calibrations: list[Calibration] = []
         self._n_seen = 0
 

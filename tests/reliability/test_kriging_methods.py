@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from catalogue.hard import HARD
-from catalogue.kriging_papers import CHO, LEE
+from catalogue.kriging_papers import KRIGING_IS_EXAMPLES, TWO_STAGE_EXAMPLES
 from helpers import standard, unwarned
 from pytest import approx
 from scipy import special
@@ -12,9 +12,9 @@ import relframe as rf
 @pytest.mark.parametrize(
     ("method", "cases", "within", "most"),
     [
-        ("active_kriging", CHO | LEE, 0.03, 250),
-        ("two_stage_kriging", CHO, 0.05, 180),
-        ("kriging_is", LEE, 0.05, 867),
+        ("active_kriging", TWO_STAGE_EXAMPLES | KRIGING_IS_EXAMPLES, 0.03, 250),
+        ("two_stage_kriging", TWO_STAGE_EXAMPLES, 0.05, 180),
+        ("kriging_is", KRIGING_IS_EXAMPLES, 0.05, 867),
     ],
 )
 def test_the_papers_problems(method, cases, within, most):
@@ -127,15 +127,15 @@ def test_no_failure_region():
 
 def test_two_stage_as_published():
     result = rf.analyze(
-        CHO["two exponentials"].problem, "two_stage_kriging", published=True, seed=0
+        TWO_STAGE_EXAMPLES["two exponentials"].problem, "two_stage_kriging", published=True, seed=0
     )
-    assert result.n_evals == CHO["two exponentials"].paper_evals and result.pf == approx(
-        CHO["two exponentials"].pf, rel=0.05
-    )
+    assert result.n_evals == TWO_STAGE_EXAMPLES[
+        "two exponentials"
+    ].paper_evals and result.pf == approx(TWO_STAGE_EXAMPLES["two exponentials"].pf, rel=0.05)
     assert sorted(np.abs(result.history.u[:9]).sum(axis=1)) == [0, 1, 1, 1, 1, 3, 3, 3, 3]
     with pytest.warns(rf.ReliabilityWarning):  # its axial design cannot see A5's interaction
         assert not rf.analyze(
-            CHO["power of two"].problem, "two_stage_kriging", published=True, seed=0
+            TWO_STAGE_EXAMPLES["power of two"].problem, "two_stage_kriging", published=True, seed=0
         ).converged
 
 
@@ -147,23 +147,29 @@ def test_the_genetic_algorithm_can_be_replaced():
         points = rng.uniform(lower, upper, (500, len(lower)))
         return points[function(points).argmax()]
 
-    result = rf.analyze(CHO["cubic"].problem, "two_stage_kriging", optimizer=random_search, seed=0)
-    assert calls and result.pf == approx(CHO["cubic"].pf, rel=0.05)
+    result = rf.analyze(
+        TWO_STAGE_EXAMPLES["cubic"].problem, "two_stage_kriging", optimizer=random_search, seed=0
+    )
+    assert calls and result.pf == approx(TWO_STAGE_EXAMPLES["cubic"].pf, rel=0.05)
 
 
 def test_kriging_is_as_published_runs_one_chain_from_the_given_point():
     with unwarned():
         result = rf.analyze(
-            LEE["two lognormals"].problem,
+            KRIGING_IS_EXAMPLES["two lognormals"].problem,
             "kriging_is",
             published=True,
             failing_point={"x1": 1.5, "x2": 1.5},
             chain_length=80,
             seed=0,
         )
-    chain = LEE["two lognormals"].problem.transform.to_x(result.history.details["chain_points"])
+    chain = KRIGING_IS_EXAMPLES["two lognormals"].problem.transform.to_x(
+        result.history.details["chain_points"]
+    )
     assert chain[0] == approx([1.5, 1.5]) and len(chain) == 80
     assert np.all(chain.sum(axis=1) >= 2 + 0.6 * 2**0.5)
-    assert result.pf == approx(LEE["two lognormals"].pf, rel=0.35)
+    assert result.pf == approx(KRIGING_IS_EXAMPLES["two lognormals"].pf, rel=0.35)
     with pytest.raises(rf.InputError, match="does not fail"):
-        rf.analyze(LEE["two lognormals"].problem, "kriging_is", failing_point=[1, 1])
+        rf.analyze(
+            KRIGING_IS_EXAMPLES["two lognormals"].problem, "kriging_is", failing_point=[1, 1]
+        )

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from catalogue.scarce_data import C1, C2, C3, C4, C5, C6
+from catalogue.scarce_data import CLUTCH, I_BEAM, POLE, PRODUCT, QUARTIC, SINE_COSINE
 from helpers import standard, unwarned
 from pytest import approx
 from scipy import special, stats
@@ -15,7 +15,7 @@ def figures(result):
 
 
 @pytest.mark.parametrize("inner", ["kriging", "kdrm"])
-@pytest.mark.parametrize("case", [*C1.values(), C2], ids=[*C1, "C2"])
+@pytest.mark.parametrize("case", [*PRODUCT.values(), QUARTIC], ids=[*PRODUCT, "QUARTIC"])
 def test_the_papers_tables(case, inner):
     result = rf.analyze(case.problem, "bayesian", inner=inner, seed=0)
     assert figures(result)[:2] == approx(case.right[:2], abs=0.01)
@@ -27,12 +27,12 @@ def test_the_papers_tables(case, inner):
 @pytest.mark.parametrize(
     ("case", "inner", "within"),
     [
-        (C3, "kriging", 0.01),
-        (C4, "mcs", 0.003),
-        (C5, "kriging", 0.01),
-        (C5, "kdrm", 0.01),
-        (C6, "kriging", 0.002),
-        (C6, "mcs", 0.002),
+        (SINE_COSINE, "kriging", 0.01),
+        (POLE, "mcs", 0.003),
+        (I_BEAM, "kriging", 0.01),
+        (I_BEAM, "kdrm", 0.01),
+        (CLUTCH, "kriging", 0.002),
+        (CLUTCH, "mcs", 0.002),
     ],
 )
 def test_harder_examples(case, inner, within):
@@ -42,24 +42,26 @@ def test_harder_examples(case, inner, within):
 
 
 def test_a_surrogate_that_is_less_sure_than_the_posterior_says_so():
-    narrow, wide = (rf.analyze(case.problem, "bayesian", seed=0) for case in (C3, C1[5]))
+    narrow, wide = (
+        rf.analyze(case.problem, "bayesian", seed=0) for case in (SINE_COSINE, PRODUCT[5])
+    )
     assert "wider than the posterior" in narrow.message
     assert "wider than the posterior" not in wide.message
 
 
 def test_a_pole_is_reported():
     with pytest.warns(rf.ReliabilityWarning, match='cannot cope.*inner="mcs"'):
-        assert not rf.analyze(C4.problem, "bayesian", batch=8, seed=0).converged
+        assert not rf.analyze(POLE.problem, "bayesian", batch=8, seed=0).converged
 
 
-@pytest.mark.parametrize("case", [C3, C4])
+@pytest.mark.parametrize("case", [SINE_COSINE, POLE])
 def test_dimension_reduction_is_flagged_where_g_is_not_additive(case):
     with pytest.warns(rf.ReliabilityWarning, match="not additive"):
         assert not rf.analyze(case.problem, "bayesian", inner="kdrm", seed=0).converged
 
 
 def test_beta_fit_matches_the_papers():
-    posterior = rf.analyze(C1[20].problem, "bayesian", inner="mcs", seed=0).posterior
+    posterior = rf.analyze(PRODUCT[20].problem, "bayesian", inner="mcs", seed=0).posterior
     assert posterior.beta_fit == approx((31.279, 6.386), rel=0.04)
     assert posterior.mode == approx(0.849, abs=0.003)
 

@@ -22,6 +22,9 @@ SPAN = 5.0
 
 # Kriging is not trusted to know of more cancelling than this. It rounds off kinks, always one way.
 LEAST_COHERENCE = {"smooth": 0.45, "rough": 0.8}
+# Beyond so many variables those floors fall, since the error then comes from many small terms that
+# do cancel. Held up, they cost hundreds of runs; lowered sooner, they let kinks through.
+MANY_VARIABLES = 20
 
 
 @dataclass(frozen=True)
@@ -140,7 +143,8 @@ def _surrogate_error(
 
 
 def _coherence(population: Population, doubt: Array) -> float:
-    surrogate, rng = population.metamodel.surrogate, population.metamodel.g.rng
-    found = coherence(surrogate.errors, population.u, doubt, rng) if surrogate.errors else 1.0
+    surrogate, g = population.metamodel.surrogate, population.metamodel.g
+    found = coherence(surrogate.errors, population.u, doubt, g.rng) if surrogate.errors else 1.0
     rough = surrogate.is_rough or surrogate.was_far_off
-    return min(max(found, LEAST_COHERENCE["rough" if rough else "smooth"]), 1)
+    least = LEAST_COHERENCE["rough" if rough else "smooth"]
+    return min(max(found, least * min(MANY_VARIABLES / g.active.sum(), 1)), 1)

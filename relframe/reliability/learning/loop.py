@@ -22,11 +22,6 @@ from .safeguards import Safeguard, default_safeguards
 from .stopping import BoundsAndStability, Stage, StoppingRule
 from .surrogate import MOST_POINTS, REMEDY, check_size, default_surrogate
 
-# A fit to many runs is slow, so a round adds a share to them, which grows with their number up to
-# a limit. Larger rounds waste runs, and smaller ones time.
-GROWTH_PER_RUN = 1 / 1500
-MOST_GROWTH = 0.15
-
 
 def takes_runs(method: F) -> F:
     """Marks a method as one that starts from `runs=`."""
@@ -146,7 +141,7 @@ class ActiveLearning:
         return points[:size]
 
     def _round_size(self) -> int:
-        growth = min(GROWTH_PER_RUN * len(self.runs), MOST_GROWTH)
+        growth = self.assessment.metamodel.surrogate.growth
         size = self._whole_batches(max(int(growth * len(self.runs)), 1))
         return int(max(min(size, self.g.remaining), 1))
 

@@ -37,7 +37,7 @@ def separate_kriging(g: LimitState, plain: bool = False) -> Surrogate:
 
 
 def shared_kriging(g: LimitState) -> Surrogate:
-    return Calibrated(SharedKriging(input_spaces(g)))
+    return Calibrated(SharedKriging(input_spaces(g)), growth=0.12)
 
 
 SURROGATES: dict[str, Callable[[LimitState], Surrogate]] = {

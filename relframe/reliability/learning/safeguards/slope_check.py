@@ -65,4 +65,6 @@ def _check(assessment: Assessment) -> _Check:
     near = rows[reached.clip(max=len(rows) - 1)]
     row = near[np.abs(population.certainty(level)[0][near]).argmin()]
     sampling_error = assessment.sampling_error[k]
-    return _Check(population.metamodel, population.u[[row]], level, margins[row], rare, sampling_error)
+    return _Check(
+        population.metamodel, population.u[[row]], level, margins[row], rare, sampling_error
+    )
