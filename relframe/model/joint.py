@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown_name
-from .dependence.conditional import Conditional, Conditioned, with_ancestors
+from .dependence.conditional import Conditional
+from .dependence.conditioned import Conditioned, with_ancestors
 from .dependence.copulas.copula import Copula
 from .dependence.copulas.coupled import Coupled
 from .dependence.copulas.family import CopulaFamily

@@ -78,6 +78,12 @@ def test_a_chain_in_any_order_with_lists_and_constants():
     assert rf.analyze(problem, "mv").beta == approx(3, rel=2e-3)
 
 
+def test_a_spread_may_vanish():
+    transform = transform_of(lambda a: rf.Gamma(a, np.maximum(a - 6, 0)))
+    b, a = transform.to_x(POINTS).T
+    assert (b == a).tolist() == [True, False, True, True]
+
+
 def test_invalid_parameters_are_an_error_unless_far_out():
     def transform(std):
         variables = {"a": rf.Normal(4, std), "b": rf.Conditional(lambda a: rf.Lognormal(a, 1))}

@@ -1,29 +1,21 @@
 """A variable whose distribution depends on other variables."""
 
 import contextlib
-import graphlib
 import inspect
-from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from ...arrays import Array, generic_direction
+from ...arrays import Array
 from ...errors import InputError
 from ..distributions.adapters import as_distribution
 from ..distributions.base import Distribution
+from ..distributions.families import Family, Normal
 from ..distributions.parameters import by_run
 from ..layout import Layout
 from ..transform import Transform
-from .layer import Layer
-from .sensitivities import mean_scores, rates
-
-STEP = 1e-5  # in u
-# Where the variables given lie within this many standard deviations, invalid parameters are an
-# error in the driver. Further out, where only a search strays, they make the point invalid.
-PLAUSIBLE = 5.0
+from .sensitivities import Rates, rates
 
 
 class Conditional:
@@ -48,114 +40,7 @@ class Conditional:
         return f"Conditional(given {', '.join(inspect.signature(self.distribution).parameters)})"
 
 
-class Conditioned(Layer):
-    """Rosenblatt's transform for the conditional variables: x = F^-1(Phi(u) | those given).
-
-    The inner transform has a standard normal variable in the place of each.
-
-    Parameters
-    ----------
-    given
-        For each conditional variable, the columns of x that its function takes.
-    """
-
-    def __init__(
-        self,
-        inner: Transform,
-        conditionals: Mapping[str, Conditional],
-        given: Mapping[str, Sequence[str]],
-        layout: Layout,
-    ) -> None:
-        super().__init__(inner)
-        self._given = given
-        self._links = [
-            _Link(name, conditionals[name], given[name], inner, layout) for name in _in_order(given)
-        ]
-        self._in_u = [self.random.index(link.name) for link in self._links]
-        self._in_inputs = [self.inputs.index(link.name) for link in self._links]
-        self._in_varying = [self.columns.index(link.column) for link in self._links]
-        self._sources = self.reaching(conditionals)
-        self.marginals = dict(inner.marginals) | {
-            link.name: _Unconditional(self, link) for link in self._links
-        }
-        # Faults show here, before the model runs
-        probes = [np.zeros(self.dim), *(generic_direction(self.dim, k) for k in range(4))]
-        x = inner.to_x(np.array(probes) * self.dim**0.5)
-        for link in self._links:
-            x[:, link.column] = link.try_out(x)
-
-    def to_x(self, u: Array) -> Array:
-        rows = np.atleast_2d(u)
-        x = self.inner.to_x(rows)
-        for link in self._links:
-            x[:, link.column] = link.apply(_from_normal, x, x[:, link.column])
-            if (lost := np.isnan(x[:, link.column])).any():
-                plausible = np.abs(rows[lost][:, self.reaching(self._given[link.name])]) < PLAUSIBLE
-                for point in x[lost][plausible.all(axis=1)][:1]:
-                    link.at(point)
-        return x.reshape(*u.shape[:-1], len(self.names))
-
-    def to_u(self, x: Array) -> Array:
-        rows = np.atleast_2d(x)
-        scores = rows.astype(float)
-        for link in self._links:
-            scores[:, link.column] = link.apply(_to_normal, rows, rows[:, link.column])
-        return self.inner.to_u(scores.reshape(x.shape))
-
-    def reaching(self, names: Collection[str]) -> Array:
-        return self.inner.reaching(with_ancestors(names, self._given))
-
-    def gradient_to_u(self, u: Array, gradient: Array) -> Array:
-        direct = np.array(gradient, dtype=float)
-        direct[..., self._in_varying] = 0
-        through_links = gradient[..., self._in_varying] @ self._jacobian(u)
-        return self.inner.gradient_to_u(u, direct) + through_links
-
-    def gradient_to_x(self, u: Array, gradient: Array) -> Array:
-        jacobian = self._jacobian(u)
-        own = jacobian[:, self._in_u]  # triangular, since the links are in order
-        own += np.diag(np.diag(own) == 0)
-        by_links = np.linalg.solve(own.T, gradient[..., self._in_u].T).T
-        by_x = self.inner.gradient_to_x(u, gradient - by_links @ jacobian)
-        by_x[..., self._in_varying] = by_links
-        return by_x
-
-    def _jacobian(self, u: Array) -> Array:
-        """dx/du, with a row for each conditional variable."""
-        jacobian = np.zeros((len(self._links), self.dim))
-        columns, sources = [link.column for link in self._links], np.flatnonzero(self._sources)
-        for chosen in np.array_split(sources, len(sources) // 200 + 1):
-            steps = STEP * (chosen[:, None] == np.arange(self.dim))
-            change = self.to_x(u + steps)[:, columns] - self.to_x(u - steps)[:, columns]
-            jacobian[:, chosen] = change.T / (2 * STEP)
-        return jacobian
-
-    # With x held, a change to a variable that is given leaves the links' own u as it is. A link's
-    # sensitivities are to the same change in its mean, or its std, whatever is given.
-
-    def beta_sensitivities(self, u: Array, alpha: Array) -> tuple[Array, Array]:
-        changes, x = np.array(self.inner.beta_sensitivities(u, alpha)), self.to_x(u)
-        for link, i, k in zip(self._links, self._in_u, self._in_inputs, strict=True):
-            changes[:, :, k] = alpha[:, i] * link.rates(x, u[:, i])
-        return changes[0], changes[1]
-
-    def log_sensitivities(self, u: Array, weights: Array) -> tuple[Array, Array]:
-        scores = np.array(self.inner.log_sensitivities(u, weights))
-        x, weights = self.to_x(u), weights / weights.sum()
-        for link, i, k in zip(self._links, self._in_u, self._in_inputs, strict=True):
-            scores[:, [k]] = mean_scores(link.rates_for(x), u[:, [i]], u[:, [i]], weights)
-        return scores[0], scores[1]
-
-
-def _from_normal(distribution: Distribution, z: Array) -> Array:
-    return distribution.from_normal(z)
-
-
-def _to_normal(distribution: Distribution, x: Array) -> Array:
-    return distribution.to_normal(x)
-
-
-class _Link:
+class Link:
     """One conditional variable, tied to the columns of x."""
 
     central: Distribution  # its distribution at u = 0
@@ -191,6 +76,13 @@ class _Link:
             self._takes_arrays = False
         return singly
 
+    def from_normal(self, x: Array) -> Array:
+        """Its values, where its own column of x holds its normal score."""
+        return self._apply(lambda variable, z: variable.from_normal(z), x, x[:, self.column])
+
+    def to_normal(self, x: Array) -> Array:
+        return self._apply(lambda variable, own: variable.to_normal(own), x, x[:, self.column])
+
     def at(self, row: Array) -> Distribution:
         """The distribution at one point of x."""
         given = {
@@ -199,7 +91,7 @@ class _Link:
         }
         try:
             with np.errstate(all="ignore"):
-                return as_distribution("What its function returns", self._function(**given))
+                variable = as_distribution("What its function returns", self._function(**given))
         except Exception as error:
             shown = ", ".join(f"{name}={np.round(value, 10)}" for name, value in given.items())
             cause = error if isinstance(error, InputError) else f"{error!r}."
@@ -207,6 +99,8 @@ class _Link:
                 f"The Conditional {self.name!r} has no distribution at {shown}: {cause} It needs "
                 "one for all likely values of the variables given: truncate them if need be."
             ) from error
+        without_spread = isinstance(variable, Family) and variable.std == 0
+        return Normal(variable.mean, 0) if without_spread else variable
 
     def _for_batch(self, x: Array) -> Distribution:
         given = {
@@ -215,7 +109,7 @@ class _Link:
         }
         return as_distribution(self.name, self._function(**given))
 
-    def apply(self, action: Callable[[Distribution, Array], Array], x: Array, at: Array) -> Array:
+    def _apply(self, action: Callable[[Distribution, Array], Array], x: Array, at: Array) -> Array:
         """An action of each row's distribution on that row's entry of `at`; NaN if it has none."""
         if not len(x):
             return at
@@ -231,73 +125,8 @@ class _Link:
         return np.concatenate(np.broadcast_arrays(*found), axis=-1)
 
     def rates(self, x: Array, z: Array) -> Array:
-        return np.broadcast_to(self.apply(rates, x, z), (2, len(x)))
+        return np.broadcast_to(self._apply(rates, x, z), (2, len(x)))
 
-    def rates_for(self, x: Array) -> Callable[[Array], Array]:
+    def rates_for(self, x: Array) -> Rates:
         """The rates of these rows, as a function of a column of z."""
         return lambda z: self.rates(x, np.broadcast_to(z[:, 0], len(x)))[..., None].copy()
-
-
-class _Unconditional(Distribution):
-    """A conditional variable's own distribution, from a sample: for scales and screening."""
-
-    def __init__(self, transform: Conditioned, link: _Link) -> None:
-        self._transform, self._link = transform, link
-
-    @property
-    def is_discrete(self) -> bool:  # type: ignore[override]
-        return self._link.central.is_discrete
-
-    def __repr__(self) -> str:
-        return (
-            f"Conditional(given {', '.join(self._link.places)}; at u = 0, {self._link.central!r})"
-        )
-
-    @cached_property
-    def _values(self) -> Array:
-        values = self._transform.sample(lambda x: x[:, self._link.column].copy())
-        return values[np.isfinite(values)]
-
-    @cached_property
-    def _knots(self) -> tuple[Array, Array]:
-        """z and x, continued in a straight line past the reach of the sample."""
-        z = np.linspace(-3, 3, 25)
-        x = np.quantile(self._values, special.ndtr(z))
-        ends = x[[0, -1]] + 140 * (x[[0, -1]] - x[[1, -2]])
-        return np.r_[-38, z, 38], np.r_[ends[0], x, ends[1]]
-
-    @cached_property
-    def mean(self) -> float:  # type: ignore[override]
-        return float(self._values.mean())
-
-    @cached_property
-    def std(self) -> float:  # type: ignore[override]
-        return float(self._values.std())
-
-    def from_normal(self, z: Array) -> Array:
-        return np.interp(z, *self._knots)
-
-    def to_normal(self, x: Array) -> Array:
-        return np.interp(x, *self._knots[::-1])
-
-
-def with_ancestors(names: Collection[str], given: Mapping[str, Sequence[str]]) -> set[str]:
-    """These columns, and all that they are given, directly or through others."""
-    found, waiting = set(names), [name for name in given if name in names]
-    while waiting:
-        new = set(given.get(waiting.pop(), ())) - found
-        found |= new
-        waiting += new
-    return found
-
-
-def _in_order(given: Mapping[str, Sequence[str]]) -> list[str]:
-    """The conditional variables, each after those that it is given."""
-    try:
-        return [name for name in graphlib.TopologicalSorter(given).static_order() if name in given]
-    except graphlib.CycleError as error:
-        cycle = " is given ".join(reversed(error.args[1]))
-        raise InputError(
-            f"The Conditional variables form a cycle: {cycle}. "
-            "Give one of them a distribution of its own."
-        ) from None
