@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
 from ..arrays import Array
@@ -37,7 +38,7 @@ def field(result: Result, name: str | None = None, *, ax: Any = None) -> Figure:
     axes = np.flatnonzero(np.ptp(points, axis=0) > 0).tolist() or [0]
     if len(axes) > 3:
         raise InputError(f"{name} varies along {len(axes)} axes, and at most 3 can be drawn.")
-    points, labels = points[:, axes], [f"coordinate {axis + 1}" for axis in axes]
+    points, labels = points[:, axes], ["xyz"[axis] if axis < 3 else f"axis {axis}" for axis in axes]
 
     if len(axes) == 1:
         ax, order = axes_for(ax, size=(6.4, 3.4)), np.argsort(points[:, 0])
@@ -45,14 +46,15 @@ def field(result: Result, name: str | None = None, *, ax: Any = None) -> Figure:
         return finish(ax, "position", label, legend=None)
     if len(axes) == 2:
         width, height = np.ptp(points, axis=0)
-        ax = axes_for(ax, size=(6.4, float(np.clip(1.6 + 5.6 * height / width, 2.4, 6))))
+        ax = axes_for(ax, size=(6.4, float(np.clip(1.3 + 5.6 * height / width, 2.4, 6))))
         painted = _paint(ax, points, values)
         ax.set_aspect("equal" if 0.1 < height / width < 10 else "auto")
     else:
         ax = axes_for(ax, three_d=True)
         painted = ax.scatter(*points.T, c=values, s=12, depthshade=False, rasterized=True)
         ax.set_zlabel(labels[2])
-    ax.figure.colorbar(painted, ax=ax, label=label, location="bottom", shrink=0.7, aspect=35)
+    bar = {"location": "bottom", "shrink": 0.7, "aspect": 35, "ticks": MaxNLocator(5)}
+    ax.figure.colorbar(painted, ax=ax, label=label, **bar)
     return finish(ax, labels[0], labels[1], legend=None)
 
 

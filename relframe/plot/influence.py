@@ -21,7 +21,8 @@ def importance(result: Result | Sweep, *, most: int = MOST_BARS, ax: Any = None)
     """The importance factors of the `most` leading variables: bars, or for a sweep, lines."""
     most = checks.count("most", most)
     label, pairs = swept(result)
-    factors = [(value, r.importance) for value, r in pairs if r.importance]
+    random = result.inputs.scattered
+    factors = [(v, {name: r.importance[name] for name in random}) for v, r in pairs if r.importance]
     if not factors:
         raise InputError(f"This {result.method} result has no importance factors.")
     if len(factors) == 1:

@@ -23,7 +23,7 @@ def convergence(result: Result, *, reference: float | None = None, ax: Any = Non
     known = known[known > 0]
     if not len(known):
         raise InputError(f"convergence needs an estimate, and {result.method} reached none.")
-    ax = axes_for(ax)
+    ax = axes_for(ax, size=(6.4, 3.8))
     ax.fill_between(spent, low, high, color=BLUE, alpha=0.15, linewidth=0, label="95 % interval")
     ax.vlines(spent[-1], low[-1], high[-1], color=BLUE)
     ax.plot(spent, np.where(pf > 0, pf, np.nan), ".-", color=BLUE, label=literal(result.method))
@@ -35,8 +35,11 @@ def convergence(result: Result, *, reference: float | None = None, ax: Any = Non
     if spent[-1] > 30 * spent[0] > 0:
         ax.set_xscale("log")
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set_yscale("log")
+        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    if top > 10 * bottom:
+        ax.set_yscale("log")
+    else:  # a log scale would have too few ticks
+        ax.yaxis.set_major_formatter("{x:.3g}")
     ax.set_ylim(bottom / 1.2, top * 1.2)
     _mark_steps(ax, result)
     return finish(ax, "model evaluations", "$p_f$", legend="upper right")

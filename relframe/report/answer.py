@@ -12,7 +12,7 @@ from ..results.layout import Cell, Table, format_cell, format_probability
 from ..results.record import Record
 from ..results.result import Result
 from ..results.sweep import Sweep
-from .checking import basis_of, how_it_was_checked
+from .checking import UNCHECKED, basis_of, how_it_was_checked
 from .parts import Caution, Headline, Part, counted, picture
 
 MOST_SWEEP_ROWS = 60  # about a page
@@ -25,7 +25,7 @@ def overview(results: Sequence[tuple[str, Record]]) -> Table:
     for stem, record in results:
         head = headline(record)
         figures = "\n".join(f"{label}: {text}" for label, text in head.figures.items())
-        rows.append([stem, figures, head.status, basis_of(record).brief, record.n_evals])
+        rows.append([stem, figures, head.status, head.checked, record.n_evals])
     return Table(["result", "answer", "status", "checked", "runs"], rows)
 
 
@@ -58,7 +58,9 @@ def headline(record: Record) -> Headline:
         status = "misses a target" if record.missed else "infeasible"
     elif record.converged and record.warnings:
         status += f", with {counted(len(record.warnings), 'warning')}"
-    return Headline(figures, status, sound=status == "converged")
+    checked = basis_of(record).brief
+    tone = "doubtful" if status != "converged" else "plain" if checked == UNCHECKED else "sound"
+    return Headline(figures, status, checked, tone)
 
 
 def _figures(result: Result) -> dict[str, str]:

@@ -19,15 +19,15 @@ class Basis(NamedTuple):
     in_full: str
 
 
-_NO, _ON_THE_MODEL = "not checked", "on the model"
+UNCHECKED, _ON_THE_MODEL = "no", "on the model"
 _SAMPLED = Basis(_ON_THE_MODEL, "The interval is that of samples of the model itself.")
 _SURROGATE = Basis(
     "on a surrogate",
-    "The interval rests on the surrogate's own measure of its error. No separate runs of the "
-    'model checked it, as they do with method="auto".',
+    "The interval rests on the surrogate's own measure of its error, where that of "
+    'method="auto" rests on runs of the model.',
 )
 _APPROXIMATE = Basis(
-    _NO,
+    UNCHECKED,
     "The answer was not checked. It is an approximation with no interval, and can be far off if "
     'the limit state is curved or has several modes. method="auto" gives a checked one.',
 )
@@ -42,8 +42,10 @@ _BY_METHOD = {
 def how_it_was_checked(record: Record) -> Iterator[Part]:
     yield Heading("How it was checked")
     yield basis_of(record).in_full
-    if not any(record.message in warning for warning in record.warnings):
-        yield record.message
+    message = record.message
+    for warning in record.warnings:  # they stand above already
+        message = message.replace(warning, "")
+    yield message.strip()
     verified = record.verified if isinstance(record, Result) else None
     if steps := getattr(verified or record, "steps", ()):
         yield table_of_steps(steps)
@@ -52,11 +54,15 @@ def how_it_was_checked(record: Record) -> Iterator[Part]:
 
 def basis_of(record: Record) -> Basis:
     if record.unfinished:
-        return Basis(_NO, "The run was interrupted. These are the figures that it had reached.")
+        return Basis(
+            UNCHECKED, "The run was interrupted. These are the figures that it had reached."
+        )
     if isinstance(record, DesignResult):
         if record.verified:
             return Basis(_ON_THE_MODEL, "Separate runs of the model checked the optimum.")
-        return Basis(_NO, 'No separate runs checked it, as with verify=True or method="auto".')
+        return Basis(
+            UNCHECKED, 'No separate runs checked it, as with verify=True or method="auto".'
+        )
     results = list(record) if isinstance(record, Sweep) else [record]
     answered = [r for r in results if isinstance(r, Result) and not math.isnan(r.pf + r.level)]
     if verified := [r.verified for r in results if isinstance(r, Result) and r.verified]:
@@ -66,25 +72,25 @@ def basis_of(record: Record) -> Basis:
         opening = f"The verified figures are from a second analysis by {verified[0].method}"
         return Basis(second.brief, f"{opening}{ending}. {second.in_full}")
     if not answered:
-        return Basis(_NO, "There is no estimate to check.")
+        return Basis(UNCHECKED, "There is no estimate to check.")
     return _basis_of_estimate(answered[0], alone=len(results) == 1)
 
 
 def _basis_of_estimate(result: Result, alone: bool) -> Basis:
-    _, checked, wrong = checked_runs(result)
-    if len(checked) and alone:
-        return Basis(
-            _ON_THE_MODEL,
-            f"The interval rests on {counted(len(checked), 'run')} of the model that the surrogate "
-            f"had not seen. It had {wrong.sum():,} of them on the wrong side of the limit state.",
-        )
     if result.posterior:
         return Basis("by the method", "The interval is what the few measurements leave unknown.")
     if not (result.interval or result.level_interval):
         return _APPROXIMATE
     if result.method == "auto" and not result.converged:
         return Basis("not in full", "The run ended before its checks did.")
-    return _BY_METHOD.get(result.method, _OWN)
+    brief, in_full = _BY_METHOD.get(result.method, _OWN)
+    _, checked, wrong = checked_runs(result)
+    if len(checked) and alone:
+        in_full += (
+            f" The surrogate predicted {counted(len(checked), 'run')} before it saw them, and had "
+            f"{wrong.sum() or 'none'} of them on the wrong side of the limit state."
+        )
+    return Basis(brief, in_full)
 
 
 def _how_it_was_run(record: Record) -> Table:

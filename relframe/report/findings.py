@@ -28,7 +28,7 @@ def causes(record: Record) -> Iterator[Part]:
     elif isinstance(record, Sweep):
         if len(record.inputs.scattered) > 1:
             yield picture("Each variable's importance.", plot.importance, record)
-        if sum(result.mpp is not None for result in record) > 1:
+        if not record.over and sum(result.mpp is not None for result in record) > 2:
             yield picture("The path of the design point, in u-space.", plot.mpp_path, record)
     elif isinstance(record, Result):
         yield from _causes_at_one_level(record)
@@ -57,7 +57,7 @@ def progress(record: Record) -> Iterator[Part]:
             if len(record.bounds) == 2:
                 yield picture("The designs that were tried.", plot.design_path, record)
     elif isinstance(record, Sweep):
-        if any(result.n_evals != record.n_evals for result in record):
+        if len(record) > 2 and any(result.n_evals != record.n_evals for result in record):
             yield picture("The runs spent on each part of the sweep.", plot.evaluations, record)
     elif isinstance(record, Result):
         if record.verified and _has_a_course(record.verified):

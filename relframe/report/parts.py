@@ -5,7 +5,7 @@ import io
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -20,7 +20,8 @@ class Headline:
 
     figures: dict[str, str]
     status: str
-    sound: bool
+    checked: str
+    tone: Literal["sound", "plain", "doubtful"]
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,7 @@ def test_it_opens_with_the_answer_and_goes_on_in_order():
     ]
     opening = re.match(r"pf (\S+) 95 % interval (\S+) to (\S+) beta", page.sections["The answer"])
     assert list(map(float, opening.groups())) == approx([result.pf, *result.interval], rel=1e-3)
-    for words in ("3 runs of the model", "1 of them on the wrong side", "Nothing was known."):
+    for words in ("predicted 3 runs", "1 of them on the wrong side", "Nothing was known."):
         assert words in page.sections["The answer"]
     assert "def fails_when_weak(R, S):" in page.sections["Inputs"]
     failed = page.sections["Failed runs"]
@@ -90,7 +90,7 @@ def test_a_verified_answer_leads_with_the_true_pf():
     result = rf.analyze(r_minus_s(vectorized=True), verify=True, seed=1)
     opening = report(result).sections["The answer"]
     assert opening.startswith("verified pf 0.01") and "pf by form 0.01267" in opening
-    assert "not checked" not in opening
+    assert "checked on the model" in opening
 
 
 def test_inputs_stand_once():
