@@ -18,7 +18,8 @@ import loky
 import numpy as np
 from harness import TWELVE, design, header, row, run_sections, short_column
 
-# Each module offers dicts of entries by label: SWEEPS, MONTE_CARLO, RARE_EVENTS and DESIGN
+# Each module offers dicts of entries by label: SWEEPS, MONTE_CARLO, RARE_EVENTS, DESIGN and,
+# for peers_structures.py, STRUCTURES
 TOOLS = {
     "relframe": "with_relframe",
     "dakota": "with_dakota",
@@ -46,7 +47,7 @@ def entries(kind):
         if importlib.util.find_spec(package) and package not in os.environ.get("SKIP", ""):
             yield from (
                 (label, (module, kind, label))
-                for label in getattr(importlib.import_module(module), kind)
+                for label in getattr(importlib.import_module(module), kind, ())
             )
 
 

@@ -10,13 +10,17 @@ from nested_loop import lightest_column
 import relframe as rf
 
 
+def marginal(variable):
+    if isinstance(variable, rf.Lognormal):
+        return ot.LogNormal(variable.log_mean, variable.log_std)
+    if isinstance(variable, rf.Gumbel):
+        return ot.GumbelMuSigma(variable.mean, variable.std).getDistribution()
+    assert isinstance(variable, rf.Normal)
+    return ot.Normal(variable.mean, variable.std)
+
+
 def joint(variables, correlated=False):
-    marginals = [
-        ot.Normal(v.mean, v.std)
-        if isinstance(v, rf.Normal)
-        else ot.LogNormal(v.log_mean, v.log_std)
-        for v in variables.values()
-    ]
+    marginals = [marginal(variable) for variable in variables.values()]
     matrix = ot.CorrelationMatrix(len(marginals))
     if not correlated:
         return ot.JointDistribution(marginals)
@@ -48,6 +52,7 @@ def event(function, inputs, level):
 def form(failure, start):
     solver = ot.AbdoRackwitz()
     solver.setStartingPoint(start)
+    solver.setMaximumCallsNumber(20_000)  # its 1,000 are ten steps with 100 variables
     analysis = ot.FORM(solver, failure)
     analysis.run()
     return analysis.getResult()
@@ -136,6 +141,7 @@ MONTE_CARLO = {
     "OpenTURNS, symbolic": partial(sample, symbolic=True),
 }
 RARE_EVENTS = {"OpenTURNS, importance": rare_event, "OpenTURNS, subset": subset}
+STRUCTURES = {"OpenTURNS, importance": rare_event}
 DESIGN = {
     "OpenTURNS in SLSQP, defaults": partial(lightest, tuned=False),
     "OpenTURNS in SLSQP, tuned": partial(lightest, tuned=True),

@@ -10,11 +10,14 @@ from pystra import active_learning
 
 import relframe as rf
 
+FAMILIES = {rf.Normal: ra.Normal, rf.Lognormal: ra.Lognormal, rf.Gumbel: ra.Gumbel}
+MOST_FOR_POLYNOMIALS = 12  # variables; with more, PC-kriging has more terms than points
+
 
 def stochastic_model(variables, correlated=False, start=None):
     model = ra.StochasticModel()
     for k, (name, v) in enumerate(variables.items()):
-        family = ra.Normal if isinstance(v, rf.Normal) else ra.Lognormal
+        family = FAMILIES[type(v)]
         model.add_variable(
             family(name, v.mean, v.std, start_point=None if start is None else start[k])
         )
@@ -51,18 +54,31 @@ def sample(model, level, samples=100_000):
     return result.failure_probability, result.n_samples
 
 
-def rare_event(model, variables, seed, tuned):
-    options = {"max_iterations": 100}  # half its default, which takes minutes and ends no better
-    if tuned:
-        options |= {
-            "surrogate": "pc_kriging",
-            "n_initial": 12,
-            "estimator": active_learning.SubsetSimulationEstimator(n_samples=20_000),
-            "stopping_criterion": active_learning.BetaBounds(consecutive=2, target_cov=0.3),
-        }
+def learn(model, variables, seed, **options):
     limit_state = ra.LimitState(lambda **x: model(**x))
     result = ra.ActiveLearning(stochastic_model(variables), limit_state, rng=seed, **options).run()
     return result.estimate.failure_probability if result.converged else np.nan
+
+
+def tuning(surrogate="pc_kriging", n_initial=12):
+    return {
+        "surrogate": surrogate,
+        "n_initial": n_initial,
+        "estimator": active_learning.SubsetSimulationEstimator(n_samples=20_000),
+        "stopping_criterion": active_learning.BetaBounds(consecutive=2, target_cov=0.3),
+    }
+
+
+def rare_event(model, variables, seed, tuned):
+    # Half its default iterations, which take minutes and end no better
+    return learn(model, variables, seed, max_iterations=100, **(tuning() if tuned else {}))
+
+
+def structure(model, variables, seed):
+    """The tuned settings, from two points a variable, with time as the only limit."""
+    surrogate = "pc_kriging" if len(variables) <= MOST_FOR_POLYNOMIALS else "kriging"
+    options = tuning(surrogate, n_initial=max(12, 2 * len(variables)))
+    return learn(model, variables, seed, max_iterations=2000, **options)
 
 
 def lightest(model, tuned):
@@ -85,4 +101,5 @@ def _both(label, entry):
 SWEEPS = _both("Pystra, RIA, warm-started", sweep)
 MONTE_CARLO = {"Pystra, vectorised": sample}
 RARE_EVENTS = _both("Pystra", rare_event)
+STRUCTURES = {"Pystra, active learning": structure}
 DESIGN = _both("Pystra in SLSQP", lightest)
