@@ -12,7 +12,7 @@ from scipy import special, stats
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
-from .distribution import Distribution
+from .distributions.base import Distribution
 
 
 class UncertainNormal(Distribution):

@@ -9,7 +9,6 @@ from scipy import stats
 
 import relframe as rf
 from relframe.evaluation.earlier import earlier_runs
-from relframe.evaluation.offline import OfflineModel
 
 U = np.random.default_rng(0).standard_normal((12, 2))
 R, S = 200 + 20 * U[:, 0], 150 + 10 * U[:, 1]
@@ -224,4 +223,4 @@ def test_a_faulty_source_is_refused_before_any_run(runs, complaint):
 
 def test_an_offline_models_own_table_is_refused(tmp_path):
     with pytest.raises(rf.InputError, match="a copy"):
-        start(r_minus_s(OfflineModel(tmp_path / "runs.csv")), tmp_path / "runs.csv")
+        start(r_minus_s(rf.OfflineModel(tmp_path / "runs.csv")), tmp_path / "runs.csv")

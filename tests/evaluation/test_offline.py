@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import relframe as rf
-from relframe.evaluation.offline import OfflineModel, files
+from relframe.evaluation.offline import files
 from relframe.model.tables.rounding import is_rounding
 
 
@@ -31,7 +31,7 @@ def analyze(model, variables=R_AND_S, method=two_batches, **options):
 
 def pending(path, variables=R_AND_S, **options):
     with pytest.raises(rf.RunsPending) as caught:
-        analyze(OfflineModel(path, **options), variables)
+        analyze(rf.OfflineModel(path, **options), variables)
     return caught.value
 
 
@@ -77,7 +77,7 @@ def test_rows_come_back_a_few_at_a_time_to_a_driver_without_a_seed(path):
     assert list(rows_of(path)[0]) == ["id", "R", "S", "g"]
     before = path.read_bytes()
     assert pending(path).ids == first.ids and path.read_bytes() == before
-    result, rounds = until_done(lambda: analyze(OfflineModel(path)), lambda: fill(path, most=2))
+    result, rounds = until_done(lambda: analyze(rf.OfflineModel(path)), lambda: fill(path, most=2))
     assert (result.pf, result.n_evals, rounds, len(rows_of(path))) == (DIRECT.pf, 7, 4, 7)
 
 
@@ -113,7 +113,7 @@ def test_sorted_rounded_and_saved_in_another_locale(path, delimiter, decimal, en
         assert decimal in R
         rows.append(done(name, float(R.replace(",", ".")), float(S.replace(",", "."))))
     path.write_bytes(saved(sorted(rows)))
-    assert analyze(OfflineModel(path)).pf == DIRECT.pf
+    assert analyze(rf.OfflineModel(path)).pf == DIRECT.pf
 
 
 def test_a_spreadsheet_that_puts_each_line_in_one_cell(path):
@@ -125,7 +125,7 @@ def test_a_spreadsheet_that_puts_each_line_in_one_cell(path):
         ]
         path.write_text("\n".join([f"{header};", *filled]))
 
-    assert until_done(lambda: analyze(OfflineModel(path)), work)[0].pf == DIRECT.pf
+    assert until_done(lambda: analyze(rf.OfflineModel(path)), work)[0].pf == DIRECT.pf
 
 
 def test_a_header_that_was_sorted_in_among_the_rows(path):
@@ -155,7 +155,7 @@ def test_a_workbook_keeps_its_formulas_and_their_values(tmp_path):
     assert (book["notes"]["A1"].value, book["runs"]["D2"].value) == ("mine", "=B2-C2")
     assert len(pending(path).ids) == 3  # so the first four still have their values
     work()
-    assert analyze(OfflineModel(path)).pf == approx(DIRECT.pf, rel=1e-12)
+    assert analyze(rf.OfflineModel(path)).pf == approx(DIRECT.pf, rel=1e-12)
 
 
 @pytest.mark.parametrize("mark", ["failed", "NaN", "#DIV/0!", "Abbruch (exit 201)"])
@@ -163,7 +163,7 @@ def test_a_failed_row_is_an_invalid_run(path, mark):
     with unwarned():
         direct = analyze(lambda R, S: R - S if R > 195 else math.nan, seed=1)
         result, _ = until_done(
-            lambda: analyze(OfflineModel(path)),
+            lambda: analyze(rf.OfflineModel(path)),
             lambda: fill(path, lambda R, S: R - S if R > 195 else mark),
         )
     assert result.pf == direct.pf and result.n_invalid == direct.n_invalid > 0
@@ -188,7 +188,7 @@ def test_a_spoilt_cell_is_an_error_that_names_its_row(path, column, change, comp
     save(path, rows)
     before = path.read_bytes()
     with pytest.raises(rf.InputError, match=f"(?=.*row 4 ).*{complaint}"):
-        analyze(OfflineModel(path))
+        analyze(rf.OfflineModel(path))
     assert path.read_bytes() == before
 
 
@@ -200,7 +200,7 @@ def test_copies_of_a_row_must_agree_and_a_running_one_is_waited_for(path):
     assert pending(path).ids == (first["id"],)
     save(path, [first | {"g": "failed"}, *others, first, first | {"g": 1}])
     with pytest.raises(rf.InputError, match=r"row 7 .*differs from row 6"):
-        analyze(OfflineModel(path))
+        analyze(rf.OfflineModel(path))
 
 
 @given(st.floats(1e-9, 1e12), st.integers(4, 16))
@@ -221,7 +221,7 @@ def test_nothing_is_lost_if_writing_is_cut_short_or_the_user_saves_meanwhile(pat
 
     monkeypatch.setattr(os, "fsync", killed)
     with pytest.raises(KeyboardInterrupt):
-        analyze(OfflineModel(path))
+        analyze(rf.OfflineModel(path))
     assert path.read_bytes() == before and os.listdir(path.parent) == [path.name]
     monkeypatch.setattr(os, "fsync", lambda _: path.write_bytes(before + b"my note\r\n"))
     assert not files.replace(path, before, b"new")
@@ -255,12 +255,12 @@ def test_lists_of_variables_and_arrays_of_responses(path):
             row |= {f"m[{i}]": float(row[f"R[{i}]"]) - float(row["S"]) for i in range(2)}
         save(path, rows)
 
-    result, _ = until_done(lambda: run(OfflineModel(path, {"m": 2})), work)
+    result, _ = until_done(lambda: run(rf.OfflineModel(path, {"m": 2})), work)
     assert result.pf == run(lambda R, S: {"m": R - S}).pf
 
 
 def test_a_function_may_wrap_the_model(path):
-    stress = OfflineModel(path)
+    stress = rf.OfflineModel(path)
     result, rounds = until_done(
         lambda: analyze(lambda R, S: R - stress(S=S), seed=1), lambda: fill(path, lambda S: S)
     )
@@ -270,9 +270,9 @@ def test_a_function_may_wrap_the_model(path):
 def test_a_file_that_is_no_such_table_is_left_alone(path):
     path.write_text("R,S\n1,2\n")
     with pytest.raises(rf.InputError, match="no column for 'id', 'g'"):
-        analyze(OfflineModel(path))
+        analyze(rf.OfflineModel(path))
     with pytest.raises(rf.InputError, match="2 columns named 'R'"):
-        analyze(OfflineModel(path, ["R"]))
+        analyze(rf.OfflineModel(path, ["R"]))
     assert path.read_text() == "R,S\n1,2\n"
 
 
@@ -293,7 +293,7 @@ def test_calculix_run_elsewhere_and_then_as_earlier_runs(path):
 
     options = {"method": "active_kriging", "seed": 1, "batch": 4}
     offline, _ = until_done(
-        lambda: analyze(OfflineModel(path), beam, **options), lambda: fill(path, solver)
+        lambda: analyze(rf.OfflineModel(path), beam, **options), lambda: fill(path, solver)
     )
     direct = analyze(solver, beam, **options)
     assert (offline.pf, offline.n_evals) == (direct.pf, direct.n_evals)

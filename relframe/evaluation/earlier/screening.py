@@ -46,7 +46,7 @@ class Screening:
     def kept(self) -> Array:
         return np.flatnonzero(self.reasons == "")
 
-    def leave_out(self, reason: str, rows: Array) -> None:
+    def leave_out(self, reason: str, rows: Array | np.bool_) -> None:
         """`rows` has True for each that the reason applies to."""
         self.reasons[rows & (self.reasons == "")] = reason
 

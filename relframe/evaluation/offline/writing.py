@@ -26,9 +26,14 @@ def new_table(path: Path, headings: Sequence[str], decimal: str) -> bytes:
     delimiter = "\t" if path.suffix.lower() == ".tsv" else ";" if decimal == "," else ","
     texts = ["'" * bool(_NOT_TAKEN_AS_TEXT.match(h) or is_number(h)) + h for h in headings]
     # Quoted where it holds a mark that another locale would part it at
-    quoting = csv.QUOTE_ALL if re.search(r"[,;|\t]", "".join(texts)) else csv.QUOTE_MINIMAL
+    quote_all = re.search(r"[,;|\t]", "".join(texts))
     header = io.StringIO()
-    csv.writer(header, delimiter=delimiter, lineterminator="\n", quoting=quoting).writerow(texts)
+    csv.writer(
+        header,
+        delimiter=delimiter,
+        lineterminator="\n",
+        quoting=csv.QUOTE_ALL if quote_all else csv.QUOTE_MINIMAL,
+    ).writerow(texts)
     # Excel needs the byte-order mark to read UTF-8, and other programs are better off without it
     return header.getvalue().encode("utf-8" if header.getvalue().isascii() else "utf-8-sig")
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from ...arrays import Array
 from ...errors import InputError
-from ..estimators import GEV_SHAPES, Estimator, Parameters, minimise
+from .estimators import GEV_SHAPES, Estimator, Parameters, minimise
 
 _STEP = 1e-5  # of differences, in coordinates that are of order 1
 _REACH = 12.0  # of each coordinate. A likelihood that still rises there has no maximum

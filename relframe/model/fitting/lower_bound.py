@@ -10,8 +10,8 @@ import functools
 import numpy as np
 from scipy import optimize
 
-from ..estimators import Estimator, Parameters
 from .censored import Observations, fit_censored
+from .estimators import Estimator, Parameters
 
 # The gap from the bound up to the least value, in standard deviations of the data. Nearer, it is
 # lost in rounding; further, the family can no longer be told from its limit, which has no bound.

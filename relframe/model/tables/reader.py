@@ -131,11 +131,3 @@ def _from_sheets(
     if isinstance(outcome, InputError):
         raise outcome
     return outcome
-
-
-def __getattr__(name: str) -> object:
-    if name != "read_samples":
-        raise AttributeError(name)
-    from .samples import read_samples
-
-    return read_samples

@@ -98,7 +98,7 @@ def _at_the_end(
         marked = all(i in labels for i in block) or gaps[1] > gaps[0]
         if not (names[0] if marked else all(names)):
             continue
-        chance = math.prod(dict(zip(names, chances, strict=True)).values())
+        chance: float = math.prod(dict(zip(names, chances, strict=True)).values())
         chance *= 10.0 ** names.count("")  # each row that is left unexplained casts doubt
         if chance < (CHANCE_IF_MARKED if marked else CHANCE_IF_UNMARKED):
             for i, name in zip(block, names, strict=True):
