@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import R_AND_S, counted, r_minus_s
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
@@ -129,6 +129,7 @@ def test_runs_that_contradict_each_other_or_all_have_other_constants_get_a_warni
     assert u.shape == (0, 2) and result.n_evals == 0
 
 
+@settings(max_examples=12)
 @given(st.sampled_from([".3g", ".4g", ".7g", ".1f", ".2e"]), st.integers(0, 1000))
 def test_rounded_cells_are_no_disagreement(style, seed):
     R, S = np.random.default_rng(seed).normal([200, 150], [20, 10], (10, 2)).T

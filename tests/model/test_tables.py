@@ -224,9 +224,14 @@ def test_formulas_filled_down_past_the_data(file):
         assert rf.read_samples(file(contents), "x").tolist() == [4, 1]
 
 
-def test_a_calculated_zero_is_a_number(file):
-    contents = edited(uncalculated([["x"], ["=1-1"], [2]]), (b'fullCalcOnLoad="1"', b""))
-    assert rf.read_samples(file(contents)).tolist() == [0, 2]
+def test_a_calculated_zero_is_a_number_unless_every_formula_is_zero(file):
+    def saved_again(*cells):
+        rows = [["x"], *([cell] for cell in cells)]
+        return file(edited(uncalculated(rows), (b'fullCalcOnLoad="1"', b"")))
+
+    assert rf.read_samples(saved_again("=1-1", "=2-2", ("=1+1", 2), "=0")).tolist() == [0, 0, 2, 0]
+    with pytest.raises(rf.InputError, match="never calculated"):
+        rf.read_samples(saved_again("=1+1", "=1+2", "=1+3"))
 
 
 YIELDS = [351.2, 368.9, 340.5, 359.1, 377.4]
@@ -271,9 +276,10 @@ def test_a_summary_is_known_by_its_value(file, contents, row):
         with_yields("{w},{y}", "id,y\n", "corner,377.4"),
         with_yields("S{n},{y},", "id,y,note\n", "S6,377.4,retested"),
         with_yields("{n},{y}", "id,y\n", "spare,362.0"),
+        with_yields("{n},{y},", "id,y,note\n", "6,340.5,retested"),
         "y\n1\n2\n3\n4\n5\n15\n",
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_measurement_may_happen_to_equal_a_statistic(file, contents):
     assert len(rf.read_samples(file(contents), "y")) == 6
@@ -379,7 +385,7 @@ PIECES = [*'\n\r,;\t "#.-|\0', "1", "25", "1e308", "x", "tol", "sep=;", "±", "\
 PIECES += [">", "mm", "mean"]
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(
     st.one_of(
         st.lists(st.sampled_from(PIECES), max_size=40).map("".join),

@@ -40,10 +40,10 @@ class Candidate:
 
     def cdf(self, x: ArrayLike) -> Array:
         with np.errstate(all="ignore"):
-            return ESTIMATORS[self.family].scipy.cdf(x, *self.parameters)
+            return ESTIMATORS[self.family].scipy.cdf(checks.array("x", x), *self.parameters)
 
     def ppf(self, q: ArrayLike) -> Array:
-        return ESTIMATORS[self.family].scipy.ppf(q, *self.parameters)
+        return ESTIMATORS[self.family].scipy.ppf(checks.array("q", q), *self.parameters)
 
 
 class Fitted(ScipyDistribution):

@@ -13,13 +13,15 @@ import numpy as np
 
 from ...arrays import Array
 from .grid import Row
-from .numbers import is_number, last_place
+from .numbers import is_number, last_place, parse
 
 MOST_SUMMARIES = 12  # rows in one block, above or below the data
 MOST_LABELS_TRIED = 100
 # The chance of a coincidence below which a row is taken for a summary. Higher, and clean files are
 # refused; lower, and a rounded mean passes for a measurement.
-CHANCE_IF_MARKED, CHANCE_IF_UNMARKED = 0.05, 1e-4
+CHANCE_IF_MARKED = 0.05  # by a label, or by a blank line
+CHANCE_IF_NAMED = 0.005  # with a label, but also a name or a number like those of the specimens
+CHANCE_IF_UNMARKED = 1e-4
 _TIES = ("least", "greatest", "median", "number")  # which measurements equal all the time
 _WORDS = re.compile(
     r"(mean|average|avg|total|sum|std|stdev|sd|median|min|max|평균|합계|표준편차)[.:]?", re.I
@@ -53,7 +55,15 @@ def _labels(rows: Sequence[Row], column: int) -> tuple[dict[int, str], set[int]]
     usual = {look for look, count in counts.items() if count > max(len(rows) / 3, 1)}
     labels = {i: cell for i, look, cell in reversed(texts) if look not in usual}
     first = min((k for _, (k, _), _ in texts), default=0)
-    return labels, {i for i, look, _ in texts if look in usual and look[0] == first}
+    named = {i for i, look, _ in texts if look in usual and look[0] == first}
+    return labels, named | (_numbered(rows) if column and labels else set())
+
+
+def _numbered(rows: Sequence[Row]) -> set[int]:
+    """The rows whose first cell counts on from the one above, or on to the one below."""
+    numbers = np.array([parse(row[0], ".") for row in rows], dtype=float)
+    steps = np.flatnonzero(np.diff(numbers) == 1).tolist()
+    return {*steps, *(i + 1 for i in steps)}
 
 
 def _shape(text: str) -> str:
@@ -77,9 +87,10 @@ def _labelled(values: Array, labels: dict[int, str], named: set[int]) -> Iterato
         group = np.split(above, np.flatnonzero(np.diff(above) > 1) + 1)[-1]
         outside = len(above) in (0, len(ordinary))
         stands_out = outside and i not in named and repeats[labels[i]] == 1
+        limit = CHANCE_IF_NAMED if i in named else CHANCE_IF_MARKED
         for statistics in [of_all] + ([_Statistics(values[group])] if len(group) > 1 else []):
             name, chance = statistics.match(values[i])
-            if name and (stands_out or chance * len(labels) < CHANCE_IF_MARKED):
+            if name and (stands_out or chance * len(labels) < limit):
                 yield i, f"labelled {labels[i][:40]!r}, and holds the {name} of other rows"
                 break
 
@@ -95,7 +106,7 @@ def _at_the_end(
         statistics = _Statistics(values[min(data[0], data[-1]) : max(data[0], data[-1]) + 1])
         names, chances = zip(*(statistics.match(values[i]) for i in block), strict=True)
         gaps = [abs(rows[i].number - rows[j].number) for i, j in (data[-2:], (data[-1], block[0]))]
-        marked = all(i in labels for i in block) or gaps[1] > gaps[0]
+        marked = all(i in labels and i not in named for i in block) or gaps[1] > gaps[0]
         if not (names[0] if marked else all(names)):
             continue
         chance: float = math.prod(dict(zip(names, chances, strict=True)).values())

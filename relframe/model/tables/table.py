@@ -172,7 +172,8 @@ class Table:
             return (
                 f"{where} is a formula that was never calculated "
                 f"({str(cell).removeprefix(NOT_CALCULATED)[:40]}). Open the file in a spreadsheet "
-                "program, have it recalculate, and save it."
+                "program, recalculate (Ctrl+Shift+F9 in LibreOffice), and save it. If every "
+                "formula is truly 0, paste them as values."
             )
         if is_number(cell) and parse(split_sign(cell)[1], mark) is None:
             return f"{where} is {cell!r}, but the decimal mark of the other rows is {mark!r}."

@@ -28,6 +28,8 @@ _STRICT = {
 }
 _ITEM = re.compile(rb"<(?:\w+:)?(?:row|si)[\s>]")  # what openpyxl reads one at a time
 _LEFT_TO_CALCULATE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false)""")
+_RESULT = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\s[^<>]*/>)\s*<(?:\w+:)?v>([^<]*)")
+FEWEST_TELLING_ZEROS = 3  # one or two formulas may well be 0
 _BLANK_IF_BLANK = re.compile(
     r'=IF\((?:\$?([A-Z]+)\$?(\d+)=""|ISBLANK\(\$?([A-Z]+)\$?(\d+)\)),"",', re.IGNORECASE
 )
@@ -104,12 +106,7 @@ class _Workbook:
         with zipfile.ZipFile(self._archive, "w") as archive:
             for name, part in parts.items():
                 archive.writestr(name, part)
-        # Programs that cannot calculate store 0 for each formula, and ask the next one to do it
-        self._zeros_are_stand_ins = any(
-            _LEFT_TO_CALCULATE.search(part)
-            for name, part in parts.items()
-            if name.endswith("workbook.xml")
-        )
+        self._zeros_are_stand_ins = _has_stand_ins(parts)
         self._cells = 0
 
     def grids(self) -> list[Grid]:
@@ -152,6 +149,23 @@ class _Workbook:
         if cell.value is None:
             return cell.data_type == "str"  # its result is the empty text
         return not (self._zeros_are_stand_ins and cell.value == 0)
+
+
+def _has_stand_ins(parts: dict[str, bytes]) -> bool:
+    """Programs that cannot calculate store 0 for each formula, and ask the next one to do it.
+
+    LibreOffice drops that request and keeps the zeros, so formulas that are all 0 count as well.
+    """
+    settings = [part for name, part in parts.items() if name.endswith("workbook.xml")]
+    if any(map(_LEFT_TO_CALCULATE.search, settings)):
+        return True
+    zeros = 0
+    for part in parts.values():
+        for result in _RESULT.finditer(part):
+            if result[1] != b"0":
+                return False
+            zeros += 1
+    return zeros >= FEWEST_TELLING_ZEROS
 
 
 def _gives_blank(formula: str, number: int, cells: list[Cell]) -> bool:
