@@ -102,10 +102,19 @@ def _extreme_value(data: Array) -> Parameters:
 
 
 def minimise(cost: Callable[[Array], Any], start: list[float], bounds: list[Any]) -> Array:
+    # Bounds go in as constraints, since SciPy 1.15 warns when rounding takes a step past one
+    low, high = np.transpose(bounds)
+    slopes = np.vstack([np.eye(len(start)), -np.eye(len(start))])
+    inside = {
+        "type": "ineq",
+        "fun": lambda p: np.hstack([p - low, high - p]),
+        "jac": lambda _: slopes,
+    }
     options = {"ftol": 1e-13, "maxiter": 200}
-    return optimize.minimize(
-        cost, start, jac=True, method="SLSQP", bounds=bounds, options=options
-    ).x
+    found = optimize.minimize(
+        cost, start, jac=True, method="SLSQP", constraints=inside, options=options
+    )
+    return found.x.clip(low, high)
 
 
 ESTIMATORS = {
