@@ -47,6 +47,10 @@ class Curvature:
             core = np.array([[0, 1], [1, -overlap / square]]) / square
             self._add(np.column_stack([miss, step]), core)
 
+    def carry_over(self) -> None:
+        """Keep the estimate for a similar function, whose gradients do not compare with these."""
+        self._last = None
+
     def forget(self) -> None:
         self.axes, self.values = self.axes[:, :0], self.values[:0]
 

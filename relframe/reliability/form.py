@@ -1,15 +1,17 @@
 """The first-order reliability method."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..checks import Count, Fraction
 from ..evaluation.limit_state import LimitState
-from ..optimizers.quasi_newton import quasi_newton
-from ..optimizers.search import OPTIMIZERS, Optimizer
+from ..optimizers.search import Optimizer
 from .estimate import Estimate, Target, register_method
-from .local.first_order import FirstOrder, Start
+from .family import Family, over_constant
+from .local.first_order import FirstOrder
+from .local.options import SearchOptions, Start, no_effect, require_continuous
 
 
 @register_method("form")
@@ -37,17 +39,29 @@ def form(
         "warm" starts each level from the others' answers; "cold" starts each from `u0`.
     tol
         How near the search must come to the design point, in standard deviations. The error in
-        beta is about its square.
+        beta is about its square. In a series of many responses, pf is within about 20 `tol`.
     max_iter
         The most gradients that one search may take.
     max_design_points
         Above 1, looks for further design points and joins their probabilities.
     shortcuts
-        In a warm sweep, interpolates between levels wherever one evaluation confirms the result.
-        By default on for `quasi_newton` only, so that any other optimizer runs at every level.
+        In a warm sweep, interpolates wherever one evaluation confirms the result. By default on
+        for `quasi_newton` only, so that any other optimizer runs at every level.
     """
-    search = OPTIMIZERS.resolve(optimizer)[1]
-    shortcuts = search is quasi_newton if shortcuts is None else shortcuts
-    return FirstOrder(search, u0, start, tol, max_iter, max_design_points, shortcuts).run(
-        g, targets
+    require_continuous(g, "form")
+    options = SearchOptions.read(
+        g, optimizer, u0, start, tol, max_iter, max_design_points, shortcuts
     )
+    estimates = FirstOrder(options).run(g, targets)
+    if shortcuts and (len(targets) == 1 or start == "cold"):
+        for estimate in estimates:
+            estimate.cautions += no_effect(["shortcuts"], "it serves only a warm sweep")
+    return estimates
+
+
+@over_constant(form)
+def _form_over_constant(family: Family, target: Target, **given: Any) -> list[Estimate]:
+    g = family.limit_states[0]
+    require_continuous(g, "form")
+    options = SearchOptions.read(g, shortcuts=given.pop("shortcuts", None), **given)
+    return FirstOrder(options).run_over(family, target)

@@ -1,6 +1,6 @@
 """Importance sampling about the design points."""
 
-import math
+import contextlib
 from collections import deque
 from collections.abc import Sequence
 
@@ -10,20 +10,25 @@ from scipy import special
 
 from ..arrays import Array, norm, resample
 from ..checks import Count, Fraction
-from ..errors import BudgetExhausted, InputError, NotConverged, no_region
+from ..errors import BudgetExhausted, InputError
 from ..evaluation.limit_state import LimitState
-from ..optimizers.search import OPTIMIZERS, Optimizer
-from .estimate import Estimate, Located, Target, register_method
-from .local.first_order import FirstOrder
+from ..optimizers.search import Optimizer
+from .estimate import Estimate, Located, register_method
 from .sampling.intervals import relative_error
+from .sampling.locating import MOST_DESIGN_POINTS, locate, rare_points
 from .sampling.mixture import Mixture
 from .sampling.rare import RareEvent
-from .sampling.sample_size import SampleSize
-from .sampling.splitting import reach_zero
+from .sampling.rare_sample import RareSample
+from .sampling.sample_size import SampleSize, no_room
+from .sampling.trace import Trace
+from .sampling.weighted_mean import WeightedMean
 
 FEWEST_FOR_A_VARIANCE = 20
 FEWEST_SAMPLES = 400  # a variance from fewer is too unsure to stop on
 LARGEST_BATCH = 8192
+WIDE_SHARE = 0.15  # less would miss regions that the search did not find; more wastes runs
+REFITTED_WEIGHT = 3.0  # a batch from a refitted density has about a third of the variance
+LAST_REFIT = 50_000  # samples, after which a refit gains too little for its time
 
 
 @register_method("importance")
@@ -31,8 +36,8 @@ def importance_sampling(
     g: LimitState,
     *,
     samples: Count | None = None,
-    target_cov: Fraction = 0.05,
-    max_design_points: Count = 12,
+    target_cov: Fraction | None = None,
+    max_design_points: Count = MOST_DESIGN_POINTS,
     optimizer: str | Optimizer = "quasi_newton",
     u0: ArrayLike | None = None,
 ) -> Estimate:
@@ -45,9 +50,10 @@ def importance_sampling(
     ----------
     samples
         Fixes the number of samples, which come on top of the search. Without it, sampling goes on
-        until `target_cov` or `max_evals`, and at most to 2e5 samples (2e6 if vectorised).
+        until `target_cov` or the budget, and without a budget at most to 2e5 samples (2e6 if
+        vectorised).
     target_cov
-        The coefficient of variation to reach: of pf, or of 1 - pf if that is less.
+        As for `mcs`.
     max_design_points
         The most design points to look for.
     optimizer, u0
@@ -55,16 +61,15 @@ def importance_sampling(
     """
     if samples is not None and samples < FEWEST_FOR_A_VARIANCE:
         raise InputError(f"samples must be at least {FEWEST_FOR_A_VARIANCE}, not {samples}.")
-    search = FirstOrder(OPTIMIZERS.resolve(optimizer)[1], u0, max_design_points=max_design_points)
-    with g.evaluator.keeping_back(g.remaining / 2):
-        points = search.run(g, [Target(level=0.0)])[0].design_points
-    event = RareEvent.of(g)
-    base = _about_design_points(points) if points else _about_subset_failures(event)
+    found = locate(g, max_design_points, optimizer, u0)
+    points = found.design_points
+    density = _about_design_points(points) if points else _about_rare_points(found.event)
     sample_size = SampleSize.of(
         g, samples, target_cov, scalar=200_000, vectorized=2_000_000, fewest=FEWEST_FOR_A_VARIANCE
     )
-    estimate = _sample(event, base, sample_size)
+    estimate = _sample(found.event, density, sample_size)
     estimate.design_points = points
+    estimate.cautions += found.cautions
     return estimate
 
 
@@ -73,88 +78,62 @@ def _about_design_points(points: Sequence[Located]) -> Mixture:
     distances = np.array([norm(centre) for centre in centres])
     # Flatter than the first-order shares, which curvature can make very wrong
     shares = np.exp((special.log_ndtr(-distances) - special.log_ndtr(-distances.min())) / 2)
-    wide = Mixture.wide(centres.shape[1], distances.min())
-    return Mixture.blend([(0.85, Mixture.around(centres, shares)), (0.15, wide)])
+    return _guarded(Mixture.around(centres, shares), distances.min())
 
 
-def _about_subset_failures(event: RareEvent) -> Mixture:
-    g = event.g
-    size = int(min(max(500, 20 * g.dim), max(g.remaining / 12, 20)))
-    try:
-        stages = reach_zero(event.margin, g.rng.standard_normal((size, g.dim)), 0.15, g.rng)
-        last = deque(stages, maxlen=1)[0]
-    except BudgetExhausted as stop:
-        raise NotConverged(f"{no_region(event.is_failure)}. {stop}") from None
-    inside = last.u[last.h <= 0]
-    if not len(inside):
-        raise NotConverged(
-            f"{no_region(event.is_failure)}, by a search or by subset stages down to a "
-            f"probability of {last.probability:.0e}."
-        )
-    wide = Mixture.wide(g.dim, -special.ndtri(min(last.probability, 0.5)))
-    return Mixture.blend([(0.85, Mixture.fitted(inside, 8, g.rng)), (0.15, wide)])
+def _about_rare_points(event: RareEvent) -> Mixture:
+    u, probability = rare_points(event, max(500, 20 * event.g.dim))
+    return _guarded(Mixture.fitted(u, 8, event.g.rng), -special.ndtri(min(probability, 0.5)))
 
 
-def _sample(event: RareEvent, base: Mixture, sample_size: SampleSize) -> Estimate:
-    g = event.g
-    mixture, sums, trace = base, _Sums(), []
-    seen: deque[tuple[Array, Array]] = deque(maxlen=12)
-    while sums.size < sample_size.limit:
-        largest = min(LARGEST_BATCH, 2_000_000 // g.dim, sample_size.limit - sums.size)
-        u = mixture.draw(min(max(sums.size // 4, FEWEST_SAMPLES // 2), largest), g.rng)
-        margin, weights = event.margin(u), mixture.ratio(u)
-        # Later batches come from a better density, so they count for more
-        sums.add(
-            weights * (margin <= 0), weights * np.isinf(margin), 1.0 if mixture is base else 3.0
-        )
-        p, std = sums.event()
-        estimate = event.estimate(p, std, sums.invalid())
-        trace.append((g.n_evals, estimate.pf, *(estimate.interval or ())))
-        g.evaluator.progress.status = f"pf {estimate.pf:.3g}"
-        error = relative_error(p, std)
-        if sample_size.allows_stop(error) and sums.size >= FEWEST_SAMPLES:
-            break
-        if sums.size < 50_000:
-            seen.append((u[margin <= 0], weights[margin <= 0]))
-            mixture = _refitted(base, seen, g.rng)
+def _guarded(density: Mixture, beta: float) -> Mixture:
+    wide = Mixture.wide(density.centres.shape[1], beta)
+    return Mixture.blend([(1 - WIDE_SHARE, density), (WIDE_SHARE, wide)])
+
+
+def _sample(event: RareEvent, first_density: Mixture, sample_size: SampleSize) -> Estimate:
+    g, density = event.g, first_density
+    rare, invalid = WeightedMean(), WeightedMean()
+    sample, trace = RareSample(g, event.side), Trace()
+    recent: deque[tuple[Array, Array]] = deque(maxlen=12)
+    with contextlib.suppress(BudgetExhausted):
+        while size := _next_batch(g, rare.size, sample_size.limit):
+            u = density.draw(size, g.rng)
+            components, weights = g.components(u), density.ratio(u)
+            margin = event.margin_of(components)
+            batch_weight = 1.0 if density is first_density else REFITTED_WEIGHT
+            rare.add(weights * (margin <= 0), batch_weight)
+            invalid.add(weights * np.isinf(margin), batch_weight)
+            sample.add(u, components, batch_weight * weights)
+
+            estimate = event.estimate(*rare.mean_and_std(), invalid.mean_and_std())
+            error = relative_error(*rare.mean_and_std())
+            trace.record(g, estimate)
+            if sample_size.allows_stop(error) and rare.size >= FEWEST_SAMPLES:
+                break
+            if rare.size < LAST_REFIT:
+                recent.append((u[margin <= 0], weights[margin <= 0]))
+                density = _refitted(first_density, recent, g.rng)
+    if not trace:
+        raise no_room(g)
     estimate.estimates = trace
-    return sample_size.conclude(estimate, error, sums.size)
+    sample.fill(estimate)
+    return sample_size.conclude(estimate, error, rare.size)
 
 
-def _refitted(base: Mixture, seen: deque[tuple[Array, Array]], rng: np.random.Generator) -> Mixture:
-    u, weights = (np.concatenate(part) for part in zip(*seen, strict=True))
+def _next_batch(g: LimitState, so_far: int, limit: int) -> int:
+    width = g.dim + len(g.component_names) - 1
+    wanted = min(max(so_far // 4, FEWEST_SAMPLES // 2), LARGEST_BATCH, 2_000_000 // width)
+    # However short the time is, a batch must be large enough to show its own variance
+    return min(max(g.evaluator.affordable(wanted), FEWEST_FOR_A_VARIANCE), limit - so_far)
+
+
+def _refitted(
+    first_density: Mixture, recent: Sequence[tuple[Array, Array]], rng: np.random.Generator
+) -> Mixture:
+    u, weights = (np.concatenate(part) for part in zip(*recent, strict=True))
     weights = np.minimum(weights, weights.sum() / 20) if len(u) else weights
     if not weights.any() or weights.sum() ** 2 / (weights @ weights) < 10 + 4 * u.shape[1]:
-        return base
-    return Mixture.blend(
-        [(0.4, base), (0.6, Mixture.fitted(u[resample(weights, 1000, rng)], 8, rng))]
-    )
-
-
-class _Sums:
-    """A weighted mean of batch means, and its variance, for the event and for invalid runs."""
-
-    def __init__(self) -> None:
-        self.size = 0
-        self._weight = 0.0
-        self._unit = 0.0  # keeps the squares of tiny probabilities from underflowing
-        self._first, self._second = np.zeros(2), np.zeros(2)
-
-    def add(self, event: Array, invalid: Array, weight: float) -> None:
-        terms = np.array([event, invalid])
-        self._unit = self._unit or float(terms.max())
-        terms /= self._unit or 1.0
-        self.size += len(event)
-        self._weight += weight * len(event)
-        self._first += weight * terms.sum(axis=1)
-        self._second += weight**2 * terms.var(axis=1) * len(event)
-
-    def event(self) -> tuple[float, float]:
-        return self._mean(0)
-
-    def invalid(self) -> tuple[float, float]:
-        return self._mean(1)
-
-    def _mean(self, k: int) -> tuple[float, float]:
-        scale = self._unit / self._weight
-        return float(self._first[k]) * scale, math.sqrt(self._second[k]) * scale
+        return first_density
+    fitted = Mixture.fitted(u[resample(weights, 1000, rng)], 8, rng)
+    return Mixture.blend([(0.4, first_density), (0.6, fitted)])

@@ -1,7 +1,9 @@
 """The mean-value family: MV, AMV and AMV+."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +15,10 @@ from ..evaluation.limit_state import LimitState
 from ..optimizers.line_search import Relaxation, advance, linear_step
 from ..optimizers.search import OPTIMIZERS, Optimizer, Point, Search
 from .estimate import Estimate, Located, Target, register_method
-from .local.first_order import FirstOrder, Start
+from .family import Family, over_constant
+from .local.first_order import FirstOrder
 from .local.linear import Linearised, Space
+from .local.options import SearchOptions, Start, require_continuous
 
 
 @register_method("mv")
@@ -109,12 +113,27 @@ def iterated_mean_value(
     u0, start, tol, max_iter
         As for `form`.
     """
-    inner = OPTIMIZERS.resolve(optimizer)[1]
+    options = SearchOptions.read(g, optimizer, u0, start, tol, max_iter)
+    return _iterated(g, space, options).run(g, targets)
+
+
+@over_constant(iterated_mean_value)
+def _iterated_over_constant(
+    family: Family, target: Target, space: Space = "x", **given: Any
+) -> list[Estimate]:
+    g = family.limit_states[0]
+    return _iterated(g, space, SearchOptions.read(g, **given)).run_over(family, target)
+
+
+def _iterated(g: LimitState, space: Space, options: SearchOptions) -> FirstOrder:
+    """FORM, whose optimizer steps from the design point of one linear model to that of the next."""
+    require_continuous(g, "amv+")
 
     def relinearise(search: Search) -> Array:
         point, relaxed = search.at(search.u0), Relaxation()
+        transform = getattr(search.function, "transform", g.transform)
         while not search.solved(point.u):
-            found = Linearised(g.transform, point, space).design_point(search, inner)
+            found = Linearised(transform, point, space).design_point(search, options.optimizer)
             try:
                 step = linear_step(search, point) if found is None else found - point.u
                 point = advance(search, point, relaxed(point, step), tries=6)
@@ -122,14 +141,20 @@ def iterated_mean_value(
                 point = advance(search, point, linear_step(search, point))
         return point.u
 
-    return FirstOrder(relinearise, u0, start, tol, max_iter).run(g, targets)
+    chosen = [*options.chosen, *(["space"] if space != "x" else [])]
+    return FirstOrder(dataclasses.replace(options, optimizer=relinearise, chosen=chosen))
 
 
 def _at_mean(g: LimitState, method: str) -> Point:
+    require_continuous(g, method)
     means = [marginal.mean for marginal in g.transform.marginals.values()]
     if not np.isfinite(means).all():
         raise InputError(f'{method} needs variables with a finite mean. Use method="form".')
-    u = g.point("The mean", means, physical=True)
+    x = g.transform.to_x(np.zeros(g.dim))
+    x[g.transform.columns] = means
+    u = g.transform.to_u(x)
+    if not np.isfinite(u).all():
+        raise InputError('The means of the variables cannot occur together. Use method="form".')
     value, gradient = g(u), g.gradient(u)
     if len(g.component_names) > 1:
         raise InputError(f'{method} cannot join a system. Pick a response, or use method="form".')

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,15 +12,18 @@ from ..arrays import Array
 from ..checks import Count, Fraction
 from ..errors import InputError, NotConverged
 from ..evaluation.limit_state import LimitState
-from ..optimizers.search import OPTIMIZERS, Optimizer
+from ..optimizers.search import Optimizer
 from .estimate import Estimate, Target, register_method
-from .local.design_point_search import Solution
-from .local.first_order import FirstOrder, Start
+from .family import Family, over_constant
+from .local.first_order import FirstOrder
+from .local.options import SearchOptions, Start, require_continuous
+from .local.solution import Solution
 from .local.tangent import second_derivatives, tangent_basis
 
 Formula = Literal["breitung", "hohenbichler", "tvedt"]
 MOST_VARIABLES = 200  # the curvatures cost the square of this in evaluations
-_REMEDY = 'Use method="importance" or "active_kriging".'
+BLEND = 0.5  # the beta below which both sides' formulas count; less would put a kink in a sweep
+_REMEDY = 'Check it with verify=True, or use method="auto".'
 
 
 @register_method("sorm")
@@ -47,50 +50,87 @@ def sorm(
     optimizer, u0, start, tol, max_iter, max_design_points
         As for `form`.
     """
-    if targets[0].level is None:
-        raise InputError('sorm needs levels, not betas. For betas use "form" or "active_kriging".')
+    _check(g, targets[0])
+    options = SearchOptions.read(g, optimizer, u0, start, tol, max_iter, max_design_points)
+    correction = _SecondOrder(formula)
+    return correction.describe(FirstOrder(options, correction).run(g, targets))
+
+
+@over_constant(sorm)
+def _sorm_over_constant(
+    family: Family, target: Target, formula: Formula = "tvedt", **given: Any
+) -> list[Estimate]:
+    _check(family.limit_states[0], target)
+    options = SearchOptions.read(family.limit_states[0], **given)
+    correction = _SecondOrder(formula)
+    return correction.describe(FirstOrder(options, correction).run_over(family, target))
+
+
+def _check(g: LimitState, target: Target) -> None:
+    require_continuous(g, "sorm")
+    if target.level is None:
+        raise InputError('sorm needs levels, not betas. For betas use "form" or "auto".')
     if g.active.sum() > MOST_VARIABLES:
         raise InputError(f'sorm takes at most {MOST_VARIABLES} variables. Use "importance".')
-    doubts: dict[bytes, str] = {}
 
-    def correction(response: LimitState, solution: Solution) -> float:
-        factors = probability_factors(abs(solution.beta), curvatures(response, solution))
-        chosen = factors[formula]
-        if not 0 < chosen * special.ndtr(-abs(solution.beta)) < 1:
+
+class _SecondOrder:
+    """The correction to a tangent plane's beta by one of the formulas."""
+
+    def __init__(self, formula: Formula) -> None:
+        self._formula = formula
+
+    def __call__(self, g: LimitState, solution: Solution) -> tuple[float, list[str]]:
+        beta, kappa = solution.beta, curvatures(g, solution)
+        rare = 1 if beta >= 0 else -1
+        betas = generalised_betas(beta, kappa, rare)
+        chosen = betas[self._formula]
+        if math.isnan(chosen):
             raise NotConverged(
-                f"The {formula} formula does not hold here: the limit state curves too sharply "
-                f"for beta = {solution.beta:.3g}. {_REMEDY}"
+                f"The {self._formula} formula does not hold here: the limit state curves too "
+                f"sharply for beta = {beta:.3g}. {_REMEDY}"
             )
-        spread = max(abs(math.log(f / chosen)) if f > 0 else math.inf for f in factors.values())
-        if spread > math.log(1.25):
-            doubts[solution.point.u.tobytes()] = (
-                f"The three second-order formulas disagree by more than 25 %. {_REMEDY}"
-            )
-        return chosen
+        log_chances = special.log_ndtr(-rare * np.array([chosen, *betas.values()]))
+        agree = np.abs(log_chances - log_chances[0]).max() <= math.log(1.25)
+        doubt = f"The three second-order formulas disagree by more than 25 %. {_REMEDY}"
+        # The formulas for the two sides differ, so near beta = 0 one gives way to the other
+        if abs(beta) < BLEND:
+            other = generalised_betas(beta, kappa, -rare)[self._formula]
+            chosen += np.nan_to_num(other - chosen) * (1 - abs(beta) / BLEND) / 2
+        return chosen - beta, [] if agree else [doubt]
 
-    search = OPTIMIZERS.resolve(optimizer)[1]
-    analysis = FirstOrder(search, u0, start, tol, max_iter, max_design_points, False, correction)
-    estimates = analysis.run(g, targets)
-    for estimate in estimates:
-        if estimate.converged:
-            estimate.message = (
-                f"Converged. The answer is second-order, by {formula.title()}'s formula."
-            )
-            keys = (point.u.tobytes() for point in estimate.design_points)
-            estimate.cautions += list({doubts[key] for key in keys if key in doubts})
-    return estimates
+    def describe(self, estimates: list[Estimate]) -> list[Estimate]:
+        for estimate in estimates:
+            if estimate.converged:
+                estimate.message = (
+                    f"Converged. The answer is second-order, by {self._formula.title()}'s formula."
+                )
+        return estimates
 
 
 def curvatures(g: LimitState, solution: Solution) -> Array:
-    """The principal curvatures, positive where the surface bends away from the origin."""
-    basis = tangent_basis(solution.point.alpha, np.eye(g.dim)[g.active])
+    """The principal curvatures, positive where the surface bends so as to narrow the failures.
+
+    Where several responses meet, they are those along the edge that they have in common.
+    """
+    normals = np.array([solution.point.alpha, *solution.corner])
+    basis = tangent_basis(normals, np.eye(g.dim)[g.active])
     if not len(basis):
         return np.empty(0)
     step = min(max(0.05, 3 * solution.blur**0.25), 1.0)
     hessian = second_derivatives(g, solution.evaluated, basis, step, mixed=True, central=True)
     if not np.isfinite(hessian).all():
         raise NotConverged(f"The model is invalid close to the design point. {_REMEDY}")
-    return np.linalg.eigvalsh(hessian) * math.copysign(1, solution.beta + 0.0) / solution.slope
+    return np.linalg.eigvalsh(hessian) / solution.slope
+
+
+def generalised_betas(beta: float, kappa: Array, side: int) -> dict[str, float]:
+    """Each formula's beta if it is applied to failure (`side` 1) or to safety; NaN if singular."""
+    betas = {}
+    for formula, factor in probability_factors(side * beta, side * kappa).items():
+        log_chance = special.log_ndtr(-side * beta) + math.log(factor) if factor > 0 else math.nan
+        betas[formula] = -side * float(special.ndtri_exp(log_chance))
+    return betas
 
 
 def probability_factors(beta: float, kappa: Array) -> dict[str, float]:

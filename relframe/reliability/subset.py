@@ -7,17 +7,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from ..arrays import Array
 from ..checks import Count, Fraction
-from ..errors import BudgetExhausted, InputError, NotConverged, no_region
+from ..errors import BudgetExhausted, InputError, no_region
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, register_method
 from .sampling.intervals import binomial_interval, relative_error
 from .sampling.rare import RareEvent
-from .sampling.sample_size import NO_ROOM, SampleSize
+from .sampling.rare_sample import RareSample
+from .sampling.sample_size import SampleSize, no_room
 from .sampling.splitting import Stage, reach_zero
+from .sampling.trace import Trace
 
 FIRST_SIZE = 1000
+FEWEST_SEEDS = 2
 FEWEST_FAMILIES = 20  # of independent ancestors, below which their scatter is no basis to stop
+USUAL_STAGES = 6  # a first run is sized so that the budget holds this many
+MOST_NUMBERS_IN_A_STAGE = 4_000_000
+COMMON = 0.9  # past this probability, it pays to start again and sample the other side
 
 
 @register_method("subset")
@@ -25,7 +32,7 @@ def subset_simulation(
     g: LimitState,
     *,
     samples: Count | None = None,
-    target_cov: Fraction = 0.05,
+    target_cov: Fraction | None = None,
     stage_probability: Fraction = 0.1,
 ) -> Estimate:
     """Reach a rare failure through likelier events, with Markov chains from each to the next.
@@ -37,86 +44,165 @@ def subset_simulation(
     ----------
     samples
         Fixes the samples in each stage, and makes one run. Without it, runs are added until
-        `target_cov` or `max_evals`, and at most to 1e6 evaluations (1e7 if vectorised).
+        `target_cov` or the budget, and without a budget at most to 1e6 evaluations (1e7 if
+        vectorised).
     target_cov
-        The coefficient of variation to reach: of pf, or of 1 - pf if that is less.
+        As for `mcs`.
     stage_probability
         The share of each stage that seeds the next.
     """
-    if stage_probability > 0.5 or (samples or FIRST_SIZE) * stage_probability < 2:
-        raise InputError("stage_probability must be at most 0.5, and leave 2 samples as seeds.")
+    _check_options(samples, stage_probability)
     event, spent = RareEvent.of(g), g.n_evals
     sample_size = SampleSize.of(g, None, target_cov, scalar=10**6, vectorized=10**7)
-    size = samples or int(min(FIRST_SIZE, max(sample_size.limit / 6, 20)))
-    runs, trace = [_run(event, size, stage_probability)], []
-    cost = (g.n_evals - spent) / size  # evaluations for each first-stage point
-    while True:
-        total = sum(run.size for run in runs)
-        estimate, error, families = _pool(event, runs)
-        trace.append((g.n_evals, estimate.pf, *(estimate.interval or ())))
-        g.evaluator.progress.status = f"pf {estimate.pf:.3g}"
-        shortfall = max((error / target_cov) ** 2, FEWEST_FAMILIES / max(families, 1))
-        room = min((sample_size.limit - g.n_evals + spent) / (1.2 * cost), 4e6 / g.dim)
-        size = int(min(max(total * min(shortfall - 1, 3), FIRST_SIZE), room))
-        if samples or math.isinf(error) or shortfall <= 1 or size < FIRST_SIZE / 5:
+    size = samples or max(g.evaluator.affordable(USUAL_STAGES * FIRST_SIZE) // USUAL_STAGES, 20)
+    runs = _Runs(event, stage_probability, size)
+    if runs.first.p > COMMON and g.remaining >= size:  # the median point can mislead in a system
+        runs = _Runs(event.opposite(), stage_probability, size)
+    while not samples:
+        size = runs.next_size(sample_size.target_cov, sample_size.limit - (g.n_evals - spent))
+        if size < FIRST_SIZE / 5 or not runs.add(size):
             break
-        run = _run(event, size, stage_probability)
-        if not run.finished:
-            break
-        runs.append(run)
-    estimate.estimates = trace
-    if samples and runs[0].finished:  # what was fixed is one whole run, whatever that took
+    if samples and runs.first.finished:  # what was fixed is one whole run, whatever that took
         sample_size = replace(sample_size, samples=g.n_evals - spent)
-    sample_size.conclude(estimate, error, g.n_evals - spent)
-    if math.isinf(error) and runs[0].finished and not runs[0].p:
-        estimate.message = (
-            f"{no_region(event.is_failure)} down to a probability of {runs[0].bound:.0e}: g levels "
-            "off before it gets there."
-        )
+    estimate = sample_size.conclude(runs.estimate, runs.error, g.n_evals - spent)
+    estimate.estimates = runs.trace
+    runs.sample.fill(estimate)
+    if not runs.first.p:
+        estimate.message = _nothing_found(runs.event, runs.first)
     return estimate
+
+
+def _check_options(samples: int | None, stage_probability: float) -> None:
+    if stage_probability > 0.5:
+        raise InputError(f"stage_probability must be at most 0.5, not {stage_probability:g}.")
+    fewest = math.ceil(FEWEST_SEEDS / stage_probability)
+    if (samples or FIRST_SIZE) < fewest:
+        raise InputError(
+            f"samples must be at least {fewest}, not {samples or FIRST_SIZE}, so that "
+            f"{100 * stage_probability:g} % of a stage leaves {FEWEST_SEEDS} seeds for the next."
+        )
 
 
 @dataclass(frozen=True)
 class _Run:
+    """One descent from a first stage of `size` independent points to the event."""
+
     size: int
     p: float
     relative_variance: float
     families: float  # the effective number of first-stage points that the estimate rests on
     invalid: float
-    bound: float
+    bound: float  # on the event's probability, had no point reached it
     finished: bool
+    n_evals: int
 
 
-def _run(event: RareEvent, size: int, share: float) -> _Run:
-    g = event.g
-    stage: Stage | None = None
-    finished, invalid = False, 0.0
-    with contextlib.suppress(BudgetExhausted):
-        for stage in reach_zero(event.margin, g.rng.standard_normal((size, g.dim)), share, g.rng):
-            if event.is_failure or stage.probability == 1:
-                invalid = stage.probability * np.isinf(stage.h).mean()
-        finished = True
-    if stage is None:
-        raise NotConverged(NO_ROOM)
-    inside = stage.h <= 0
-    shares = np.bincount(stage.ancestors[inside], minlength=size) / max(inside.sum(), 1)
-    squares = float(shares @ shares)
-    bound = stage.probability * binomial_interval(0, len(np.unique(stage.ancestors)))[1]
-    p = stage.probability * inside.mean()
+class _Runs:
+    """Independent runs, and the estimate that they give together."""
+
+    def __init__(self, event: RareEvent, stage_probability: float, size: int) -> None:
+        self.event, self._g, self._stage_probability = event, event.g, stage_probability
+        self.sample, self.trace = RareSample(event.g, event.side), Trace()
+        self._runs: list[_Run] = []
+        if not self.add(size):
+            raise no_room(event.g)
+        self.first = self._runs[0]
+
+    def next_size(self, target_cov: float, evaluations_left: int) -> int:
+        """The first stage of a run that would reach the target, as far as there is room."""
+        shortfall = max((self.error / target_cov) ** 2, FEWEST_FAMILIES / max(self._families, 1))
+        if shortfall <= 1 or math.isinf(shortfall):
+            return 0
+        so_far = sum(run.size for run in self._runs)
+        wanted = max(so_far * min(shortfall - 1, 3), FIRST_SIZE)
+        evaluations_a_point = 1.2 * max(self.first.n_evals / self.first.size, 1)
+        room = self._g.evaluator.affordable(evaluations_left) / evaluations_a_point
+        width = self._g.dim + len(self._g.component_names) - 1
+        return int(min(wanted, room, MOST_NUMBERS_IN_A_STAGE / width))
+
+    def add(self, size: int) -> bool:
+        """Make a run. One that the budget cuts short counts only if there is no other."""
+        g, spent, finished = self._g, self._g.n_evals, False
+        margin = _RecordingMargin(self.event)
+        first = last = None
+        with contextlib.suppress(BudgetExhausted):
+            u = g.rng.standard_normal((size, g.dim))
+            for last in reach_zero(margin, u, self._stage_probability, g.rng):
+                first = first or last
+            finished = True
+        if first is None or last is None or (self._runs and not finished):
+            return False
+        failing = last if self.event.is_failure else first  # the stage that shows failure best
+        self._runs.append(_summary(last, failing, size, finished, g.n_evals - spent))
+        self._gather(last, failing, margin, size)
+        self._pool()
+        return True
+
+    def _gather(self, last: Stage, failing: Stage, margin: "_RecordingMargin", size: int) -> None:
+        rare = last.u[last.h <= 0]
+        self.sample.add_rare_points(rare, np.full(len(rare), size * last.probability / len(last.u)))
+        failures = failing.u[(failing.h <= 0) == self.event.is_failure]
+        if len(self._g.component_names) > 1 and len(failures):
+            weights = np.full(len(failures), size * failing.probability / len(failing.u))
+            self.sample.add_failures(margin.failed_responses(failures), weights)
+
+    def _pool(self) -> None:
+        runs = self._runs
+        weights = np.array([run.size for run in runs]) / sum(run.size for run in runs)
+        p = float(weights @ [run.p for run in runs])
+        std = p * math.sqrt(weights**2 @ [run.relative_variance for run in runs])
+        invalid = float(weights @ [run.invalid for run in runs])
+        self._families = sum(run.families for run in runs)
+        z = float(special.stdtrit(max(self._families / 2, 2), 0.975))
+        self.estimate = self.event.estimate(p, std, (invalid, 0.0), z)
+        self.error = relative_error(p, std)
+        if not p:
+            bound = runs[0].bound
+            self.estimate.interval = (0.0, bound) if self.event.is_failure else (1 - bound, 1.0)
+        self.trace.record(self._g, self.estimate)
+
+
+class _RecordingMargin:
+    """The event's margin, which also remembers which responses failed at each failing point."""
+
+    def __init__(self, event: RareEvent) -> None:
+        self._event = event
+        self._failed: dict[float, Array] = {}  # by the point's first coordinate
+
+    def __call__(self, u: Array) -> Array:
+        components = self._event.g.components(u)
+        margin = self._event.margin_of(components)
+        if components.shape[1] > 1:
+            fails = (margin <= 0) == self._event.is_failure
+            self._failed.update(zip(u[fails, 0].tolist(), ~(components[fails] > 0), strict=True))
+        return margin
+
+    def failed_responses(self, u: Array) -> Array:
+        return np.array([self._failed[first] for first in u[:, 0].tolist()])
+
+
+def _summary(last: Stage, failing: Stage, size: int, finished: bool, n_evals: int) -> _Run:
+    inside = last.h <= 0
+    p = last.probability * inside.mean()
+    descent = np.bincount(last.ancestors[inside], minlength=size) / max(inside.sum(), 1)
+    squares = float(descent @ descent)
     return _Run(
-        size, p, max(squares - 1 / size, 0), 1 / squares if p else 0, invalid, bound, finished
+        size=size,
+        p=p,
+        relative_variance=max(squares - 1 / size, 0),
+        families=1 / squares if p else 0,
+        invalid=failing.probability * np.isinf(failing.h).mean(),
+        bound=last.probability * binomial_interval(0, len(np.unique(last.ancestors)))[1],
+        finished=finished,
+        n_evals=n_evals,
     )
 
 
-def _pool(event: RareEvent, runs: list[_Run]) -> tuple[Estimate, float, float]:
-    weights = np.array([run.size for run in runs]) / sum(run.size for run in runs)
-    p = float(weights @ [run.p for run in runs])
-    std = p * math.sqrt(weights**2 @ [run.relative_variance for run in runs])
-    invalid = float(weights @ [run.invalid for run in runs])
-    families = sum(run.families for run in runs)
-    z = float(special.stdtrit(max(families / 2, 2), 0.975))
-    estimate = event.estimate(p, std, (invalid, 0.0), z)
-    if not p:
-        bound = runs[0].bound
-        estimate.interval = (0.0, bound) if event.is_failure else (1 - bound, 1.0)
-    return estimate, relative_error(p, std), families
+def _nothing_found(event: RareEvent, run: _Run) -> str:
+    reached = f"{no_region(event.is_failure)} down to a probability of {run.bound:.0e}"
+    if not run.finished:
+        return f"{reached}. {event.g.evaluator.budget.exhausted()}"
+    return (
+        f"{reached}: g levels off before it gets there. If it only says pass or fail, return a "
+        'margin instead, or use method="mcs".'
+    )

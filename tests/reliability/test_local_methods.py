@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from catalogue.hard import HARD
-from catalogue.kriging_papers import LEE
+from catalogue.kriging_papers import KRIGING_IS_EXAMPLES
 from helpers import ROOT5, U, counted, r_minus_s, standard, unwarned
 from pytest import approx
 from scipy import integrate, special, stats
@@ -106,7 +106,7 @@ def test_sorm_refuses_a_surface_that_hugs_the_sphere():
 @pytest.mark.parametrize(
     ("case", "betas"),
     [
-        (LEE["three regions"], [3] * 3),
+        (KRIGING_IS_EXAMPLES["three regions"], [3] * 3),
         (HARD["four branches"], [3] * 4),
         (HARD["six sides"], [3.6] * 6),
         (HARD["hidden mode"], [3.3, 3.4]),

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from catalogue.hard import HARD
-from catalogue.kriging_papers import CHO, LEE
+from catalogue.kriging_papers import TWO_STAGE_EXAMPLES, KRIGING_IS_EXAMPLES
 from helpers import r_minus_s, standard, unwarned
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,7 +13,7 @@ from scipy import special
 import relframe as rf
 from relframe.reliability.sampling.running_statistics import Quantile
 
-CASES = CHO | LEE | HARD
+CASES = TWO_STAGE_EXAMPLES | KRIGING_IS_EXAMPLES | HARD
 
 
 @pytest.mark.parametrize(

@@ -1,36 +1,20 @@
 """One design-point search: start it well, run the optimizer, and check what comes back."""
 
 import math
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, generic_direction, norm
+from ...arrays import Array, norm
 from ...errors import BudgetExhausted, InputError, NoRegion, NotConverged, no_region
 from ...evaluation.limit_state import LimitState
-from ...optimizers.search import REACH, Optimizer, Point, Search
+from ...optimizers.search import Optimizer, Point, Search
 from ..estimate import Located, Target
 from .saddle import look_across
+from .solution import Solution
+from .starting_point import NoGradient, make_startable
 
 MOST_BLUR = 0.1  # noise in g, in standard deviations of u, beyond which no search is believed
-
-
-@dataclass
-class Solution:
-    """A checked design point. `slope` is the length of the gradient there."""
-
-    point: Located
-    level: float
-    slope: float
-    iterates: list[Array]
-    evaluated: Array  # the nearest point at which the model has run
-    blur: float = 0.0
-    curvature_factor: float = 1.0  # on pf, as far as the check for a saddle has seen
-    mirrors: list[Array] = field(default_factory=list)  # where a symmetric twin would lie
-
-    def __post_init__(self) -> None:
-        self.beta = self.point.beta
 
 
 class DesignPointSearch:
@@ -46,6 +30,7 @@ class DesignPointSearch:
         self.origin = np.zeros(g.dim)
         self.iterates: list[Array] = []  # of the latest search, whether it converged or not
         self._at_origin: float | None = None
+        self._gradient_at_origin: list[Point] = []  # once it has been taken
 
     def at_origin(self) -> float:
         """g at the median point, which settles the sign of beta."""
@@ -78,9 +63,7 @@ class DesignPointSearch:
 
     def improve(self, target: Target, solution: Solution) -> Solution:
         """A nearer design point if this one proves to be a saddle, or else the same one."""
-        aside, solution.curvature_factor = look_across(
-            self.g, solution.evaluated, solution.point, solution.iterates
-        )
+        aside, solution.probed = look_across(self.g, solution)
         if aside is None:
             return solution
         better = self._converge(target, solution.point.u + aside, {})
@@ -112,17 +95,18 @@ class DesignPointSearch:
         if not norm(gradient) > 0:
             raise NotConverged('g has no gradient at the median point. Use method="mcs".')
         self.iterates.append(self.origin)
+        self._gradient_at_origin = [Point(self.origin, self.at_origin(), gradient, norm(gradient))]
         point = Located(self.origin, -gradient / norm(gradient), self.g.response)
         return Solution(point, self.at_origin(), norm(gradient), self.iterates, self.origin)
 
     def _converge(self, target: Target, start: Array, memory: dict[str, Any]) -> Solution:
         """Run the optimizer, and run it again where something suggests a better start."""
         noise_checked, from_origin, crossed = False, not start.any(), False
-        reason = "The optimizer kept stopping short of a design point"
+        reason = NotConverged("The optimizer kept stopping short of a design point")
         for _ in range(4):
             search = self._search(target, start, memory)
             try:
-                was_flat = self._make_startable(search)
+                was_flat = make_startable(search)
                 answer = self._run(search)
                 nearer = self._contradiction(search, answer)
                 if isinstance(nearer, Solution):
@@ -132,8 +116,8 @@ class DesignPointSearch:
                 continue
             except BudgetExhausted:
                 raise
-            except NotConverged as stop:
-                reason, crossed = str(stop), crossed or self._crossed(search)
+            except NotConverged as failure:
+                reason, crossed = failure, crossed or self._crossed(search)
             finally:
                 self.iterates += [point.u for point in search.points.values()]
             last = _last_usable(search)
@@ -153,41 +137,6 @@ class DesignPointSearch:
         return Search(
             self.g, start, target.level, target.beta, side, self.tol, self.max_iter, memory
         )
-
-    def _make_startable(self, search: Search) -> bool:
-        """Move `search.u0` to where g is valid and has a gradient. True if it was flat."""
-        for _ in range(6):
-            if math.isfinite(search.g(search.u0)) or not search.u0.any():
-                break
-            search.u0 = search.u0 * 0.6
-        start = search.at(search.u0)
-        if not math.isfinite(start.value):
-            raise NotConverged("The model is invalid at the starting point; give another as u0")
-        gap = 0.0 if search.level is None else start.value - search.level
-        flat = not start.slope * 10 * REACH > abs(gap)
-        if flat:
-            search.u0 = self._leave_flat(search, start, math.copysign(1, gap or search.side))
-        elif search.beta is not None and not search.u0.any():
-            # The sphere's constraint has no gradient at its centre
-            on_sphere = -search.beta * start.gradient / start.slope
-            search.u0 = on_sphere
-            return self._make_startable(search)
-        return flat
-
-    def _leave_flat(self, search: Search, start: Point, downhill: float) -> Array:
-        first = generic_direction(self.g.dim)
-        second = first * (-1) ** np.arange(self.g.dim)
-        directions = np.array([first, -first, second, -second, np.abs(first), -np.abs(first)])
-        axes = np.eye(min(self.g.dim, 10), self.g.dim)
-        axes = np.vstack([axes, -axes])
-        for offsets in (directions, axes, 3 * directions, 6 * directions, 6 * axes):
-            probes = start.u + offsets
-            self.g(probes)  # as one batch
-            gains = np.array([downhill * (start.value - search.g(probe)) for probe in probes])
-            for k in np.argsort(-gains)[:2]:
-                if gains[k] > 0 and search.at(probes[k]).slope > 0:
-                    return probes[k]
-        raise NotConverged("g is flat around the starting point")
 
     def _run(self, search: Search) -> Array:
         returned = self.optimizer(search)
@@ -240,7 +189,9 @@ class DesignPointSearch:
             beta, level = along + (point.value - search.level) / point.slope, search.level
         located = Located(beta * alpha, alpha, self.g.response)
         iterates = [p.u for p in search.points.values()]
-        return Solution(located, level, point.slope, iterates, point.u, self.g.noise / point.slope)
+        seen = [*self._gradient_at_origin, *search.points.values()]
+        blur = self.g.noise / point.slope
+        return Solution(located, level, point.slope, iterates, point.u, blur, seen=seen)
 
     def _crossed(self, search: Search) -> bool:
         """Whether the search has been at the level, so that a limit-state surface exists."""
@@ -250,17 +201,23 @@ class DesignPointSearch:
         close = last is not None and abs(last.value - search.level) < 0.05 * last.slope
         return close or any(search.side * (v - search.level) <= 0 for v in search.values.values())
 
-    def _failure(self, search: Search, reason: str, crossed: bool) -> NotConverged:
+    def _failure(self, search: Search, reason: NotConverged, crossed: bool) -> NotConverged:
         seen = [value for value in search.values.values() if value == value]
-        if crossed or not seen:
-            return NotConverged(
-                f"{reason}. The limit state may have a kink or a jump there: try another u0 or "
-                'optimizer, or method="active_kriging" or "subset", which need no gradient.'
+        if isinstance(reason, NoGradient) or (len(set(seen)) <= 2 and len(seen) > 10):
+            advice = 'If it only says pass or fail, return a margin instead, or use method="mcs".'
+        elif crossed or not seen:
+            advice = (
+                "The limit state may have a kink or a jump there: try another u0 or optimizer, or "
+                'method="auto" or "subset", which need no gradient.'
             )
+        else:
+            advice = 'If you expect one, give a u0 near it or use method="subset".'
+        if crossed or not seen:
+            return NotConverged(f"{reason}. {advice}")
         nearest = min(seen) if search.side > 0 else max(seen)
         return NoRegion(
             f"{no_region(search.side > 0)}: g came no nearer to the level than {nearest:.6g}. "
-            f'{reason}. If you expect one, give a u0 near it or use method="subset".'
+            f"{reason}. {advice}"
         )
 
 

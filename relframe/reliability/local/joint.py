@@ -1,51 +1,106 @@
-"""The design point of a parallel system: the nearest point at which all responses fail."""
+"""The joint design point of several responses: the nearest point at which they all fail."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize
 
 from ...arrays import Array, norm
-from ...errors import NotConverged
+from ...errors import NoRegion, NotConverged, no_region
+from ...optimizers.search import Point
 from ..estimate import Located
 from .design_point_search import DesignPointSearch
+from .solution import Solution
+
+
+@dataclass(frozen=True)
+class Corner:
+    """A joint design point, each response's tangent plane there, and which of them meet in it."""
+
+    u: Array
+    planes: dict[int, Solution]
+    active: list[int]
+
+
+def nearest_within(alpha: Array, beta: Array) -> tuple[Array | None, Array]:
+    """The nearest point with alpha . u >= beta, if there is one, and which planes hold it there.
+
+    This is Lawson and Hanson's least-distance programming.
+    """
+    matrix = np.vstack([alpha.T, beta])
+    multipliers = optimize.nnls(matrix, np.append(np.zeros(alpha.shape[1]), 1.0))[0]
+    remainder = 1 - beta @ multipliers
+    return (multipliers @ alpha / remainder if remainder > 1e-9 else None), multipliers > 0
 
 
 def joint_design_point(
-    finder: DesignPointSearch, level: float, side: float
-) -> tuple[Located, Array, Array]:
-    """The point, and each response's tangent plane there as rows of alpha and their betas.
-
-    With `side` -1 the roles of safe and failed are swapped, which serves a series system whose
-    median point fails.
-    """
-    g, u = finder.g.minus(level), finder.origin
-    scale = np.linalg.norm(g.component_gradients(u), axis=1)
+    searcher: DesignPointSearch, cut: Sequence[int], level: float, side: int, start: Array
+) -> Corner:
+    """Search by SLSQP. With `side` -1 it is the nearest point at which they are all safe."""
+    g, members = searcher.g, list(cut)
+    first = _points(searcher, members, searcher.origin)
+    scale = np.array([point.slope for point in first])
     if not np.all(scale > 0):
-        raise NotConverged('A response has no gradient at the median point. Use method="subset".')
+        name = g.component_names[members[int(np.argmin(scale > 0))]]
+        raise NotConverged(f'{name!r} has no gradient at the median point. Use method="subset".')
 
-    def depth(v: Array) -> Array:
-        return np.nan_to_num(-side * g.components(v[None])[0] / scale, nan=-1e3)
+    def depth(u: Array) -> Array:
+        """About how many standard deviations u lies past each response's surface."""
+        return np.nan_to_num(side * (level - g.components(u[None])[0, members]) / scale, nan=-1e3)
 
-    def depth_gradient(v: Array) -> Array:
-        finder.iterates.append(v.copy())
-        return np.nan_to_num(-side * g.component_gradients(v) / scale[:, None]).copy(order="C")
+    def depth_gradient(u: Array) -> Array:
+        searcher.iterates.append(u.copy())
+        gradients = -side * g.component_gradients(u)[members] / scale[:, None]
+        return np.nan_to_num(gradients).copy(order="C")
 
     u = optimize.minimize(
-        lambda v: v @ v / 2,
-        u,
-        jac=lambda v: v.copy(),
+        lambda u: u @ u / 2,
+        start,
+        jac=lambda u: u.copy(),
         method="SLSQP",
         constraints={"type": "ineq", "fun": depth, "jac": depth_gradient},
-        options={"ftol": finder.tol**2 / 10, "maxiter": finder.max_iter},
+        options={"ftol": searcher.tol**2 / 10, "maxiter": searcher.max_iter},
     ).x
-    gradients = depth_gradient(u)
-    slopes = np.maximum(np.linalg.norm(gradients, axis=1), 1e-300)
-    alpha, inside = gradients / slopes[:, None], depth(u) / slopes
-    slack = 10 * finder.tol + 3 * g.noise / scale.min()
-    active = np.abs(inside) < slack
-    residual = optimize.nnls(alpha[active].T, u)[1] if active.any() else norm(u)
-    if inside.min() < -slack or residual > slack * (1 + norm(u)):
-        raise NotConverged(
-            "No failure region found in which all responses fail together. If you expect one, use "
-            'method="subset".'
+    last = _points(searcher, members, u)
+    planes = {
+        i: _tangent_plane(searcher, i, level, [origin, here])
+        for i, origin, here in zip(members, first, last, strict=True)
+    }
+    inside = np.array([side * (plane.point.alpha @ u - plane.beta) for plane in planes.values()])
+    slack = 10 * searcher.tol + 3 * np.array([plane.blur for plane in planes.values()])
+    active = [i for i, meets in zip(members, np.abs(inside) < slack, strict=True) if meets]
+    normals = np.array([side * planes[i].point.alpha for i in active])
+    misalignment = optimize.nnls(normals.T, u)[1] if active else norm(u)
+    if not np.all(inside > -slack):
+        together = "fail" if side > 0 else "hold"
+        raise NoRegion(
+            f"{no_region(side > 0)} in which all responses {together} together. If you expect one, "
+            'use method="subset".'
         )
-    return Located(u, side * u / max(norm(u), 1e-300)), alpha, alpha @ u - inside
+    if misalignment > slack.max() * (1 + norm(u)):
+        raise NotConverged(
+            "The search for the joint design point stopped short of it. Raise max_iter, or use "
+            'method="auto" or "subset".'
+        )
+    for i in active:
+        planes[i].corner = [planes[j].point.alpha for j in active if j != i]
+    return Corner(u, planes, active)
+
+
+def _points(searcher: DesignPointSearch, members: list[int], u: Array) -> list[Point]:
+    values, gradients = searcher.g.components(u[None])[0], searcher.g.component_gradients(u)
+    return [Point(u, values[i], gradients[i], norm(gradients[i])) for i in members]
+
+
+def _tangent_plane(
+    searcher: DesignPointSearch, response: int, level: float, seen: list[Point]
+) -> Solution:
+    """The plane at the last point seen. Where g is flat there, it is a long way off."""
+    here, name = seen[-1], searcher.g.component_names[response]
+    guide = here if here.slope > 0 else seen[0]
+    alpha = -guide.gradient / guide.slope
+    slope = max(guide.slope if guide is here else 0, abs(here.value - level) / 100) or guide.slope
+    point = Located(here.u + (here.value - level) / slope * alpha, alpha, name)
+    blur = searcher.g.component(name).noise / slope
+    return Solution(point, level, slope, [here.u], here.u, blur, seen=seen)

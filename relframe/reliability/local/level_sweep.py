@@ -2,60 +2,41 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, norm
-from ...errors import ModelError, ModelOutputError, NotConverged
-from ...evaluation.cost import Cost
-from ..estimate import Located, Target
-from .design_point_search import DesignPointSearch, Solution
+from ...arrays import norm
+from ...errors import NotConverged
+from ..estimate import Target
+from .attempt import Attempt
+from .design_point_search import DesignPointSearch
+from .options import SearchOptions
 from .path import Path
+from .solution import Solution
 
 STRIDE = 0.8  # the step in beta between levels that get a search of their own, with shortcuts
 
 
-@dataclass
-class Stop:
-    """One level of a walk: its design point or the reason for none, and what it cost."""
-
-    target: Target
-    cost: Cost = field(default_factory=Cost)
-    solution: Solution | None = None
-    failure: NotConverged | None = None
-    iterates: list[Array] = field(default_factory=list)
-    interpolated: bool = False
-
-    @property
-    def done(self) -> bool:
-        return self.solution is not None or self.failure is not None
-
-
 class LevelSweep:
-    """Solves every stop. One that fails does not hinder the others."""
+    """Solves one response at every level. A level that fails does not hinder the others."""
 
-    def __init__(
-        self, finder: DesignPointSearch, u0: Array | None, warm: bool, shortcuts: bool
-    ) -> None:
-        self._finder = finder
-        self._u0 = u0
-        self._warm = warm
-        self._shortcuts = shortcuts
+    def __init__(self, searcher: DesignPointSearch, options: SearchOptions) -> None:
+        self._searcher = searcher
+        self._u0, self._warm, self._shortcuts = options.u0, options.warm, options.shortcuts
         self._path = Path()
 
-    def run(self, stops: Sequence[Stop]) -> None:
-        if not self._warm or len(stops) == 1:
-            for stop in stops:
-                self._search(stop, self._u0, {}, check_saddle=True)
+    def run(self, attempts: Sequence[Attempt]) -> None:
+        if not self._warm or len(attempts) == 1:
+            for attempt in attempts:
+                self._search(attempt, {}, check_saddle=True)
             return
         try:
-            with self._finder.g.evaluator.charging(stops[0].cost):
-                sides = self._sides(stops)
+            with self._searcher.g.evaluator.charging(attempts[0].cost):
+                sides = self._sides(attempts)
         except NotConverged as failure:
-            for stop in stops:
-                stop.failure = failure
+            for attempt in attempts:
+                attempt.failure = failure
             return
         for side in sides:
             self._follow(side)
@@ -65,36 +46,36 @@ class LevelSweep:
         for side in sides:
             self._second_look(side)
 
-    def _sides(self, stops: Sequence[Stop]) -> list[list[Stop]]:
-        """The stops with positive beta and those with negative, each from the origin outwards."""
-        finder = self._finder
+    def _sides(self, attempts: Sequence[Attempt]) -> list[list[Attempt]]:
+        """The levels with positive beta and those with negative, from the origin outwards."""
+        searcher = self._searcher
         if self._u0 is not None:
-            finder.g(self._u0)
-        median = float(np.nan_to_num(finder.at_origin()))
-        if self._u0 is None and norm(finder.g.gradient(finder.origin)) > 0:
-            self._path.add(finder.solve(Target(beta=0.0)))
+            searcher.g(self._u0)
+        median = float(np.nan_to_num(searcher.at_origin()))
+        if self._u0 is None and norm(searcher.g.gradient(searcher.origin)) > 0:
+            self._path.add(searcher.solve(Target(beta=0.0)))
 
-        def outwards(stop: Stop) -> float:
-            level = stop.target.level
-            return stop.target.value if level is None else median - level
+        def outwards(attempt: Attempt) -> float:
+            level = attempt.target.level
+            return attempt.target.value if level is None else median - level
 
-        ordered = sorted(stops, key=lambda stop: abs(outwards(stop)))
+        ordered = sorted(attempts, key=lambda attempt: abs(outwards(attempt)))
         return [
             [s for s in ordered if (outwards(s) >= 0) == positive] for positive in (True, False)
         ]
 
-    def _follow(self, side: list[Stop]) -> None:
+    def _follow(self, side: list[Attempt]) -> None:
         """Search outwards. With shortcuts, pass over the levels that lie within a stride."""
         memory: dict[str, Any] = {}
         reached = 0.0
-        for stop, following in itertools.zip_longest(side, side[1:]):
+        for attempt, following in itertools.zip_longest(side, side[1:]):
             skippable = self._shortcuts and self._path and following is not None
             if skippable and abs(self._path.rough_beta(following.target) - reached) <= STRIDE:
                 continue
-            self._search(stop, self._start(stop), memory)
-            reached = stop.solution.beta if stop.solution else reached
+            self._search(attempt, memory)
+            reached = attempt.solution.beta if attempt.solution else reached
 
-    def _fill(self, side: list[Stop]) -> None:
+    def _fill(self, side: list[Attempt]) -> None:
         """Solve the levels passed over, the middle of each gap first since it is the hardest."""
         gaps = [
             list(group) for done, group in itertools.groupby(side, lambda s: s.done) if not done
@@ -104,81 +85,54 @@ class LevelSweep:
             gap = gaps.pop()
             middle = len(gap) // 2
             if not self._confirm(gap[middle]):
-                self._search(gap[middle], self._start(gap[middle]), memory)
+                self._search(gap[middle], memory)
             gaps += [part for part in (gap[:middle], gap[middle + 1 :]) if part]
 
-    def _confirm(self, stop: Stop) -> bool:
-        """Accept the interpolated design point if one evaluation there bears it out.
-
-        The level along the path is interpolated from other data than the point is, so a value that
-        agrees with it checks both. Beta's error is then of second order in that of the point.
-        """
-        finder, guess = self._finder, self._path.predict(stop.target)
-        if not guess.inside or guess.error > 2 * finder.tol:
+    def _confirm(self, attempt: Attempt) -> bool:
+        guess = self._path.predict(attempt.target)
+        if not guess.inside or guess.error > 2 * self._searcher.tol:
             return False
-        try:
-            with finder.g.evaluator.charging(stop.cost):
-                value = finder.g(guess.u)
-        except NotConverged:
-            return False
-        if not abs(value - guess.level) <= 0.05 * finder.tol * guess.slope:
-            return False
-        level = value if stop.target.level is None else stop.target.level
-        beta = guess.beta + (value - level) / guess.slope
-        point = Located(beta * guess.alpha, guess.alpha, finder.g.response)
-        stop.solution = Solution(point, level, guess.slope, [guess.u], guess.u)
-        stop.iterates, stop.interpolated = [guess.u], True
-        return True
+        return attempt.confirm(guess, within=0.05 * self._searcher.tol)
 
-    def _start(self, stop: Stop) -> Array | None:
-        return self._path.predict(stop.target).u if self._path else self._u0
+    def _search(self, attempt: Attempt, memory: dict[str, Any], check_saddle: bool = False) -> None:
+        warm = self._warm and self._path
+        start = self._path.predict(attempt.target).u if warm else self._u0
+        attempt.search(start, memory, check_saddle, others_worked=bool(self._path))
+        if attempt.solution:
+            self._path.add(attempt.solution)
 
-    def _search(
-        self, stop: Stop, start: Array | None, memory: dict[str, Any], check_saddle: bool = False
-    ) -> None:
-        finder = self._finder
-        stop.solution, stop.failure, stop.interpolated = None, None, False
-        try:
-            with finder.g.evaluator.charging(stop.cost):
-                stop.solution = finder.solve(stop.target, start, memory, check_saddle)
-            self._path.add(stop.solution)
-        except NotConverged as failure:
-            stop.failure = failure
-            memory.clear()
-        except ModelError as error:
-            if isinstance(error, ModelOutputError) or not self._path:
-                raise
-            stop.failure = NotConverged(str(error))
-        stop.iterates += finder.iterates
-
-    def _second_look(self, side: list[Stop]) -> None:
+    def _second_look(self, side: list[Attempt]) -> None:
         """Check the outermost level for a saddle, and carry any better branch back inwards.
 
         A sudden turn in the path means that the outer levels found a branch that the inner ones
         may have missed.
         """
-        finder, outer = self._finder, None
-        solved = [(stop, stop.solution) for stop in side if stop.solution]
+        searcher, outer = self._searcher, None
+        solved = [(attempt, attempt.solution) for attempt in side if attempt.solution]
         trail = [solution.point.u for _, solution in solved]
-        for stop, solution in reversed(solved):
-            finder.iterates = []
+        for attempt, solution in reversed(solved):
+            searcher.iterates = []
             try:
-                with finder.g.evaluator.charging(stop.cost):
+                with searcher.g.evaluator.charging(attempt.cost):
                     if outer is None:
                         solution.iterates = [*solution.iterates, *trail]
-                        stop.solution = finder.improve(stop.target, solution)
+                        attempt.solution = searcher.improve(attempt.target, solution)
                     elif _turns(outer, solution):
                         start = solution.beta * outer.point.alpha
-                        stop.solution = finder.rival(stop.target, solution, start)
+                        attempt.solution = searcher.rival(attempt.target, solution, start)
             except NotConverged as failure:
-                stop.solution, stop.failure = None, failure
-            if stop.solution and stop.solution is not solution:
-                stop.interpolated = False
-                stop.solution.mirrors += (
-                    [m * (stop.solution.beta / outer.beta) for m in outer.mirrors] if outer else []
+                attempt.solution, attempt.failure = None, failure
+            if attempt.solution and attempt.solution is not solution:
+                attempt.interpolated = False
+                attempt.solution.mirrors += (
+                    [m * (attempt.solution.beta / outer.beta) for m in outer.mirrors]
+                    if outer
+                    else []
                 )
-            stop.iterates += finder.iterates
-            outer = stop.solution or outer
+            if attempt.solution and outer and not _turns(outer, attempt.solution):
+                attempt.solution.borrow_evidence(outer)
+            attempt.iterates += searcher.iterates
+            outer = attempt.solution or outer
 
 
 def _turns(outer: Solution, inner: Solution) -> bool:

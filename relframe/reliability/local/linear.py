@@ -1,11 +1,11 @@
 """The limit state linearised at a point, which costs nothing to search."""
 
 import dataclasses
-from typing import Literal
+from typing import Any, Literal
 
 from ...arrays import Array
 from ...errors import NotConverged
-from ...model.nataf import Nataf
+from ...model.transform import Transform
 from ...optimizers.line_search import linear_step
 from ...optimizers.search import Optimizer, Point, Search
 
@@ -17,16 +17,17 @@ class Linearised:
 
     noise = gradient_noise = 0.0
 
-    def __init__(self, transform: Nataf, point: Point, space: Space) -> None:
+    def __init__(self, transform: Transform, point: Point, space: Space) -> None:
         self._transform = transform
         self._point = point
         self._in_x = space == "x"
         self._slopes = transform.gradient_to_x(point.u, point.gradient) if self._in_x else None
         self._base = self._coordinates(point.u)
 
-    def __call__(self, u: Array) -> float:
+    def __call__(self, u: Array) -> Any:
+        """At one point, or at each row of a batch."""
         slopes = self._point.gradient if self._slopes is None else self._slopes
-        return self._point.value + float(slopes @ (self._coordinates(u) - self._base))
+        return self._point.value + (self._coordinates(u) - self._base) @ slopes
 
     def gradient(self, u: Array) -> Array:
         if self._slopes is None:
@@ -54,4 +55,4 @@ class Linearised:
             return None
 
     def _coordinates(self, u: Array) -> Array:
-        return self._transform.to_x(u)[self._transform.columns] if self._in_x else u
+        return self._transform.to_x(u)[..., self._transform.columns] if self._in_x else u

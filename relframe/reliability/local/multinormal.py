@@ -1,57 +1,71 @@
-"""The probability of intersections and unions of half-spaces, accurate however small it is."""
+"""The probability of intersections and unions of half-spaces, accurate however small it is.
+
+A half-space is alpha . u >= beta, with a unit row of `alpha`.
+"""
+
+import functools
+import math
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 from scipy.stats import qmc
 
 from ...arrays import Array
-from ..sampling.streams import sobol_normals
 
-FEW = 8  # half-spaces, past which conditioning on each in turn grows too slow
+MOST_POINTS = 2**14
 
 
-def intersection(alpha: Array, beta: Array) -> float:
-    """P[alpha_i . u >= beta_i for every i], by Genz's conditioning over a fixed Sobol rule."""
+def intersection(alpha: Array, beta: Array, size: int = MOST_POINTS) -> float:
+    """The probability of lying in every half-space."""
     if len(beta) == 1:
         return float(special.ndtr(-beta[0]))
     order = np.argsort(-beta)
+    uniform = _sobol_rule(len(beta), size)
+    return float(_genz(_factor(alpha[order]), beta[order], uniform, on_first=False)[1].mean())
+
+
+def union(alpha: Array, beta: Array) -> float:
+    """The probability of lying in any of a few, as the sum of what each adds to the likelier."""
+    order = np.argsort(beta)
     alpha, beta = alpha[order], beta[order]
-    factor = np.linalg.cholesky(alpha @ alpha.T + 1e-10 * np.eye(len(beta)))
-    uniform = qmc.Sobol(len(beta), rng=0).random_base2(14).T
-    z, log_weight = np.zeros(uniform.shape), np.zeros(uniform.shape[1])
+    total = 0.0
     for i in range(len(beta)):
+        signs = np.append(-np.ones(i), 1)
+        total += intersection(signs[:, None] * alpha[: i + 1], signs * beta[: i + 1])
+    return min(total, 1.0)
+
+
+def points_within(
+    alpha: Array, beta: Array, normals: Array, on_first: bool = False
+) -> tuple[Array, Array]:
+    """Standard normal points moved into every half-space, and weights that add up to its chance.
+
+    With `on_first` they are moved onto the first one's plane, and the weights add up to the rate
+    at which the chance falls as that plane's beta rises.
+    """
+    factor = _factor(alpha)
+    axes = linalg.solve_triangular(factor, alpha, lower=True, check_finite=False)
+    free = axes @ normals.T
+    z, weights = _genz(factor, beta, special.ndtr(free), on_first)
+    return normals + (z - free).T @ axes, weights / len(normals)
+
+
+def _factor(alpha: Array) -> Array:
+    return np.linalg.cholesky(alpha @ alpha.T + 1e-10 * np.eye(len(alpha)))
+
+
+def _genz(factor: Array, beta: Array, uniform: Array, on_first: bool) -> tuple[Array, Array]:
+    """Genz's conditioning on each half-space in turn, with a row of `uniform` numbers for each."""
+    z, log_weight = np.zeros(uniform.shape), np.zeros(uniform.shape[1])
+    if on_first:
+        z[0], log_weight = beta[0], log_weight - (beta[0] ** 2 + math.log(2 * math.pi)) / 2
+    for i in range(on_first, len(beta)):
         log_tail = special.log_ndtr((factor[i, :i] @ z[:i] - beta[i]) / factor[i, i])
         log_weight += log_tail
         z[i] = -special.ndtri_exp(np.maximum(log_tail, -1e4) + np.log1p(-uniform[i]) - 1e-300)
-    return float(np.exp(log_weight).mean())
+    return z, np.exp(log_weight)
 
 
-def union(alpha: Array, beta: Array, weights: Array | None = None) -> float:
-    """P[alpha_i . u >= beta_i for some i], as the sum of what each adds to the likelier ones.
-
-    `weights` scale the terms, which is how a second-order correction enters.
-    """
-    order = np.argsort(beta)
-    alpha, beta = alpha[order], beta[order]
-    scale = np.ones(len(beta)) if weights is None else weights[order]
-    total = 0.0
-    normals = (
-        sobol_normals(alpha.shape[1] + 1, 4096, np.random.default_rng(0))
-        if len(beta) > FEW
-        else alpha
-    )
-    for i in range(len(beta)):
-        if special.ndtr(-beta[i]) * scale[i] <= 1e-9 * total:
-            continue
-        if i < FEW:
-            signs = np.append(-np.ones(i), 1)
-            total += scale[i] * intersection(signs[:, None] * alpha[: i + 1], signs * beta[: i + 1])
-        else:  # count the points beyond this plane that lie beyond no earlier one
-            depth = -special.ndtri_exp(special.log_ndtr(-beta[i]) + special.log_ndtr(normals[:, 0]))
-            u = normals[:, 1:] + np.outer(depth - normals[:, 1:] @ alpha[i], alpha[i])
-            total += (
-                scale[i]
-                * special.ndtr(-beta[i])
-                * np.all(u @ alpha[:i].T < beta[:i], axis=1).mean()
-            )
-    return min(total, 1.0)
+@functools.lru_cache(maxsize=16)
+def _sobol_rule(dim: int, size: int) -> Array:
+    return np.ascontiguousarray(qmc.Sobol(dim, rng=0).random(size).T)

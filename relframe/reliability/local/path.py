@@ -2,13 +2,14 @@
 
 import bisect
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Array, norm
 from ..estimate import Target
-from .design_point_search import Solution
+from .solution import Solution
 
 
 @dataclass(frozen=True)
@@ -65,12 +66,13 @@ class Path:
                 break
             beta += (level - target.value) / slope
             level, slope = curve(beta)
-        alpha, last_term = _polynomial(nodes[: 6 if inside else 4], beta)
+        near = nodes[: 6 if inside else 4]
+        alpha, last_term = polynomial([n.beta for n in near], [n.point.alpha for n in near], beta)
         wild = norm(alpha - nodes[0].point.alpha) > 0.5 or abs(beta - nodes[0].beta) > 2 * gap + 0.1
         if wild or not slope > 0:
             return self._tangent(nodes[0], self.rough_beta(target))
-        alpha /= norm(alpha)
-        return Prediction(beta * alpha, alpha, beta, level, slope, abs(beta) * last_term, inside)
+        alpha, error = alpha / norm(alpha), abs(beta) * norm(last_term)
+        return Prediction(beta * alpha, alpha, beta, level, slope, error, inside)
 
     def _tangent(self, node: Solution, beta: float) -> Prediction:
         beta = min(max(beta, node.beta - 4), node.beta + 4)
@@ -78,16 +80,12 @@ class Path:
         return Prediction(beta * alpha, alpha, beta, level, node.slope, np.inf, inside=False)
 
 
-def _polynomial(nodes: list[Solution], beta: float) -> tuple[Array, float]:
-    """The polynomial through the nodes' normals, and how much the last node changes it."""
-    at = [node.beta for node in nodes]
-    scales = [math.prod(a - b for b in at if b != a) for a in at]
-    values = [
-        math.prod(beta - b for b in at if b != a) / s for a, s in zip(at, scales, strict=True)
-    ]
-    span = math.prod(beta - b for b in at[:-1])
-    value, last = np.array([values, [span / s for s in scales]]) @ [n.point.alpha for n in nodes]
-    return value, norm(last)
+def polynomial(knots: Sequence[float], rows: Sequence[Array], at: float) -> tuple[Array, Array]:
+    """The polynomial through a row at each knot, and how much the last knot changes it."""
+    scales = [math.prod(a - b for b in knots if b != a) for a in knots]
+    spans = [math.prod(at - b for b in knots if b != a) for a in knots]
+    value, last = (np.array([spans, [spans[-1]] * len(knots)]) / scales) @ np.array(rows)
+    return value, last
 
 
 class _Hermite:

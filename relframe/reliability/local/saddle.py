@@ -7,35 +7,35 @@ import numpy as np
 
 from ...arrays import Array, generic_direction, norm
 from ...evaluation.limit_state import LimitState
-from ..estimate import Located
+from .solution import Bending, Solution
 from .tangent import second_derivatives, tangent_basis
 
 MOST_DIRECTIONS = 8
 PROBE = 0.3
 
 
-def look_across(
-    g: LimitState, evaluated: Array, point: Located, iterates: Sequence[Array]
-) -> tuple[Array | None, float]:
+def look_across(g: LimitState, solution: Solution) -> tuple[Array | None, Bending | None]:
     """A step towards nearer failure, if the surface bends inside the sphere through the point; and
-    Breitung's factor on pf for the curvature that was seen.
+    the curvatures that were seen.
 
     A descent ends on a saddle only when a symmetry holds it there. So evaluations are spent only on
     directions that a symmetry may have hidden: variables without weight, variables of equal weight,
     and any direction at all if the search went straight.
     """
-    if abs(point.beta) < 0.5 or g.active.sum() < 2:
-        return None, 1.0
-    basis = tangent_basis(point.alpha, _hidden(g, point.alpha, iterates), MOST_DIRECTIONS)
+    beta, alpha, u = solution.beta, solution.point.alpha, solution.evaluated
+    if abs(beta) < 0.5 or g.active.sum() < 2:
+        return None, None
+    basis = tangent_basis(alpha, _hidden(g, alpha, solution.iterates), MOST_DIRECTIONS)
     if not len(basis):
-        return None, 1.0
-    hessian = second_derivatives(g, evaluated, basis, PROBE, mixed=len(basis) <= 3, central=False)
-    slope = norm(g.gradient(evaluated))
-    bends, axes = np.linalg.eigh(point.beta / slope * np.nan_to_num(hessian, posinf=0, neginf=0))
-    doubt = 0.02 + 10 * abs(point.beta) * g.noise / slope / PROBE**2
-    if 1 + bends[0] < -doubt:
-        return 0.3 * abs(point.beta) * (axes[:, 0] @ basis), 1.0
-    return None, float(np.prod(np.maximum(1 + bends[np.abs(bends) > doubt], 0.02) ** -0.5))
+        return None, None
+    hessian = second_derivatives(g, u, basis, PROBE, mixed=len(basis) <= 3, central=False)
+    slope = norm(g.gradient(u))
+    curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian, posinf=0, neginf=0) / slope)
+    directions, noise = axes.T @ basis, 10 * g.noise / slope / PROBE**2
+    inmost = np.argmin(beta * curvatures)
+    if 1 + beta * curvatures[inmost] < -0.02 - abs(beta) * noise:
+        return 0.3 * abs(beta) * directions[inmost], None
+    return None, Bending(directions, np.where(np.abs(curvatures) > noise, curvatures, 0))
 
 
 def _hidden(g: LimitState, alpha: Array, iterates: Sequence[Array]) -> Array:

@@ -3,21 +3,23 @@
 import itertools
 
 import numpy as np
+from scipy import linalg
 
 from ...arrays import Array, norm
 from ...evaluation.limit_state import LimitState
 
 
-def tangent_basis(alpha: Array, candidates: Array, most: int | None = None) -> Array:
-    """Orthonormal rows across `alpha`, drawn in order from the rows of `candidates`."""
-    basis = alpha[None]
+def tangent_basis(normals: Array, candidates: Array, most: int | None = None) -> Array:
+    """Orthonormal rows across one or more normals, drawn in order from those of `candidates`."""
+    basis = normals[None] if normals.ndim == 1 else linalg.orth(normals.T, rcond=1e-3).T
+    rank = len(basis)
     for candidate in candidates:
         rest = candidate - (basis @ candidate) @ basis
         if norm(rest) > 1e-3 * norm(candidate):
             basis = np.vstack([basis, rest / norm(rest)])
-            if len(basis) - 1 == most:
+            if len(basis) - rank == most:
                 break
-    return basis[1:]
+    return basis[rank:]
 
 
 def second_derivatives(

@@ -13,7 +13,7 @@ from .intervals import log_interval
 
 @dataclass
 class RareEvent:
-    """Failure if the median point is safe, and otherwise survival. Invalid runs fail."""
+    """Failure, or else survival. Invalid runs fail."""
 
     g: LimitState
     is_failure: bool
@@ -21,12 +21,24 @@ class RareEvent:
 
     @classmethod
     def of(cls, g: LimitState) -> "RareEvent":
+        """The side of the level that the median point is not on."""
         return cls(g, not g(np.zeros(g.dim)) <= 0)
+
+    @property
+    def side(self) -> int:
+        return 1 if self.is_failure else -1
+
+    def opposite(self) -> "RareEvent":
+        return RareEvent(self.g, not self.is_failure, self._scale)
 
     def margin(self, u: Array) -> Array:
         """At most 0 exactly where the event occurs. An invalid run is at an infinity."""
-        components = self.g.components(u)
-        if self._scale is None:  # so that no response of a system hides the others by its units
+        return self.margin_of(self.g.components(u))
+
+    def margin_of(self, components: Array) -> Array:
+        """The margin, from the components of g. The first batch sets each response's scale."""
+        # Scaled, so that no response of a system hides the others by its units
+        if self._scale is None or len(self._scale) < components.shape[1]:
             self._scale = typical_deviation(components)
         values = self.g.join(components / self._scale)
         values = np.where(np.isnan(values), -np.inf, np.clip(values, -1e300, 1e300))

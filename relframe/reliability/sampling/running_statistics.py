@@ -20,9 +20,9 @@ class Exceedances:
         self.invalid = 0
 
     def add(self, values: Array) -> None:
-        streams = len(self._sizes)
+        streams, before = len(self._sizes), int(self._sizes.sum())
         for k in range(streams):
-            part = values[k::streams]
+            part = values[(k - before) % streams :: streams]
             invalid = np.count_nonzero(np.isnan(part))
             if len(self._levels) <= 8:
                 below = np.array([np.count_nonzero(part <= level) for level in self._levels])

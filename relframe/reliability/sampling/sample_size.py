@@ -4,27 +4,37 @@ import math
 from dataclasses import dataclass
 
 from ...errors import NotConverged
+from ...evaluation.budget import Budget
 from ...evaluation.limit_state import LimitState
 from ..estimate import Estimate
 
+USUAL_TARGET_COV = 0.05
 FEW_EVENTS = 10
-NO_ROOM = "max_evals leaves no room for a sample. Raise it."
+ENDLESS = 10**15  # the limit when only the clock sets one
+
+
+def no_room(g: LimitState) -> NotConverged:
+    return NotConverged(f"{g.evaluator.budget.binding} leaves no room for a sample. Raise it.")
 
 
 @dataclass(frozen=True)
 class SampleSize:
-    """Sample a fixed number of `samples`, or else to `target_cov`; and never past `limit`."""
+    """Sample a fixed number of `samples`, or else to `target_cov`; and never past `limit`.
+
+    A fixed sample is held to a target only if the driver gave one.
+    """
 
     samples: int | None
-    target_cov: float
+    given_cov: float | None
     limit: int
+    budget: Budget
 
     @classmethod
     def of(
         cls,
         g: LimitState,
         samples: int | None,
-        target_cov: float,
+        target_cov: float | None,
         *,
         scalar: int,
         vectorized: int,
@@ -32,36 +42,52 @@ class SampleSize:
     ) -> "SampleSize":
         """`scalar` and `vectorized` are the limits for such a model, if the driver sets none."""
         if g.remaining < fewest:
-            raise NotConverged(NO_ROOM)
+            raise no_room(g)
         usual = vectorized if g.evaluator.problem.vectorized else scalar
-        wanted = samples or (usual if g.evaluator.max_evals is None else math.inf)
-        return cls(samples, target_cov, int(min(wanted, g.remaining)))
+        wanted = samples or (ENDLESS if g.evaluator.has_budget else usual)
+        return cls(samples, target_cov, int(min(wanted, g.remaining)), g.evaluator.budget)
+
+    @property
+    def target_cov(self) -> float:
+        return self.given_cov or USUAL_TARGET_COV
 
     def allows_stop(self, error: float) -> bool:
         """Whether sampling may end before the limit, with this CoV on the rarer side."""
         return self.samples is None and error <= self.target_cov
 
-    def conclude(self, estimate: Estimate, error: float, size: int) -> Estimate:
+    def conclude(
+        self, estimate: Estimate, error: float, size: int, unit: str = "samples"
+    ) -> Estimate:
         """The estimate, with the verdict on it."""
-        estimate.converged = False
+        shortfall = self._shortfall(estimate.pf, error, size, unit)
+        estimate.converged = not shortfall
+        estimate.message = shortfall or f"Converged on {size:,} {unit}."
+        if estimate.converged and error > FEW_EVENTS**-0.5:
+            estimate.cautions.append("The sample is too small to fix pf: go by the interval.")
+        return estimate
+
+    def _shortfall(self, pf: float, error: float, size: int, unit: str) -> str:
+        """Why the sample does not do, or nothing if it does."""
+        option = self.budget.binding
         if self.samples is not None and size < self.samples:
-            estimate.message = (
-                f"max_evals allowed only {size:,} of the {self.samples:,} samples asked for."
+            return f"{option} allowed only {size:,} of the {self.samples:,} {unit} asked for."
+        if math.isinf(error):
+            return (
+                f"No {'safe point' if pf > 0.5 else 'failure'} was seen in {size:,} {unit}, so "
+                "only the interval's bound is known. Sample more, or use "
+                'method="importance", "subset" or "active_kriging".'
             )
-        elif math.isinf(error):
-            what = "safe point" if estimate.pf > 0.5 else "failure"
-            estimate.message = (
-                f"No {what} was seen in {size:,} samples, so only the interval's bound is known. "
-                'Sample more, or use method="importance", "subset" or "active_kriging".'
-            )
-        elif self.samples is None and error > self.target_cov:
-            estimate.message = (
-                f"The budget ran out after {size:,} samples, short of target_cov="
-                f"{self.target_cov:g}. The estimate and its interval hold; raise max_evals to "
+        if error <= self.target_cov:
+            return ""
+        if self.samples is None:
+            return (
+                f"The budget ran out after {size:,} {unit}, short of target_cov="
+                f"{self.target_cov:g}. The estimate and its interval hold; raise {option} to "
                 "narrow them."
             )
-        else:
-            estimate.converged, estimate.message = True, f"Converged on {size:,} samples."
-            if error > FEW_EVENTS**-0.5:
-                estimate.cautions.append("The sample is too small to fix pf: go by the interval.")
-        return estimate
+        if self.given_cov is not None:
+            return (
+                f"The fixed sample missed target_cov={self.target_cov:g}: its CoV is {error:.2g}. "
+                "The estimate and its interval hold. Leave out samples to go on to the target."
+            )
+        return ""

@@ -1,0 +1,100 @@
+"""How far curvature moves beta, judged from what a search has already seen, at no further runs.
+
+The gradients on the way, and the probes for a saddle, measure the curvature in a few directions.
+In all others it is taken from the marginals: a g that is linear in the physical variables is
+curved in u, and with many variables that alone can put pf off tenfold. It counts only as far as
+the evidence bears it out, since a product of lognormal variables, say, has none of it.
+"""
+
+import functools
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Array, norm
+from ...evaluation.limit_state import LimitState
+from ...optimizers.search import Point
+from ..sampling.streams import sobol_normals
+from .linear import Linearised
+from .saddle import PROBE
+from .solution import Bending, Solution
+
+OFFSETS = 256  # points on the tangent plane: enough to tell a factor of 2, and quick in a sweep
+SHORTEST_SECANT, LONGEST_SECANT = 0.05, 3.0  # shorter ones show noise; longer ones, other regions
+MOST_COMPARED = 200  # variables, whose pairs are all compared
+
+
+def shift_in_beta(g: LimitState, solution: Solution) -> float:
+    """The generalised beta of the curved surface, less that of its tangent plane."""
+    u, alpha, slope = solution.point.u, solution.point.alpha, solution.slope
+    offsets = _normals(g.dim)
+    offsets = offsets - np.outer(offsets @ alpha, alpha)
+    rise = np.zeros(len(offsets))  # of the surface over the plane, towards failure
+    for bending in (_from_secants(solution, g.gradient_noise / slope), solution.probed):
+        if bending is not None:
+            along = offsets @ bending.directions.T
+            rise += along**2 @ bending.curvatures / 2
+            offsets = offsets - along @ bending.directions
+    with np.errstate(all="ignore"):
+        linear = Linearised(g.transform, Point(u, 0.0, -slope * alpha, slope), "x")
+        marginal_rise = np.nan_to_num(linear(u + offsets) / slope)
+        if np.abs(marginal_rise).mean() > 0.01:
+            rise += _borne_out(linear, solution) * marginal_rise
+    side = 1 if solution.beta + np.median(rise) >= 0 else -1
+    log_tails = special.log_ndtr(-side * (solution.beta + rise))
+    log_mean = np.logaddexp.reduce(log_tails) - np.log(len(rise))
+    return -side * float(special.ndtri_exp(log_mean)) - solution.beta
+
+
+@functools.lru_cache(maxsize=2)
+def _normals(dim: int) -> Array:
+    return sobol_normals(dim, OFFSETS, np.random.default_rng(0))
+
+
+def _from_secants(solution: Solution, gradient_noise: float) -> Bending | None:
+    """The curvatures that explain how the normal turned between iterates near the surface."""
+    u, alpha = solution.point.u, solution.point.alpha
+    steps: list[Array] = []  # orthonormal
+    turns: list[Array] = []  # of the normal, for each step
+    for point in sorted(solution.seen, key=lambda point: norm(point.u - u)):
+        step = point.u - u - ((point.u - u) @ alpha) * alpha
+        length, descent = norm(step), -float(point.gradient @ alpha)
+        near_surface = abs(point.value - solution.level) < 0.5 * length * descent
+        if not near_surface or not SHORTEST_SECANT + 30 * gradient_noise < length < LONGEST_SECANT:
+            continue
+        turn = point.gradient / descent + alpha
+        for known_step, known_turn in zip(steps, turns, strict=True):
+            part = step @ known_step
+            step, turn = step - part * known_step, turn - part * known_turn
+        if norm(step) > 0.3 * length:  # a new direction
+            steps.append(step / norm(step))
+            turns.append(turn / norm(step))
+    if not steps:
+        return None
+    matrix = np.array(steps) @ np.array(turns).T
+    curvatures, axes = np.linalg.eigh((matrix + matrix.T) / 2)
+    return Bending(axes.T @ steps, curvatures)
+
+
+def _borne_out(linear: Linearised, solution: Solution) -> float:
+    """The multiple of the marginals' curvature that was seen: 1 for a sum, and 0 for a product."""
+    u, probed = solution.point.u, solution.probed
+    if probed is not None:
+        across = PROBE * probed.directions
+        expected = (linear(u + across) + linear(u - across)) / (solution.slope * PROBE**2)
+        telling = np.abs(expected) > 1e-3
+        if telling.sum() > 2:
+            return float(np.median(probed.curvatures[telling] / expected[telling]).clip(-1, 1))
+    valid = [point for point in solution.seen if point.slope > 0]
+    if not valid:
+        return 0.0
+    furthest = max(valid, key=lambda point: norm(point.u - u))
+    gradient = -solution.slope * solution.point.alpha
+    leading = np.argsort(-np.abs(gradient))[:MOST_COMPARED]
+    leading = leading[np.abs(gradient[leading]) > 0.02 * np.abs(gradient).max()]
+    expected = np.log(linear.gradient(furthest.u) / gradient)[leading]
+    found = np.log(furthest.gradient / gradient)[leading]
+    # By pairs of variables, since a change of the whole gradient's length bends nothing
+    expected, found = np.subtract.outer(expected, expected), np.subtract.outer(found, found)
+    telling = (expected > 0.005) & np.isfinite(found)
+    return float(np.median(found[telling] / expected[telling]).clip(-1, 1)) if telling.any() else 0

@@ -1,0 +1,27 @@
+"""The running mean of weighted terms, and its standard error."""
+
+import math
+
+from ...arrays import Array
+
+
+class WeightedMean:
+    """A weighted mean of the means of batches, each of which may come from another density."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._weight = self._sum = self._variance = 0.0
+        self._unit = 0.0  # keeps the squares of tiny probabilities from underflowing
+
+    def add(self, terms: Array, weight: float = 1.0) -> None:
+        """Take in a batch of independent terms, each of which counts for `weight`."""
+        self._unit = self._unit or float(terms.max())
+        terms = terms / (self._unit or 1.0)
+        self.size += len(terms)
+        self._weight += weight * len(terms)
+        self._sum += weight * float(terms.sum())
+        self._variance += weight**2 * float(terms.var()) * len(terms)
+
+    def mean_and_std(self) -> tuple[float, float]:
+        scale = self._unit / self._weight
+        return self._sum * scale, math.sqrt(self._variance) * scale
