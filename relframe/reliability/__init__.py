@@ -8,6 +8,7 @@ from . import (  # noqa: F401, I001
     monte_carlo,
     importance,
     subset,
+    line_sampling,
     two_stage_kriging,
     kriging_is,
     active_kriging,

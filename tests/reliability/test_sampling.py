@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from catalogue.hard import HARD
-from catalogue.kriging_papers import TWO_STAGE_EXAMPLES, KRIGING_IS_EXAMPLES
+from catalogue.kriging_papers import KRIGING_IS_EXAMPLES, TWO_STAGE_EXAMPLES
 from helpers import r_minus_s, standard, unwarned
 from hypothesis import given
 from hypothesis import strategies as st
