@@ -1,9 +1,13 @@
 """Evaluations, errors and interval coverage of the stochastic methods, over many seeds."""
 
+import tempfile
+import time
 import warnings
+from pathlib import Path
 
 import loky
 import numpy as np
+from catalogue.structures import STRUCTURES
 from harness import (
     TWELVE,
     design,
@@ -19,6 +23,8 @@ from harness import (
 from scipy import special, stats
 
 import relframe as rf
+from relframe.reliability.learning.loop import ActiveLearning
+from relframe.reliability.learning.report import estimates_from
 
 
 def over(seeds, work):
@@ -33,18 +39,13 @@ def over(seeds, work):
 
 def runs(case, method, seeds, **options):
     """Columns: evaluations, relative error, converged, covered."""
+    return over(seeds, lambda seed: _run(case, method, seed, **options))
 
-    def run(seed):
-        result = rf.analyze(case.problem, method, seed=seed, progress=False, **options)
-        low, high = result.interval or (1, 0)
-        return (
-            result.n_evals,
-            abs(result.pf / case.pf - 1),
-            result.converged,
-            low <= case.pf <= high,
-        )
 
-    return over(seeds, run)
+def _run(case, method, seed, **options):
+    result = rf.analyze(case.problem, method, seed=seed, progress=False, **options)
+    low, high = result.interval or (1, 0)
+    return result.n_evals, abs(result.pf / case.pf - 1), result.converged, low <= case.pf <= high
 
 
 def by_problem(method, cases):
@@ -90,6 +91,92 @@ def kinks(seeds):
         f"{converged.mean():.0%}",
         np.sum((error > 0.1) & (converged > 0)),
     )
+
+
+def safeguards(seeds):
+    """Each safeguard off in turn, on problems of the kind that it is there for."""
+    problems = TWELVE | hard.HARD
+    trials = {
+        "NewMode": ["hidden mode"],
+        "RegionSearch": ["island", "power of two"],
+        "Exploration": ["hidden mode", "three regions"],
+        "NearMiss": ["three regions"],
+        "SlopeCheck": ["cubic", "exponential ridge", "steep cubic"],
+    }
+    header("Without", "Problem", "Evaluations", "Worst error", "Converged while 10 % off")
+    for left_out, names in trials.items():
+
+        def method(g, targets, left_out=left_out):
+            learner = ActiveLearning(g, targets, 0.05)
+            learner.safeguards = [s for s in learner.safeguards if type(s).__name__ != left_out]
+            return estimates_from(learner, learner.learn())
+
+        for name in names:
+            evals, error, converged, _ = runs(problems[name], method, seeds).T
+            wrong = np.sum((error > 0.1) & (converged > 0))
+            row(left_out, name, f"{np.median(evals):g}", f"{error.max():.1%}", wrong)
+
+
+def large(seeds):
+    """Many variables or many responses."""
+    header("Problem", "Evaluations", "Most", "Error", "Worst", "Converged", "Covered", "CPU, s")
+    for name in ("truss members", "sum of 40", "field bar", "sum of 100", "duffing"):
+        case = STRUCTURES[name].case(vectorized=True)
+
+        def run(seed, case=case):
+            start = time.process_time()
+            return *_run(case, "active_kriging", seed), time.process_time() - start
+
+        evals, error, converged, covered, taken = over(seeds, run).T
+        errors = f"{np.median(error):.1%}", f"{error.max():.1%}"
+        shares = f"{converged.mean():.0%}", f"{covered.mean():.0%}"
+        counts = f"{np.median(evals):g}", f"{evals.max():g}"
+        row(name, *counts, *errors, *shares, f"{np.median(taken):.0f}")
+
+
+def restart(seeds):
+    """After the first variable's mean moves by half a standard deviation, with the old journal."""
+    truss = STRUCTURES["truss deflection"]
+    models = [(case.problem.variables, case.problem.limit_state) for case in TWELVE.values()]
+    models.append((truss.variables, truss.margins))
+
+    def analyze(variables, model, **options):
+        problem = rf.Problem(variables, model, vectorized=True)
+        return rf.analyze(problem, "active_kriging", progress=False, **options)
+
+    def run(seed):
+        found = []
+        for variables, model in models:
+            name, old = next(iter(variables.items()))
+            moved = variables | {name: old.with_moments(old.mean + old.std / 2, old.std)}
+            with tempfile.TemporaryDirectory() as folder:
+                journal = Path(folder) / "runs.db"
+                analyze(variables, model, seed=seed, journal=journal)
+                warm = analyze(moved, model, seed=seed, runs=journal)
+            fresh = analyze(moved, model, seed=seed)
+            found.append((fresh.n_evals, warm.n_evals, abs(warm.pf / fresh.pf - 1)))
+        fresh, warm, apart = np.transpose(found)
+        return fresh.sum(), warm.sum(), apart.max()
+
+    fresh, warm, apart = over(seeds, run).T
+    header("Afresh", "From the journal", "Worst ratio", "Largest difference in pf")
+    counts = f"{np.median(fresh):g}", f"{np.median(warm):g}"
+    row(*counts, f"{(warm / fresh).max():.2f}", f"{apart.max():.1%}")
+
+
+def rounds(seeds):
+    """Rounds of eight runs, against runs made one at a time."""
+    groups = {"the papers' twelve": list(TWELVE.values())}
+    for name in ("truss deflection", "truss members", "field bar"):
+        groups[name] = [STRUCTURES[name].case(vectorized=True)]
+    header("Problems", "Runs with batch=1", "Rounds with batch=8", "Worst error with batch=8")
+    for name, cases in groups.items():
+        single, batched = (
+            np.array([runs(case, "active_kriging", seeds, batch=batch) for case in cases])
+            for batch in (1, 8)
+        )
+        counts = single[..., 0].sum(axis=0), np.ceil(batched[..., 0] / 8).sum(axis=0)
+        row(name, *(f"{np.median(count):g}" for count in counts), f"{batched[..., 1].max():.1%}")
 
 
 def kriging_sweep(seeds):
@@ -151,13 +238,16 @@ def coverage(seeds):
 
 def bayesian(seeds):
     header("Problem", "Inner", "Evaluations", "Most", "Mean", "Std", "Quantiles", "Converged")
-    groups = {"PRODUCT, every n": list(scarce_data.PRODUCT.values())}
-    groups |= {
-        name: [getattr(scarce_data, name)]
-        for name in ("QUARTIC", "SINE_COSINE", "POLE", "I_BEAM", "CLUTCH")
+    groups = {
+        "product, every n": list(scarce_data.PRODUCT.values()),
+        "quartic": [scarce_data.QUARTIC],
+        "sine and cosine": [scarce_data.SINE_COSINE],
+        "pole": [scarce_data.POLE],
+        "I-beam": [scarce_data.I_BEAM],
+        "clutch": [scarce_data.CLUTCH],
     }
     for name, cases in groups.items():
-        for inner in ("kriging", "kdrm", *["mcs"] * (name == "POLE")):
+        for inner in ("kriging", "kdrm", *["mcs"] * (name == "pole")):
             found = np.vstack(
                 [
                     over(seeds, lambda seed, c=case, i=inner: _posterior_errors(c, i, seed))
@@ -201,10 +291,10 @@ def _student_error(n, pf, seed):
 def optima(seeds):
     header("Problem", "Method", "Against", "Evaluations", "Most", "Error", "Worst")
     cases = {
-        "D1, fixed": design.D1_FIXED,
-        "D1, table": design.D1_TABLE,
-        "D2": design.D2,
-        "D3": design.D3,
+        "fixed scatter": design.D1_FIXED,
+        "tolerance table": design.D1_TABLE,
+        "least sum": design.D2,
+        "short column": design.D3,
     }
     for name, case in cases.items():
         plans = [(method, {}) for method in ("sora", "pma", "ria")]
@@ -253,6 +343,10 @@ if __name__ == "__main__":
                 "active_kriging", {n: c for n, c in hard.HARD.items() if "100" not in n}
             ),
             "kinks": kinks,
+            "safeguards": safeguards,
+            "large": large,
+            "restart": restart,
+            "rounds": rounds,
             "kriging_sweep": kriging_sweep,
             "coverage": coverage,
             "bayesian": bayesian,
