@@ -46,7 +46,8 @@ def active_kriging(
         that scores a pool of candidates.
     stopping
         "bounds" (pf is steady and within `target_error`), "u" (the least U is above 2), or a
-        function of that pool.
+        function of that pool. With those, a result whose error is over four times `target_error`
+        is not converged.
     """
     learner = ActiveLearning(
         g,

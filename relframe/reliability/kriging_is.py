@@ -17,11 +17,12 @@ from .learning.loop import ActiveLearning, takes_runs
 from .learning.population import Population
 from .learning.report import estimates_from
 from .learning.safeguards import default_safeguards
-from .learning.surrogate import REMEDY, separate_kriging
+from .learning.surrogate import MOST_POINTS, REMEDY, separate_kriging
 from .sampling.kernel_density import kernel_density, metropolis
 from .sampling.mixture import Mixture
 
 MOST_CHAINS = 4
+SHORTEST_CHAIN = 8  # fewer points give no covariance for the kernels
 DRAWS = 4096
 SURROGATE_ERROR = 0.06
 
@@ -48,12 +49,14 @@ def kriging_importance_sampling(
     failing_point
         A point that is known to fail, in physical variables. By default one is searched for.
     chain_length
-        The accepted points, M, shared among the chains.
+        The accepted points, M, shared among the chains. Each gets at least 8.
     threshold
         Refinement stops once T, the mean chance that a draw is misclassified, is below it.
     target_cov
         The most that the coefficient of variation of sampling the surrogate may be.
     """
+    if chain_length > MOST_POINTS:
+        raise InputError(f"chain_length must be at most {MOST_POINTS:,}, as kriging's points are.")
     given = (
         None if failing_point is None else g.point("failing_point", failing_point, physical=True)
     )
@@ -65,6 +68,8 @@ def kriging_importance_sampling(
     median_fails = not at_median > 0
 
     def is_rare(u: Array) -> Array:
+        if runs.n_asked >= MOST_POINTS:
+            raise NotConverged(f"Kriging takes at most {MOST_POINTS:,} points. {REMEDY}")
         values = runs.evaluate(u)
         return values > 0 if median_fails else values <= 0
 
@@ -75,18 +80,28 @@ def kriging_importance_sampling(
         starts = given[None]
     if not (published and len(starts)):
         starts = _find_starts(learner, at_median, starts)[: 1 if published else MOST_CHAINS]
-    chains = metropolis(is_rare, starts, max(chain_length // len(starts), 8), g.rng)
+    chains = metropolis(is_rare, starts, max(chain_length // len(starts), SHORTEST_CHAIN), g.rng)
     learner.most_runs += runs.n_asked
     kernels = Mixture.blend([(1.0, kernel_density(chain)) for chain in chains])
     stopped = _refine(learner, kernels.draw(DRAWS, g.rng), threshold)
     learner.estimator.own_density = kernels
     if published:
-        estimate = estimates_from(learner, stopped, _by_own_kernel(learner, kernels, target_cov))[0]
-        _check_coverage(estimate, learner)
+        final = _by_own_kernel(learner, kernels, target_cov)
     else:
         stopped = learner.learn()
         final = learner.estimator.refined(learner.assessment, min(target_cov, SURROGATE_ERROR / 8))
-        estimate = estimates_from(learner, stopped, final)[0]
+    estimate = estimates_from(learner, stopped, final)[0]
+    if published:
+        _check_coverage(estimate, learner)
+    if final.seen[0] and final.sampling_error[0] > target_cov:
+        estimate.cautions.append(
+            f"The largest sample of the surrogate leaves a CoV of {final.sampling_error[0]:.2g}, "
+            "which misses target_cov."
+        )
+    if given is not None and median_fails:
+        estimate.cautions.append(
+            "failing_point had no effect: the median fails, so the chains ran on the safe side."
+        )
     estimate.details |= {
         "chain_points": np.vstack(chains),
         "chain_lengths": np.array([float(len(chain)) for chain in chains]),

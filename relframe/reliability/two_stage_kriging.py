@@ -14,7 +14,7 @@ from ..optimizers.genetic import GLOBAL_OPTIMIZERS, GlobalOptimizer
 from .estimate import Estimate, Target, register_method
 from .learning.assessment import Assessment
 from .learning.design_points import form_on
-from .learning.first_design import axial_design
+from .learning.first_design import axial_design, shortfall
 from .learning.loop import ActiveLearning, takes_runs
 from .learning.report import estimates_from
 from .learning.safeguards import default_safeguards
@@ -56,9 +56,8 @@ def two_stage_kriging(
         safeguards=default_safeguards(tolerance, most_exploring=1),
     )
     learner.add_earlier_runs()
-    axial = axial_design(g.active)
-    if len(learner.runs) < len(axial):
-        learner.runs.evaluate(axial)
+    if shortfall(learner.runs.visited, g.active):
+        learner.runs.evaluate(axial_design(g.active))
     stopped = _as_published(learner, tolerance, optimizer) if published else learner.learn()
     final = learner.estimator.refined(learner.assessment, tolerance / 10)
     return estimates_from(learner, stopped, final)[0]

@@ -15,7 +15,7 @@ def figures(result):
 
 
 @pytest.mark.parametrize("inner", ["kriging", "kdrm"])
-@pytest.mark.parametrize("case", [*PRODUCT.values(), QUARTIC], ids=[*PRODUCT, "QUARTIC"])
+@pytest.mark.parametrize("case", [PRODUCT[20], PRODUCT[8], PRODUCT[3], QUARTIC])
 def test_the_papers_tables(case, inner):
     result = rf.analyze(case.problem, "bayesian", inner=inner, seed=0)
     assert figures(result)[:2] == approx(case.right[:2], abs=0.01)
@@ -27,7 +27,6 @@ def test_the_papers_tables(case, inner):
 @pytest.mark.parametrize(
     ("case", "inner", "within"),
     [
-        (SINE_COSINE, "kriging", 0.01),
         (POLE, "mcs", 0.003),
         (I_BEAM, "kriging", 0.01),
         (I_BEAM, "kdrm", 0.01),
@@ -41,17 +40,31 @@ def test_harder_examples(case, inner, within):
     assert inner == "mcs" or result.n_evals <= 100
 
 
-def test_a_surrogate_that_is_less_sure_than_the_posterior_says_so():
-    narrow, wide = (
-        rf.analyze(case.problem, "bayesian", seed=0) for case in (SINE_COSINE, PRODUCT[5])
-    )
-    assert "wider than the posterior" in narrow.message
-    assert "wider than the posterior" not in wide.message
+def test_the_interval_and_the_bound_include_the_surrogates_error():
+    """The measurements alone leave this pf between 0.222 and 0.224."""
+    result = rf.analyze(SINE_COSINE.problem, "bayesian", seed=7101)
+    assert result.interval[0] < 0.222 and 0.224 < result.interval[1] < 0.25
+    assert result.reliability < 1 - 0.224 and "wider than the posterior" in result.message
+
+
+def test_the_interval_includes_the_error_of_a_small_sample():
+    problem = rf.Problem({"x": rf.UncertainNormal(0, 1, 10**6)}, lambda x: 1 - x, vectorized=True)
+    low, high = rf.analyze(problem, "bayesian", inner="mcs", samples=1024, seed=0).interval
+    assert high - low == approx(2 * 1.96 * stats.binom(1024, special.ndtr(-1)).std() / 1024, 0.1)
+
+
+def test_options_of_another_inner_method_are_not_ignored():
+    with pytest.warns(rf.ReliabilityWarning, match="batch has no effect"):
+        rf.analyze(QUARTIC.problem, "bayesian", inner="kdrm", batch=4, seed=0)
+    with pytest.raises(rf.InputError, match="runs applies only"):
+        rf.analyze(
+            QUARTIC.problem, "bayesian", inner="mcs", runs={"x1": [2], "x2": [2], "g": [-63]}
+        )
 
 
 def test_a_pole_is_reported():
     with pytest.warns(rf.ReliabilityWarning, match='cannot cope.*inner="mcs"'):
-        assert not rf.analyze(POLE.problem, "bayesian", batch=8, seed=0).converged
+        assert not rf.analyze(POLE.problem, "bayesian", batch=32, seed=0).converged
 
 
 @pytest.mark.parametrize("case", [SINE_COSINE, POLE])

@@ -6,6 +6,16 @@ from ...arrays import Array
 
 RADIUS = 3.5  # nearer, the first fit must extrapolate to failure; farther, models break down
 SPARE_POINTS = 4  # beyond the number of variables: fewer show no curvature, more are wasted
+APART = 0.5  # runs nearer to each other than this, as a search's differences are, count as one
+
+
+def shortfall(known: Array, active: Array) -> int:
+    """How many more points a first fit needs, beside the known ones."""
+    missing = int(active.sum()) + SPARE_POINTS
+    while len(known) and missing:
+        known = known[np.linalg.norm(known - known[0], axis=1) > APART]
+        missing -= 1
+    return missing
 
 
 def sphere_design(active: Array, size: int, rng: np.random.Generator) -> Array:

@@ -13,7 +13,7 @@ from ...surrogates.base import Surrogate
 from ..estimate import Target
 from .assessment import Assessment
 from .estimator import ImportanceEstimator
-from .first_design import SPARE_POINTS, sphere_design
+from .first_design import shortfall, sphere_design
 from .learning_functions import LearningFunction, stepwise_uncertainty_reduction
 from .log import Log
 from .metamodel import Metamodel
@@ -92,8 +92,7 @@ class ActiveLearning:
 
     def run_first_design(self) -> None:
         """Make the runs that a first fit lacks, if any."""
-        missing = int(self.g.active.sum()) + SPARE_POINTS - len(self.runs.visited)
-        if missing > 0:
+        if missing := shortfall(self.runs.visited, self.g.active):
             size = max(min(self._whole_batches(missing), self.g.remaining), missing)
             self.runs.evaluate(sphere_design(self.g.active, int(size), self.g.rng))
 

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array
-from ...errors import NotConverged
+from ...errors import InputError, NotConverged
 from ...evaluation.limit_state import LimitState
 from ...model.distribution import Distribution
+from ...model.distributions.families import Normal
 from ...results.moments import Moments
 from ...surrogates.base import Surrogate
 from ...surrogates.kriging import Kriging
@@ -30,9 +31,15 @@ class Additive(Surrogate):
 
     def __init__(self, g: LimitState, points: int) -> None:
         self.g, self.runs = g.tolerant(), Runs(g)
-        transform, used = g.transform, set(g.evaluator.problem.arguments)
-        self._marginals = list(transform.marginals.values())
-        self._axes = [i for i, name in enumerate(transform.random) if name in used]
+        transform = g.transform
+        if not transform.is_continuous:
+            raise InputError(
+                f"Dimension reduction needs continuous variables, and {transform.discrete[0]!r} "
+                'is discrete. Use method="auto" or "active_kriging".'
+            )
+        # A field's modes are standard normal
+        self._marginals = [transform.marginals.get(name, Normal(0, 1)) for name in transform.random]
+        self._axes = np.flatnonzero(g.active).tolist()
         self._centre = np.array([_centre(marginal) for marginal in self._marginals])
         self._nodes = {i: np.empty(0) for i in self._axes}
         self.lost = np.empty((0, g.dim))  # points of the cuts at which the model was invalid
@@ -97,8 +104,7 @@ class Additive(Surrogate):
     def moments(self) -> Moments:
         """By quadrature where the cuts are independent, since cumulants then add; else by Sobol."""
         g = self.g
-        point = np.linspace(1, 2, g.dim)
-        if len(self._base) > 1 or not np.allclose(g.transform.to_z(point), point):
+        if len(self._base) > 1 or not g.evaluator.problem.is_independent:
             size = 2 ** min(18, int(math.log2(8e6 / g.dim)))
             return moments_of(g.join(self.values(sobol_normals(g.dim, size, g.rng))))
         cuts = [moments_of(table[0], np.exp(-(GRID**2) / 2)) for table in self._tables.values()]
