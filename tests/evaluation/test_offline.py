@@ -128,6 +128,12 @@ def test_a_spreadsheet_that_puts_each_line_in_one_cell(path):
     assert until_done(lambda: analyze(rf.OfflineModel(path)), work)[0].pf == DIRECT.pf
 
 
+def test_a_new_table_with_decimal_commas_and_no_exponents(path):
+    pending(path, R_AND_S | {"t": 1.25e-7}, decimal=",")
+    header, first, *_ = path.read_text().splitlines()
+    assert header == "id;R;S;t;g" and first.endswith(";0,000000125;") and "." not in first
+
+
 def test_a_header_that_was_sorted_in_among_the_rows(path):
     pending(path)
     fill(path)

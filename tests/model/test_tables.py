@@ -224,6 +224,13 @@ def test_formulas_filled_down_past_the_data(file):
         assert rf.read_samples(file(contents), "x").tolist() == [4, 1]
 
 
+def test_a_row_of_units_that_are_not_known(file):
+    contents = CLEAN.replace("\na,", "\n,Lastwechsel\na,")
+    assert rf.read_samples(file(contents), "strength").tolist() == VALUES
+    with pytest.raises(rf.InputError, match=r"row 2.*'broken'"):
+        rf.read_samples(file(contents.replace("Lastwechsel", "broken")), "strength")
+
+
 def test_a_calculated_zero_is_a_number_unless_every_formula_is_zero(file):
     def saved_again(*cells):
         rows = [["x"], *([cell] for cell in cells)]

@@ -166,7 +166,9 @@ class Worklist:
             cells: list[Cell] = [""] * len(self._table.header.cells)
             for heading, cell in zip([ID, *self.names], [name, *point.tolist()], strict=True):
                 cells[self._columns[heading]] = cell
-            rows.append([",".join(map(str, cells))] if self._is_folded else cells)
+            if self._is_folded:
+                cells = [",".join(writing.as_text(cell, ".") for cell in cells)]
+            rows.append(cells)
         if is_workbook(self._start):
             return writing.workbook_with(self._start, self._table.grid.part, rows)
         return writing.text_with(self._start, self._table.grid, rows, self._decimal_mark())
@@ -204,7 +206,8 @@ def _unfolded(rows: Sequence[Row], headings: Sequence[str], n_responses: int) ->
 
 
 def _likely_cause(cell: Cell, exact: float) -> str:
-    digits, meant = (re.sub(r"\D", "", str(value)).lstrip("0")[:9] for value in (cell, exact))
+    texts = (writing.as_text(value, ".") for value in (cell, exact))
+    digits, meant = (re.sub(r"\D", "", text).lstrip("0")[:9] for text in texts)
     if len(digits) == 9 and digits == meant and is_number(cell):
         return (
             "A spreadsheet may have taken its decimal point for a thousands separator: a table "

@@ -7,6 +7,8 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from ...errors import InputError
 from ...model.tables.grid import Grid
 from ...model.tables.numbers import Cell, is_number
@@ -61,11 +63,17 @@ def text_with(data: bytes, grid: Grid, rows: Sequence[Sequence[Cell]], decimal: 
     new.write("" if old.endswith(("\n", "\r")) else ending)
     writer = csv.writer(new, delimiter=grid.delimiter or ",", lineterminator=ending)
     for row in rows:
-        writer.writerow(
-            cell if isinstance(cell, str) else repr(cell).removesuffix(".0").replace(".", decimal)
-            for cell in row
-        )
+        writer.writerow(as_text(cell, decimal) for cell in row)
     return data + new.getvalue().encode(grid.encoding)
+
+
+def as_text(cell: Cell, decimal: str) -> str:
+    if isinstance(cell, str):
+        return cell
+    # Excel shows a number that came with an exponent to three digits, and saves what it shows
+    in_full = 1e-20 < abs(cell) < 1e20 or cell == 0
+    text = np.format_float_positional(cell, trim="-") if in_full else repr(cell)
+    return text.replace(".", decimal)
 
 
 def workbook_with(data: bytes, part: str, rows: Sequence[Sequence[Cell]]) -> bytes:

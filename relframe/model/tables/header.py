@@ -94,9 +94,13 @@ def _gives_units(row: Row, below: Sequence[Row]) -> bool:
     pairs = list(zip(row.cells, below[0].cells, strict=False))
     if any(_numbered_alike(cell, datum) for cell, datum in pairs):
         return False
-    return any(is_unit(cell) and is_number(datum) for cell, datum in pairs) or (
-        only_units and any(map(is_unit, row.cells))
-    )
+    over_numbers = [str(cell) for cell, datum in pairs if cell != "" and is_number(datum)]
+    if any(map(is_unit, over_numbers)) or (only_units and any(map(is_unit, row.cells))):
+        return True
+    # Words that we do not know are units too, if they have no specimen's name beside them
+    is_nameless = row[0] == "" and below[0][0] != ""
+    is_spoilt = any(_SPOILT_VALUE.fullmatch(cell[:100]) for cell in over_numbers)
+    return is_nameless and bool(over_numbers) and not is_spoilt
 
 
 def _only_units(row: Row, above: Row) -> bool:

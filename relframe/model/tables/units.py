@@ -20,7 +20,7 @@ _LENGTHS = {
     r"ft|feet": 0.3048,
 }
 _SYMBOL = (
-    r"[GMkhdcmμun]?(?:Pa|Nm|N|m|g|s|Hz|J|W|V|A|K|bar|rad|ε|strain)"
+    r"[GMkhdcmμun]?(?:Pa|Nmm|Nm|N|m|g|s|Hz|J|W|V|A|K|bar|rad|ε|strain)"
     r"|(?i:[gmk]pa|[mk]nm?|kgf?|tf?|tonnes?|[km]?[pk]si|psf|lbf?s?|kips?|h|hrs?|hours?|min|sec"
     r"|d|days?|yrs?|years?|cycles?|rpm|deg[cf]?|ppm|h[bv]\d*|hr[bc]|%|‰|°[cf]?|"
     + "|".join(_LENGTHS)
