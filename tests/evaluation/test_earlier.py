@@ -222,6 +222,8 @@ def test_a_faulty_source_is_refused_before_any_run(runs, complaint):
     assert model.points == 0
 
 
-def test_an_offline_models_own_table_is_refused(tmp_path):
+@pytest.mark.parametrize("name", ["runs.csv", "runs.db"])
+def test_an_offline_models_own_table_or_journal_is_refused(tmp_path, name):
+    problem = r_minus_s(rf.OfflineModel(tmp_path / "runs.csv"))
     with pytest.raises(rf.InputError, match="a copy"):
-        start(r_minus_s(rf.OfflineModel(tmp_path / "runs.csv")), tmp_path / "runs.csv")
+        start(problem, tmp_path / name, journal=tmp_path / "runs.db")

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from ...model.tables.names import first_few
 from .screening import Screening
 from .sources import RunTable
 
@@ -37,7 +38,7 @@ def note(table: RunTable, rows: Screening, repeated: int, extra_columns: Sequenc
         text += f" Left out: {'; '.join(left_out)}."
     extra = [table.headings[k] for k in extra_columns if table.headings[k]]
     if extra and found["used"]:
-        text += f" Columns passed over: {_few(extra)}."
+        text += f" Columns passed over: {first_few(extra)}."
     return text
 
 
@@ -55,10 +56,6 @@ def cautions(table: RunTable, rows: Screening) -> list[str]:
 
 def _examples(table: RunTable, rows: Screening, reason: str) -> str:
     if reason == "other_constants":
-        return f" ({_few(rows.other_constants)})"
-    numbers = [str(number) for number in table.row_numbers[rows.reasons == reason][:6]]
-    return f" (row{'s' * (len(numbers) > 1)} {_few(numbers)})" if numbers else ""
-
-
-def _few(items: list[str]) -> str:
-    return ", ".join(items[:5] + ["..."] * (len(items) > 5))
+        return f" ({first_few(rows.other_constants)})"
+    numbers = table.row_numbers[rows.reasons == reason].tolist()
+    return f" (row{'s' * (len(numbers) > 1)} {first_few(numbers)})" if numbers else ""

@@ -45,15 +45,17 @@ class EarlierRuns:
 
     def __init__(self, source: Any, problem: Problem, journal: FilePath | None = None) -> None:
         model = problem.limit_state
-        if isinstance(model, OfflineModel) and _is_same_file(source, model.path):
+        self._is_own_journal = _is_same_file(source, journal)
+        if isinstance(model, OfflineModel) and (
+            self._is_own_journal or _is_same_file(source, model.path)
+        ):
             raise InputError(
-                "runs= cannot be the OfflineModel's own table: as that grows, the analysis would "
-                "start afresh each time. Give runs= a copy of it."
+                "runs= cannot be an OfflineModel's own table or journal: as that grows, the "
+                "analysis would start afresh each time. Give runs= a copy of it."
             )
         self._taken = set(problem.arguments)
         varying = {problem.transform.names[k] for k in problem.transform.columns}
         required = [name for name in problem.arguments if name in varying]
-        self._is_own_journal = _is_same_file(source, journal)
         if self._is_own_journal and not (os.path.isfile(source) and os.path.getsize(source)):
             source = dict.fromkeys(required, ())  # this analysis is about to begin it
         self._table = read_runs(source, required, problem.layout)

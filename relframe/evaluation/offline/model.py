@@ -14,6 +14,7 @@ from ...arrays import Array
 from ...errors import InputError, RunsPending
 from ...model.layout import SINGLE_RESPONSE, Layout, element
 from ...model.problem import Problem
+from ...model.tables.names import first_few
 from ...model.tables.rounding import spreads
 from ...results.storage import FilePath
 from . import files
@@ -125,18 +126,18 @@ class OfflineModel:
         ids = [*waiting, *added]
         text = (
             f"{len(ids):,} run{' is' if len(ids) == 1 else 's are'} pending in {self.path} "
-            f"({len(added):,} new): {_few(ids)}. Fill in {_few(self.responses)} for each, or write "
-            '"failed", then save the table and run the driver again.'
+            f"({len(added):,} new): {first_few(ids)}. Fill in {first_few(self.responses)} for "
+            'each, or write "failed", then save the table and run the driver again.'
         )
         if added and strays:
-            text += f" Rows without an id of ours do not count: {_few(list(map(str, strays)))}."
+            text += f" Rows without an id of ours do not count: {first_few(strays)}."
         workbook = self.path.with_suffix(".xlsx")
         if waiting and workbook != self.path and workbook.is_file():
             text += f" If your results are in {workbook.name}, give OfflineModel that file."
         return text
 
     def __repr__(self) -> str:
-        return f"OfflineModel({self.path.name!r}, responses=[{_few(self.responses)}])"
+        return f"OfflineModel({self.path.name!r}, responses=[{first_few(self.responses)}])"
 
 
 def _response_names(given: Any) -> tuple[str, ...]:
@@ -163,7 +164,3 @@ def _check_distinct(columns: Sequence[str]) -> None:
             f"An OfflineModel's table would have {count} columns named {name!r}. It has one for "
             f"the {ID}, each variable and each response, so give these different names."
         )
-
-
-def _few(names: Sequence[str]) -> str:
-    return ", ".join([*names[:4], *["..."] * (len(names) > 4)])

@@ -99,7 +99,7 @@ def _gives_units(row: Row, below: Sequence[Row]) -> bool:
         return True
     # Words that we do not know are units too, if they have no specimen's name beside them
     is_nameless = row[0] == "" and below[0][0] != ""
-    is_spoilt = any(_SPOILT_VALUE.fullmatch(cell[:100]) for cell in over_numbers)
+    is_spoilt = any(_SPOILT_VALUE.fullmatch(c[:100]) for c in over_numbers if c not in _NO_UNIT)
     return is_nameless and bool(over_numbers) and not is_spoilt
 
 

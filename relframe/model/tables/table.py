@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...errors import InputError, unknown_name
 from .grid import Grid, Row, Unsettled
 from .header import locate
-from .names import LONGEST_NAME, Names
+from .names import LONGEST_NAME, Names, first_few
 from .numbers import Cell, is_number, only_mark, parse, split_sign
 from .units import unit_in
 from .workbook import NOT_CALCULATED, is_uncalculated
@@ -220,16 +220,13 @@ def columns_named(
     found = Names(headings).of_each(list(dict.fromkeys([*required, *optional])))
     missing = [name for name in required if name not in found]
     if missing:
-        present = _listed(list(filter(None, headings))) or "not named"
-        raise NoSuchColumn(f"it has no column for {_listed(missing)}. Its columns are {present}.")
+        present = first_few([repr(heading) for heading in headings if heading], 12) or "not named"
+        absent = first_few([repr(name) for name in missing], 12)
+        raise NoSuchColumn(f"it has no column for {absent}. Its columns are {present}.")
     for name, columns in found.items():
         if len(columns) > 1:
             raise InputError(f"{len(columns)} columns are named {name!r}. Rename all but one.")
     return {name: columns[0] for name, columns in found.items()}
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join([*map(repr, names[:12]), *["..."] * (len(names) > 12)])
 
 
 def _shifted(row: Row) -> InputError:
