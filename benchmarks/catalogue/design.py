@@ -1,4 +1,4 @@
-"""Design problems with known optima: Lim and others (2014), and two classics."""
+"""Small design problems with known optima: Lim and others (2014), and two classics."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -50,7 +50,13 @@ def difference(x1, x2):
 
 
 _95 = {"reliability": 0.95}
-D1_FIXED = DesignCase(two_variables(0.5), difference, _95, (6.0112, 3.3131), (6.0193, 3.2911))
-D1_TABLE = DesignCase(two_variables(PLATE), difference, _95, (6.3067, 2.8317), (6.3180, 2.8096))
-D2 = DesignCase(two_variables(0.3), lambda x1, x2: x1 + x2, {"beta": 3}, (3.4391, 3.2866))
-D3 = DesignCase(column(), lambda b, h: b * h, {"beta": 2.5}, (8.668, 25))
+FIXED_TOLERANCE = DesignCase(
+    two_variables(0.5), difference, _95, (6.0112, 3.3131), (6.0193, 3.2911)
+)
+TABLE_TOLERANCE = DesignCase(
+    two_variables(PLATE), difference, _95, (6.3067, 2.8317), (6.3180, 2.8096)
+)
+LEAST_SUM = DesignCase(two_variables(0.3), lambda x1, x2: x1 + x2, {"beta": 3}, (3.4391, 3.2866))
+LIGHTEST_COLUMN = DesignCase(column(), lambda b, h: b * h, {"beta": 2.5}, (8.668, 25))
+
+D1_FIXED, D1_TABLE, D2, D3 = FIXED_TOLERANCE, TABLE_TOLERANCE, LEAST_SUM, LIGHTEST_COLUMN

@@ -1,3 +1,7 @@
-"""Design optimization under reliability constraints. Importing a method registers it."""
+"""Design optimization under reliability constraints.
 
-from . import aic, first_order, kriging, sampling  # noqa: F401
+`methods/` has one method a file. Each hands its view of the reliability constraints, from
+`linearised/` or `sampled/`, to the cycles of `optimization/`.
+"""
+
+from . import methods  # noqa: F401

@@ -8,15 +8,14 @@ from scipy import special
 
 from ..arrays import Array
 from ..errors import BudgetExhausted, InputError, NotConverged
-from ..model.distribution import Distribution
-from ..model.nataf import Nataf
 from ..model.tolerance import ToleranceTable
+from ..model.transform import Transform
 from ..registry import Plugin
-from ..reliability.verdict import scarce_data_note, verdict_fields
+from ..reliability.verdict import scarce_data_note, some, verdict_fields
 from ..results.design_result import DesignHistory, DesignResult, Verified
+from ..results.inputs import Inputs
 from ..results.layout import format_probability
-from ..results.record import Inputs
-from .space import derivatives
+from .space import DesignSpace, derivatives
 from .task import DesignTask, Infeasible, Optimum
 from .verification import verify
 
@@ -44,22 +43,19 @@ def solve_design(
         try:
             _add_checks(task, optimum, samples, fields)
         except BudgetExhausted:
-            cautions.append("max_evals ran out before the optimum was fully checked.")
+            cautions.append(f"{evaluator.budget.binding} ran out before the optimum was checked.")
         cautions += _shortfalls(task, fields)
-        if not samples:
+        if not fields["verified"] and not samples:
             message += " To check them by independent sampling, give verify=True."
     except NotConverged as failure:
         converged, message, fields = False, str(failure), _without_optimum(task, failure)
-    if np.any(task.targets < 0):
-        cautions.append("A target lets failure be likelier than not. Reliability is 1 - pf.")
-    if problem.system:
-        cautions.append("optimize holds each response to its own target, and not the system.")
-    cautions += scarce_data_note(problem)
+    cautions += [*_doubtful_targets(task, fields), *scarce_data_note(problem)]
     return DesignResult(
         method=name,
         inputs=inputs,
         bounds={variable: design.bounds for variable, design in problem.designs.items()},
-        target=_by_response(task, special.ndtr(task.targets)),
+        target=_targets(task),
+        steps=tuple(task.steps),
         history=_history(task),
         **verdict_fields(evaluator, evaluator.cost, converged, message, cautions),
         **fields,
@@ -69,27 +65,60 @@ def solve_design(
 def _at_optimum(task: DesignTask, optimum: Optimum) -> dict[str, Any]:
     space, s = task.space, np.asarray(optimum.s, dtype=float)
     betas = np.asarray(optimum.betas(space.transform(s)), dtype=float)
-    missed = [n for n, b, t in zip(task.names, betas, task.targets, strict=True) if not b > t - 0.1]
+    margins = _by_response(task, betas - task.required)
+    missed = [name for name, margin in margins.items() if not margin > -0.1]
     if missed:  # whatever the method claims
         raise NotConverged(
-            f"The method ended at a design that misses the target of {', '.join(missed)}."
+            f"The method ended at a design that misses the target of {some(missed)}."
         )
     if task.path and np.array_equal(task.path[-1][0], s):
         task.path.pop()
     task.record(s, betas)
-    slack = space.rules(s) / np.maximum(np.linalg.norm(derivatives(space.rules, s), axis=1), 1e-300)
-    active = [n for n, b, t in zip(task.names, betas, task.targets, strict=True) if b < t + ACTIVE]
+    active = [name for name, margin in margins.items() if margin < ACTIVE]
     return {
-        "design": space.design(s),
-        "std": _deviations(task, space.transform(s)),
-        "objective": space.objective(s),
+        "design": space.problem.layout.gather(space.design(s)),
+        "std": space.problem.layout.gather(_deviations(task, space.transform(s))),
+        "objective": space.objective(s, betas[-1]),
         "beta": _by_response(task, betas),
         "reliability": _by_response(task, special.ndtr(betas)),
-        "active": (
-            *active,
-            *(n for n, left in zip(space.rule_names, slack, strict=True) if left < 1e-3),
-        ),
+        "active": (*active, *_active_rules(space, s, betas[-1])),
+        "verified": optimum.verified,
     }
+
+
+def _active_rules(space: DesignSpace, s: Array, beta: float) -> list[str]:
+    """Those that a very small change of the design, or of the system's beta, would break."""
+    rates = np.linalg.norm(derivatives(lambda t: space.rules(t, beta), s), axis=1)
+    worst = np.minimum(space.rules(s, beta - ACTIVE), space.rules(s, beta + ACTIVE))
+    return [
+        name for name, active in zip(space.rule_names, worst <= 1e-3 * rates, strict=True) if active
+    ]
+
+
+def _targets(task: DesignTask) -> dict[str, float]:
+    """The reliabilities that the driver asked for."""
+    targets = _by_response(task, special.ndtr(task.required))
+    if task.system is not None and task.asked.system is None:
+        del targets[task.names[-1]]
+    return targets
+
+
+def _doubtful_targets(task: DesignTask, fields: dict[str, Any]) -> list[str]:
+    cautions = []
+    if np.any(task.required < 0):
+        cautions.append("A target lets failure be likelier than not. Reliability is 1 - pf.")
+    if task.space.problem.system and task.system is None and task.names:
+        cautions.append(
+            "optimize holds each response to its own target, and not the system. For that, give "
+            "system_beta."
+        )
+    held_back = {*fields["active"], *fields.get("infeasible", ())} - _targets(task).keys()
+    if task.system is not None and task.names[-1] in held_back:
+        cautions.append(
+            "Without a target, only designs with pf up to 0.5 are considered, and that limit was "
+            "reached. Check what failure costs in the objective."
+        )
+    return cautions
 
 
 def _add_checks(
@@ -99,7 +128,7 @@ def _add_checks(
     stepped = None
     if any(isinstance(design.std, ToleranceTable) for design in problem.designs.values()):
         stepped = problem.at(fields["design"], stepped=True).transform
-        fields["stepped_std"] = _deviations(task, stepped)
+        fields["stepped_std"] = problem.layout.gather(_deviations(task, stepped))
         fields["stepped_reliability"] = _by_response(task, special.ndtr(optimum.betas(stepped)))
     if samples:
         fields["verified"] = verify(task, task.space.transform(optimum.s), optimum.density, count)
@@ -108,20 +137,20 @@ def _add_checks(
 
 
 def _shortfalls(task: DesignTask, fields: dict[str, Any]) -> list[str]:
-    target = _by_response(task, special.ndtr(task.targets))
+    target = _by_response(task, special.ndtr(task.required))
 
-    def misses(checked: dict[str, Verified]) -> dict[str, float]:
-        return {n: v.reliability for n, v in checked.items() if v.missed}
+    def misses(checked: dict[str, Verified] | None) -> dict[str, float]:
+        return {n: v.reliability for n, v in (checked or {}).items() if v.missed}
 
     stepped = {
         n: r
         for n, r in fields.get("stepped_reliability", {}).items()
-        if 1 - r > 1.02 * (1 - target[n])
+        if 1 - r > 1.02 * (1 - min(target[n], fields["reliability"][n]))
     }
     found = {
-        "Sampling shows that the design misses its target": misses(fields.get("verified", {})),
+        "Sampling shows that the design misses its target": misses(fields["verified"]),
         "At the table's real, stepped tolerances the design misses its target": stepped
-        | misses(fields.get("stepped_verified", {})),
+        | misses(fields.get("stepped_verified")),
     }
     return [
         f"{what}: "
@@ -136,10 +165,11 @@ def _shortfalls(task: DesignTask, fields: dict[str, Any]) -> list[str]:
 
 
 def _without_optimum(task: DesignTask, failure: NotConverged) -> dict[str, Any]:
-    unknown = dict.fromkeys(task.space.problem.designs, math.nan)
+    problem = task.space.problem
+    unknown = dict.fromkeys(problem.designs, math.nan)
     return {
-        "design": unknown,
-        "std": dict(unknown),
+        "design": problem.layout.gather(unknown),
+        "std": problem.layout.gather(unknown),
         "objective": math.nan,
         "beta": dict.fromkeys(task.names, math.nan),
         "reliability": dict.fromkeys(task.names, math.nan),
@@ -148,8 +178,8 @@ def _without_optimum(task: DesignTask, failure: NotConverged) -> dict[str, Any]:
     }
 
 
-def _deviations(task: DesignTask, transform: Nataf) -> dict[str, float]:
-    marginals: dict[str, Distribution] = transform.marginals
+def _deviations(task: DesignTask, transform: Transform) -> dict[str, float]:
+    marginals = transform.marginals
     return {
         n: float(marginals[n].std) if n in marginals else 0.0 for n in task.space.problem.designs
     }
@@ -172,7 +202,7 @@ def _history(task: DesignTask) -> DesignHistory:
         std=table(
             [list(_deviations(task, space.transform(s)).values()) for s, _ in task.path], count
         ),
-        objective=np.array([space.objective(s) for s, _ in task.path]),
+        objective=np.array([space.objective(s, betas[-1]) for s, betas in task.path]),
         beta=table([betas for _, betas in task.path], len(task.names)),
         x=points.x,
         g=points.g,

@@ -5,24 +5,44 @@ parameters. It may raise `NotConverged` to give up with a reason.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .. import checks
 from ..arrays import Array
-from ..errors import InputError, NotConverged, unknown_name
+from ..errors import InputError, NotConverged
 from ..evaluation.evaluator import Evaluator
-from ..model.nataf import Nataf
-from ..registry import Registry
+from ..evaluation.limit_state import LimitState
+from ..model.system import System, build_system
+from ..model.transform import Transform
+from ..registry import F, Registry
 from ..reliability.sampling.mixture import Mixture
-from .space import DesignSpace
+from ..reliability.verdict import some
+from ..results.design_result import Verified
+from ..results.steps import Step
+from .space import TYPICAL_BETA, DesignSpace
+from .targets import Targets
 
 DESIGN_METHODS = Registry("design_method")
 register_design_method = DESIGN_METHODS.register
+
+# Where the system's beta is free, it stays above this. Lower down pf levels off at 1, and the
+# cheapest design, which is sure to fail, would pass for an optimum.
+LEAST_FREE_BETA = 0.0
+
+
+def takes_system(method: F) -> F:
+    """Marks a method that serves `system_beta`, and objectives that take `pf` or `beta`."""
+    method.takes_system = True  # type: ignore[attr-defined]
+    return method
+
+
+def needs_gradients(method: F) -> F:
+    """Marks a method that cannot take discrete variables."""
+    method.needs_gradients = True  # type: ignore[attr-defined]
+    return method
 
 
 class Infeasible(NotConverged):
@@ -31,7 +51,7 @@ class Infeasible(NotConverged):
     def __init__(self, names: list[str]) -> None:
         together = " together" * (len(names) > 1)
         super().__init__(
-            f"Infeasible: no design was found that meets {', '.join(names)}{together}. Widen the "
+            f"Infeasible: no design was found that meets {some(names)}{together}. Widen the "
             "bounds, lower the targets, or reduce the scatter."
         )
         self.names = names
@@ -46,86 +66,112 @@ class Optimum:
     s
         The design, in the unit box of `task.space`.
     betas
-        Gives each response's beta under a transform: this design's, or one close to it.
+        Gives each constraint's beta under a transform: this design's, or one close to it.
     density
         An importance density in u-space that finds the failures, for `verify`.
+    verified
+        By constraint, what the method's own check on the model found, if it made one.
     """
 
     s: Array
-    betas: Callable[[Nataf], Array]
+    betas: Callable[[Transform], Array]
     message: str = "Converged."
     cautions: list[str] = field(default_factory=list)
     density: Mixture | None = None
+    verified: dict[str, Verified] | None = None
 
 
 class DesignTask:
-    """Minimise `space.objective(s)` while each response reaches its target beta.
+    """Minimise `space.objective(s)` while each constraint reaches its target beta.
 
     Attributes
     ----------
     names, targets
-        The responses that are constraints, and their betas.
+        The reliability constraints and their betas: the responses that have a target, and then
+        the system if there is one. Where the objective or a deterministic constraint takes the
+        system's reliability, its entry in `targets` follows the design's own beta.
+    required
+        The least beta that each may have.
+    columns
+        Where the responses among `names` stand in the model's output.
+    system
+        What joins the model's responses, if the design depends on that.
     path
         What `record` has been told: each design, with the betas as they were known there.
+    steps
+        What `finish_step` has been told.
     """
 
-    def __init__(self, space: DesignSpace, evaluator: Evaluator, targets: Any) -> None:
+    def __init__(self, space: DesignSpace, evaluator: Evaluator, targets: Targets) -> None:
         self.space = space
         self.evaluator = evaluator
         self.rng = evaluator.rng
         self.dim = space.problem.transform.dim
+        self.asked = targets
         self.names: list[str] = []
         self.targets = np.empty(0)
+        self.required = np.empty(0)
         self.columns: list[int] = []
+        self.system: System | None = None
         self.path: list[tuple[Array, Array]] = []
-        self._given = targets
+        self.steps: list[Step] = []
 
     def begin(self) -> None:
         """Run the model at the start, to learn its responses."""
         x = self.space.transform(self.space.start).to_x(np.zeros((1, self.dim)))
         if np.isnan(self.evaluator(x)).any():
             raise NotConverged("The model is invalid at the starting design. Start from another.")
-        responses, given = self.evaluator.responses, self._given
-        by_name = given if isinstance(given, Mapping) else dict.fromkeys(responses, given)
-        for name in by_name:
-            if name not in responses:
-                raise unknown_name("response", name, responses)
-        for name in set(responses) - set(by_name):
-            raise InputError(f"Response {name!r} has no target. To leave it free, give it None.")
-        self.names = [name for name in responses if by_name[name] is not None]
-        self.targets = np.array([by_name[name] for name in self.names])
-        self.columns = [responses.index(name) for name in self.names]
+        responses = self.evaluator.responses
+        joined = self.asked.system is not None or self.space.takes_reliability
+        targets = self.asked.by_response(responses, complete=not joined)
+        self.columns = [k for k, name in enumerate(responses) if name in targets]
+        if joined:
+            self.system = self._system_of(responses)
+            name = "system (all responses)" if "system" in responses else "system"
+            targets[name] = LEAST_FREE_BETA if self.asked.system is None else self.asked.system
+        self.names = list(targets)
+        self.required = np.array(list(targets.values()))
+        self.targets = self.required.copy()
+        if self.space.takes_reliability:
+            self.targets[-1] = max(self.targets[-1], TYPICAL_BETA)
 
-    def responses(self, transform: Nataf, u: Array) -> Array:
+    def _system_of(self, responses: Sequence[str]) -> System:
+        if self.space.problem.system is None and len(responses) > 1:
+            raise InputError(
+                f"The model gives several responses ({some(list(responses))}), so system_beta, pf "
+                'and beta need to know how they are joined. Give Problem(system="series"), say.'
+            )
+        return build_system(self.space.problem.system, responses)
+
+    @property
+    def used_columns(self) -> list[int]:
+        """The model's responses on which some constraint rests."""
+        return sorted({*self.columns, *(self.system.members if self.system else ())})
+
+    def responses(self, transform: Transform, u: Array) -> Array:
         """A column for each constraint at rows of u, safe where positive; NaN if invalid."""
-        with np.errstate(over="ignore"):
-            x = transform.to_x(u)
-        return self.evaluator(x, tolerant=True)[:, self.columns]
+        return self.constraints_of(self.run(transform, u))
+
+    def run(self, transform: Transform, u: Array) -> Array:
+        """A column for every response of the model, at rows of u."""
+        return LimitState(self.evaluator, transform=transform).all_responses(u)
+
+    def constraints_of(self, values: Array, scales: Array | float = 1.0) -> Array:
+        """The constraints' columns from the model's. The system joins them over their `scales`."""
+        own = values[:, self.columns]
+        if self.system is None:
+            return own
+        return np.column_stack([own, self.system.join(values / scales)])
 
     def record(self, s: Array, betas: Array) -> None:
         """Note an iteration, for the history."""
         self.path.append((s.copy(), np.array(betas, dtype=float)))
-        self.evaluator.progress.status = f"objective {self.space.objective(s):.6g}"
+        self.evaluator.progress.status = f"objective {self.space.objective(s, betas[-1]):.6g}"
 
-
-def read_targets(beta: Any, reliability: Any) -> float | dict[str, float | None]:
-    """The targets as betas."""
-    if (beta is None) == (reliability is None):
-        raise InputError("optimize needs a target: give either beta or reliability.")
-
-    def as_beta(value: Any) -> float:
-        if beta is None:
-            return float(special.ndtri(checks.fraction("reliability", value)))
-        if not abs(checks.finite("beta", value)) <= 30:
-            raise InputError(f"beta must lie between -30 and 30, not {value}.")
-        return float(value)
-
-    given = reliability if beta is None else beta
-    if not isinstance(given, Mapping):
-        return as_beta(given)
-    if all(value is None for value in given.values()):
-        raise InputError("optimize needs a target for at least one response.")
-    return {name: None if value is None else as_beta(value) for name, value in given.items()}
+    def finish_step(self, name: str, reason: str) -> None:
+        """Note a stage of the method. It is charged with all the runs since the last one."""
+        spent = self.evaluator.cost.n_evals - sum(step.n_evals for step in self.steps)
+        self.steps.append(Step(name, reason, spent))
 
 
 def beta_of(pf: Array) -> Array:

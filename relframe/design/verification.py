@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy import special
 
-from ..model.nataf import Nataf
+from ..model.transform import Transform
 from ..reliability.sampling.intervals import binomial_interval, log_interval
 from ..reliability.sampling.mixture import Mixture
 from ..results.design_result import Verified
-from .clouds import guarded
+from .sampled.densities import guarded
 from .task import DesignTask
 
 BATCH = 4096
@@ -19,23 +19,24 @@ MOST_SAMPLES = 200_000
 
 
 def verify(
-    task: DesignTask, transform: Nataf, density: Mixture | None, samples: int | None
+    task: DesignTask, transform: Transform, density: Mixture | None, samples: int | None
 ) -> dict[str, Verified]:
     """Each constraint's reliability, with invalid runs as failures.
 
     Without `samples`, it goes on until each deviation is 3 % of pf or of its target.
     """
-    mixture, allowed = guarded(density, task), special.ndtr(-task.targets)
+    mixture = guarded(density, task.dim, task.targets.max())
+    allowed = special.ndtr(-task.targets)
     limit = max(int(min(samples or MOST_SAMPLES, task.evaluator.remaining)), 1)
     size, sums, plain_weight = 0, np.zeros((2, len(task.names))), mixture.weights[0]
     while size < limit:
-        u = mixture.draw(min(BATCH, limit - size), task.rng)
+        u = mixture.draw(max(task.evaluator.affordable(min(BATCH, limit - size)), 1), task.rng)
         terms = mixture.ratio(u)[:, None] * ~(task.responses(transform, u) > 0)
         sums += terms.sum(axis=0), (terms**2).sum(axis=0)
         size += len(u)
         pf = np.minimum(sums[0] / size, 1)
         std = np.sqrt(np.maximum(sums[1] / size - (sums[0] / size) ** 2, 0) / size)
-        excess = pf - 1.005 * allowed
+        excess = pf - 1.005 * special.ndtr(-task.required)
         borderline = (excess > 1.5 * std) & (excess < SURE * std) & (size < 8 * BATCH)
         if not (samples or borderline.any() or np.any(std > TARGET_COV * np.maximum(pf, allowed))):
             break

@@ -6,8 +6,10 @@ from typing import Any
 from .. import checks
 from ..design.assembly import solve_design
 from ..design.space import DesignSpace
-from ..design.task import DESIGN_METHODS, DesignTask, read_targets
-from ..evaluation.lifecycle import RUN_OPTIONS, finish_run, start_run
+from ..design.targets import Targets
+from ..design.task import DESIGN_METHODS, DesignTask
+from ..errors import InputError
+from ..evaluation.lifecycle import RUN_OPTIONS, RunOptions, finish_run, start_run
 from ..model.problem import Problem
 from ..registry import Plugin
 from ..results.design_result import DesignResult
@@ -18,28 +20,32 @@ from .arguments import require_problem, take_run_options
 def optimize(
     problem: Problem,
     objective: Callable[..., float],
-    beta: float | Mapping[str, float | None] | None = None,
-    reliability: float | Mapping[str, float | None] | None = None,
+    beta: float | Mapping[str, Any] | None = None,
+    reliability: float | Mapping[str, Any] | None = None,
     method: str | Plugin = "sora",
     constraints: Any = None,
     *,
+    system_beta: float | None = None,
     verify: bool | int = False,
     **options: Any,
 ) -> DesignResult:
-    """The design of least `objective` at which every response reaches its target reliability.
+    """The design of least `objective` that reaches its target reliabilities.
 
     Parameters
     ----------
     objective
         A cheap function, called by keyword with the design variables and constants that it names.
+        It may also name `pf` or `beta`, the design's own, and then no target is needed.
     beta, reliability
         The target: one number for all responses, or a dict by response. Each response is safe when
-        it is positive. None in the dict leaves a response free.
+        it is positive. An array's name covers its elements. None leaves a response free.
     method
-        "sora", "pma", "ria", "aic", "sampling" or "kriging", or a function.
+        "auto", "sora", "pma", "ria", "aic", "sampling" or "kriging", or a function.
     constraints
         Deterministic constraints, called like the objective and met when at least 0: a function,
         a list of them, or a dict by name.
+    system_beta
+        A target for the problem's `system`, alone or beside those of the responses.
     verify
         True, or a number of samples, re-checks the optimum by independent sampling.
     **options
@@ -47,15 +53,49 @@ def optimize(
     """
     require_problem(problem)
     name, function = DESIGN_METHODS.resolve(method)
-    targets = read_targets(beta, reliability)
+    targets = Targets.read(beta, reliability, system_beta)
     samples = verify if isinstance(verify, bool) else checks.count("verify", verify)
     run = take_run_options(options)
-    inputs = Inputs.of(problem, options | {"max_evals": run.max_evals, "verify": samples or None})
-    own = ["beta", "reliability", "constraints", "verify", *RUN_OPTIONS]
+    limits = {"max_evals": run.max_evals, "max_time": run.max_time}
+    inputs = Inputs.of(problem, options | limits | {"verify": samples or None})
+    own = ["beta", "reliability", "system_beta", "constraints", "verify", *RUN_OPTIONS]
     options = checks.check_options(name, function, options, own)
     space = DesignSpace(problem, objective, constraints)
+    _refuse_what_cannot_be_done(name, function, space, targets, run)
     with start_run(problem, name, run) as evaluator:
         result = solve_design(
             DesignTask(space, evaluator, targets), name, function, options, inputs, samples
         )
     return finish_run(result)
+
+
+def _refuse_what_cannot_be_done(
+    name: str, method: Plugin, space: DesignSpace, targets: Targets, run: RunOptions
+) -> None:
+    problem = space.problem
+    if targets.is_empty and not space.takes_reliability:
+        raise InputError(
+            "optimize needs a target: give either beta or reliability for at least one response, "
+            "or system_beta, or an objective or constraint that takes pf or beta."
+        )
+    if problem.given:
+        raise InputError(
+            "optimize cannot take evidence (given=), which is about a structure that exists. Fix "
+            "the design with problem.at(design), and call analyze."
+        )
+    if run.runs is not None:
+        raise InputError("optimize does not take runs=. To reuse its own runs, give journal=.")
+    if (targets.system is not None or space.takes_reliability) and not _has(method, "takes_system"):
+        feature = "a function of pf or beta" if targets.system is None else "system_beta"
+        able = [key for key, other in DESIGN_METHODS.items() if _has(other, "takes_system")]
+        raise InputError(f"{name} cannot take {feature}. Methods that can: {', '.join(able)}.")
+    if problem.transform.discrete and _has(method, "needs_gradients"):
+        able = [key for key, other in DESIGN_METHODS.items() if not _has(other, "needs_gradients")]
+        raise InputError(
+            f"{name} cannot take the discrete variable {problem.transform.discrete[0]}. Methods "
+            f"that can: {', '.join(able)}."
+        )
+
+
+def _has(method: Plugin, mark: str) -> bool:
+    return getattr(method, mark, False)

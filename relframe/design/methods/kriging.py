@@ -4,16 +4,17 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from ..arrays import Array, resample
-from ..checks import Count, Fraction
-from ..errors import InputError, NotConverged
-from ..model.nataf import Nataf
-from ..reliability.learning.assessment import SPAN
-from ..reliability.learning.surrogate import MOST_POINTS, MOST_VARIABLES
-from ..surrogates.emulator import Emulator
-from ..surrogates.selection import most_informative
-from .clouds import Clouds
-from .task import DesignTask, Infeasible, Optimum, register_design_method
+from ...arrays import Array, resample
+from ...checks import Count, Fraction
+from ...errors import InputError, NotConverged
+from ...model.transform import Transform
+from ...reliability.learning.assessment import SPAN
+from ...reliability.learning.surrogate import MOST_POINTS, MOST_VARIABLES
+from ...surrogates.emulator import Emulator
+from ...surrogates.selection import most_informative
+from ..optimization.cycles import Cycles
+from ..sampled.quantiles import SampledQuantiles
+from ..task import DesignTask, Infeasible, Optimum, register_design_method
 
 ROUGH_SAMPLES, FINAL_SAMPLES = 4096, 65_536
 
@@ -30,12 +31,16 @@ def by_kriging(task: DesignTask, *, target_error: Fraction = 0.03, batch: Count 
         Points to evaluate at a time.
     """
     model = _Surrogates(task)
-    limit = MOST_POINTS if task.evaluator.max_evals else 150 + 20 * len(model.columns)
-    s, confirmed, clouds = task.space.start, 0, Clouds(task, model.predict, ROUGH_SAMPLES)
+    limit = MOST_POINTS if task.evaluator.has_budget else 150 + 20 * len(model.columns)
+    s, confirmed, quantiles = (
+        task.space.start,
+        0,
+        SampledQuantiles(task, model.predict, ROUGH_SAMPLES),
+    )
     while True:
         model.fit()
-        s, failure = _step(task, clouds, s, thorough=confirmed > 0)
-        points, error = model.doubtful(s, clouds, max(batch, len(model.x) // 40))
+        s, failure = _step(task, quantiles, s, thorough=confirmed > 0)
+        points, error = model.doubtful(s, quantiles, max(batch, len(model.x) // 40))
         # The answer must hold while new values come in, since kriging's variance is optimistic
         confirmed = confirmed + 1 if error <= target_error else 0
         if confirmed > 2 and isinstance(failure, Infeasible):
@@ -48,27 +53,28 @@ def by_kriging(task: DesignTask, *, target_error: Fraction = 0.03, batch: Count 
                 'use method="sora".'
             )
         model.evaluate(points)
-    clouds.samples = FINAL_SAMPLES
-    clouds.forget()
-    s = clouds.outer().solve(s)
+    quantiles.samples, quantiles.tol = FINAL_SAMPLES, 2e-3
+    quantiles.forget()
+    s = Cycles(task, quantiles).solve(s)
     message = (
         f"Converged. The reliabilities are sampled on surrogates through {len(model.x)} points."
     )
-    return Optimum(s=s, betas=clouds.betas, message=message, density=clouds.density)
+    return Optimum(s=s, betas=quantiles.betas, message=message, density=quantiles.density)
 
 
 def _step(
-    task: DesignTask, clouds: Clouds, s: Array, thorough: bool
+    task: DesignTask, quantiles: SampledQuantiles, s: Array, thorough: bool
 ) -> tuple[Array, NotConverged | None]:
     """Move to the surrogates' optimum, roughly while they are rough, as one iteration."""
-    outer, failure = clouds.outer(5e-3 if thorough else 0.03), None
+    quantiles.tol = 5e-3 if thorough else 0.03
+    cycles, failure = Cycles(task, quantiles), None
     recorded = len(task.path) + 1
     try:
-        outer.solve(s)
+        cycles.solve(s)
     except NotConverged as stop:
         failure = stop
     del task.path[recorded:]
-    return outer.last, failure
+    return cycles.last, failure
 
 
 class _Surrogates:
@@ -115,7 +121,7 @@ class _Surrogates:
         valid = np.isfinite(values).all(axis=1)
         for emulator, column in zip(self._emulators, values[valid].T, strict=True):
             if self._fitted_at and valid.any():
-                emulator.check(self._inputs(x[valid]), column, leniency=0.1)
+                emulator.check(self._inputs(x[valid]), column)
         self.x, self.values = np.vstack([self.x, x[valid]]), np.vstack([self.values, values[valid]])
         self.n_invalid += int((~valid).sum())
         if self.n_invalid > 10 + len(self.x) / 2:
@@ -130,21 +136,24 @@ class _Surrogates:
         for j in np.flatnonzero(self._stale):
             self._emulators[j].fit(self._inputs(self.x), self.values[:, j], np.zeros(1))
 
-    def predict(self, transform: Nataf, u: Array) -> Array:
+    def predict(self, transform: Transform, u: Array) -> Array:
         inputs = self._inputs(transform.to_x(u))
-        return np.column_stack([emulator.value(inputs) for emulator in self._emulators])
+        values = np.zeros((len(u), len(self._task.evaluator.responses)))
+        for column, emulator in zip(self._task.columns, self._emulators, strict=True):
+            values[:, column] = emulator.value(inputs)
+        return values
 
-    def doubtful(self, s: Array, clouds: Clouds, size: int) -> tuple[Array, float]:
+    def doubtful(self, s: Array, quantiles: SampledQuantiles, size: int) -> tuple[Array, float]:
         """The points that would best settle the constraints at this design, and the worst error."""
         task, transform = self._task, self._task.space.transform(s)
-        x = transform.to_x(clouds.u)
+        x = transform.to_x(quantiles.u)
         inputs, allowed = self._inputs(x), special.ndtr(-task.targets)
         doubt, pf = np.empty((len(x), len(allowed))), np.empty(len(allowed))
         for j, emulator in enumerate(self._emulators):
             mean, std = emulator.predict(inputs)
             depth = (mean - emulator.warp(0.0)) / std
-            pf[j] = clouds.weights @ (depth <= 0)
-            doubt[:, j] = clouds.weights * special.ndtr(-np.abs(depth)) / max(pf[j], allowed[j])
+            pf[j] = quantiles.weights @ (depth <= 0)
+            doubt[:, j] = quantiles.weights * special.ndtr(-np.abs(depth)) / max(pf[j], allowed[j])
         errors = SPAN / 2 * doubt.sum(axis=0)
         # An error does not matter where the constraint is clear of its target on either side
         matters = np.abs(pf - allowed) < (2 * errors + 0.2) * np.maximum(pf, allowed)
@@ -152,7 +161,7 @@ class _Surrogates:
         weighted = doubt * errors * np.where(matters, 1, 1e-3)
         chosen = most_informative(self._emulators, inputs, weighted, size, task.rng)
         rows = [np.abs(inputs - point).sum(axis=1).argmin() for point in chosen]
-        rows = rows or resample(clouds.weights, 1, task.rng).tolist()
+        rows = rows or resample(quantiles.weights, 1, task.rng).tolist()
         return x[rows], float(errors[matters].max(initial=0))
 
     def _inputs(self, x: Array) -> Array:

@@ -5,16 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
-from ..checks import Count
-from ..errors import InputError, NotConverged
-from ..model.estimators import ESTIMATORS
-from ..model.fitting import FEWEST_SAMPLES, Candidate, candidate, family_names, rank
-from ..model.nataf import Nataf
-from ..reliability.scarce.fitted_tail import bootstrap, cdf_interval
-from .outer import SAMPLED_TOLERANCE, UNSCATTERED_MARGIN, Outer, unscattered_scale
-from .space import derivatives
-from .task import DesignTask, Optimum, beta_of, register_design_method
+from ...arrays import Array
+from ...checks import Count
+from ...errors import InputError, NotConverged
+from ...model.fitting import ESTIMATORS, FEWEST_SAMPLES, Candidate, candidate, family_names, rank
+from ...model.transform import Transform
+from ...reliability.scarce.fitted_tail import bootstrap, cdf_interval
+from ..optimization.constraints import (
+    SAMPLED_TOLERANCE,
+    UNSCATTERED_MARGIN,
+    Constraints,
+    unscattered_scale,
+)
+from ..optimization.cycles import Cycles
+from ..space import derivatives
+from ..task import DesignTask, Optimum, beta_of, register_design_method
 
 STEP = 1e-4
 FAR = 3.0  # in beta: beyond this margin a normal fit will do
@@ -41,20 +46,21 @@ def by_best_fit(
     if not names:
         raise InputError("families needs one that can be negative, such as normal or gev.")
     fits = _Fits(task, samples, names)
-    s = Outer(task, fits, SAMPLED_TOLERANCE).solve(task.space.start)
+    s = Cycles(task, fits).solve(task.space.start)
     message = f"Converged. The reliabilities are from distributions fitted to {samples:,} samples."
     return Optimum(s=s, betas=fits.betas, message=message, cautions=fits.uncertainty(s))
 
 
-class _Fits:
-    """Margins for `Outer`. Families are chosen once a cycle, to keep margins smooth within it."""
+class _Fits(Constraints):
+    """Families are chosen once a cycle, to keep margins smooth within it."""
 
     def __init__(self, task: DesignTask, samples: int, families: list[str]) -> None:
+        self.tol = SAMPLED_TOLERANCE
         self._task, self._candidates = task, families
         self._u = task.rng.standard_normal((samples, task.dim))
         self._families = ["normal"] * len(task.names)
         self._scales = np.ones(len(task.names))
-        self._values: dict[int, tuple[Nataf, Array]] = {}
+        self._values: dict[int, tuple[Transform, Array]] = {}
         self._margins: dict[bytes, Array] = {}
 
     def refresh(self, s: Array) -> Array:
@@ -87,7 +93,7 @@ class _Fits:
     def jacobian(self, s: Array) -> Array:
         return derivatives(self.margins, s, STEP)
 
-    def betas(self, transform: Nataf) -> Array:
+    def betas(self, transform: Transform) -> Array:
         values = self._sample(transform)
         pairs = zip(values.T, self._fitted(values), strict=True)
         return beta_of(
@@ -119,7 +125,7 @@ class _Fits:
 
         return list(map(fitted, values.T, self._families))
 
-    def _sample(self, transform: Nataf) -> Array:
+    def _sample(self, transform: Transform) -> Array:
         if id(transform) not in self._values:
             if len(self._values) > 2 * len(self._task.space.free) + 4:
                 del self._values[next(iter(self._values))]

@@ -1,0 +1,1 @@
+"""Reliability constraints from tangent planes at the design points, which responses share."""

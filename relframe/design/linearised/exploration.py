@@ -1,0 +1,152 @@
+"""Runs that look for failure where the known modes foresee none."""
+
+import dataclasses
+
+import numpy as np
+
+from ...arrays import Array, norm
+from ...errors import NotConverged
+from ..task import DesignTask
+from .mode import Mode, physical_margins
+from .modes import NEAR, Modes, is_alike
+from .sharing import cover
+
+SHARED_PROBE = 0.7  # probes this close in u show the same
+# A run is a surprise if it lies this far below the planes, plus this curvature's worth over its
+# distance from them. Less would spend gradients on mere curvature, and more would miss a kink.
+SURPRISE, CURVATURE = 1.0, 0.04
+MOST_FALSE_ALARMS = 2  # for each response, in one exploration
+NEGLIGIBLE = 1.2  # in beta: failure that begins this far past the target adds about 1 % to pf
+
+
+class NotPlanar(NotConverged):
+    """The model fails in a way that tangent planes cannot describe."""
+
+    def __init__(self, name: str, how: str) -> None:
+        self.reason = f"{name} {how}"
+        super().__init__(f'{self.reason}. Use method="sampling".')
+
+
+class Exploration:
+    """Looks around the present design of `modes`, and corrects them or adds to them."""
+
+    def __init__(self, task: DesignTask, modes: Modes) -> None:
+        self._task, self._modes = task, modes
+
+    def probe(self) -> bool:
+        """Look past each mode that has no gradient of its own, and opposite all. True if it finds
+        that a mode is nearer than it seemed, or finds a new one."""
+        modes, dim = self._modes, self._task.dim
+        curved = [mode for mode in modes.all if not mode.plane.is_flat]
+        if self._look_beyond([mode for mode in curved if not modes.is_fresh(mode)]):
+            return True
+        points = [np.zeros(dim), *(-mode.plane.u for mode in curved if mode.excess < 2 * NEAR)]
+        points += modes.searches.mirrors
+        if len(curved) < len(modes.all):  # it may be flat only near the median
+            points += [*(4 * np.eye(dim)), *(-4 * np.eye(dim))]
+        return self.learn_from(cover(np.array(points), [SHARED_PROBE] * len(points))[0])
+
+    def learn_from(self, u: Array, only: list[Mode] | None = None) -> bool:
+        """Run these points, and follow up those that are lower than the planes say, of all modes
+        or `only` of some. True if that adds a mode."""
+        modes, values = self._modes, self._task.run(self._modes.transform, u)
+        count = len(modes.all)
+        by_column: dict[int, list[Mode]] = {}
+        for mode in only or modes.all:
+            by_column.setdefault(mode.column, []).append(mode)
+        for column, known in by_column.items():
+            tried: list[int] = []
+            false_alarms = 0
+            while false_alarms < MOST_FALSE_ALARMS:
+                surprises = self._surprises(known, u, values[:, column])
+                if (k := next((k for k in surprises if k not in tried), None)) is None:
+                    break
+                tried.append(k)
+                if mode := self._follow_up(known, u[k], values[k, column]):
+                    known.append(mode)
+                    modes.all.append(mode)
+                else:
+                    false_alarms += 1
+        return len(modes.all) > count
+
+    def _look_beyond(self, modes: list[Mode]) -> bool:
+        """One run well past the target shows whether a mode is as far as it seems."""
+        if not modes:
+            return False
+        transform, run = self._modes.transform, self._task.run
+        radii = np.array([max(mode.need, 0) + NEAR for mode in modes])
+        points = radii[:, None] * np.array([mode.plane.alpha for mode in modes])
+        sites, served_by = cover(points, [SHARED_PROBE] * len(points))
+        values, median = run(transform, sites), run(transform, 0 * sites[:1])[0]
+        moves = transform.to_x(points) - transform.to_x(sites)[served_by]
+        nearer = []
+        for mode, radius, site, move in zip(modes, radii, served_by, moves, strict=True):
+            if mode.excess < NEAR:
+                continue
+            plane = mode.plane
+            value = values[site, mode.column] + plane.gradient @ move
+            if np.isfinite(value):
+                slope = max(plane.slope, (median[mode.column] - value) / radius)
+                gradient = plane.gradient * (slope / plane.slope)
+                mode.plane = dataclasses.replace(plane, slope=slope, gradient=gradient)
+                mode.value = value + (radius - plane.level) * slope
+            if not np.isfinite(value) or mode.excess < NEAR:
+                nearer.append(mode)
+        self._modes.renew_own(nearer)
+        return bool(nearer)
+
+    def _surprises(self, known: list[Mode], u: Array, values: Array) -> list[int]:
+        """The rows at which a response is well below all its planes, lowest first."""
+        planes = physical_margins(known, self._modes.transform, u)
+        lowest, predicted = planes.argmin(axis=1), planes.min(axis=1)
+        found = (
+            np.nan_to_num(values, nan=-np.inf) / np.array([m.plane.slope for m in known])[lowest]
+        )
+        squares = ((u - np.array([mode.plane.u for mode in known])[lowest]) ** 2).sum(axis=1)
+        unforeseen = (predicted > 0) & (predicted - found > SURPRISE + CURVATURE / 2 * squares)
+        rows = np.flatnonzero(unforeseen & (found < max(mode.need for mode in known) + 1))
+        return rows[np.argsort(found[rows])].tolist()
+
+    def _follow_up(self, known: list[Mode], u: Array, value: float) -> Mode | None:
+        """The mode that a surprise belongs to, if it is a new one."""
+        modes, column = self._modes, known[0].column
+        aim = min(mode.aim for mode in known)
+        on_boundary = not value > 0 and not self._fails(column, 0 * u)
+        if on_boundary:
+            u = self._boundary(column, u)
+        tangent = modes.derivatives.tangent(modes.transform, u)
+        mode = modes.new_mode(column, tangent, aim) if tangent.is_valid(column) else None
+        if mode is None or mode.plane.is_flat or (on_boundary and mode.beta < 0):
+            if on_boundary:
+                self._refuse_a_jump(column, u, aim)
+            return None
+        if any(is_alike(mode, other) for other in known):
+            return None
+        modes.fit_laws([mode])
+        if mode.excess < NEAR:
+            modes.renew_own([mode])
+        return None if any(is_alike(mode, other) for other in known) else mode
+
+    def _refuse_a_jump(self, column: int, u: Array, aim: float) -> None:
+        """No plane explains the failure at u. That is no matter if it is far enough out."""
+        for k in np.argsort(np.abs(u)):
+            shorter = np.where(np.arange(len(u)) == k, 0.0, u)
+            if self._fails(column, shorter):
+                u = shorter
+        if (distance := norm(self._boundary(column, u))) < aim + NEGLIGIBLE:
+            raise NotPlanar(
+                self._task.evaluator.responses[column],
+                f"jumps to failure or turns invalid, {distance:.2g} standard deviations from the "
+                "median",
+            )
+
+    def _boundary(self, column: int, u: Array) -> Array:
+        """A point that only just fails, between the median and one that does."""
+        safe, failing = 0.0, 1.0
+        while (failing - safe) * norm(u) > 0.3:
+            middle = (safe + failing) / 2
+            safe, failing = (safe, middle) if self._fails(column, middle * u) else (middle, failing)
+        return failing * u
+
+    def _fails(self, column: int, u: Array) -> bool:
+        return not self._task.run(self._modes.transform, u[None])[0, column] > 0

@@ -1,0 +1,159 @@
+"""A constraint's true beta, from a few runs of the model on the limit state of its planes.
+
+The points are drawn along that surface as probability is spread along it. The run at each shows
+where the true limit state lies there, as a value of the planes' margin. The planes' distribution,
+which is sampled for free, turns each such value into a pf. Their mean is the estimate, and their
+scatter gives an interval that owes nothing to the planes being right. It is line sampling with the
+planes as a control variate: the better they are, the fewer runs it takes.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from ...arrays import Array, resample
+from ..sampled.joined_quantile import JoinedQuantile
+from ..task import DesignTask
+from .exploration import NotPlanar
+from .joined_modes import JoinedModes, Sample
+from .mode import physical_margins
+from .modes import Modes
+
+PLANE_SAMPLES = 16_384  # they leave a CoV of about 1.5 % in pf, which the interval includes
+BAND = 0.1  # in beta: points this close to the planes' limit state count as on it
+FIRST_RUNS = 16  # fewer say too little about the scatter for an interval to rest on it
+FURTHER_RUNS = 4  # at each later design, so that the last one is run too
+MOST_RUNS = 1500  # past this, sampling the model itself costs no more
+# In beta. Where the model is further than this from the planes, their slope may be wrong too, so
+# each point gets a second run, where the first one says that the limit state is.
+CLOSE = 0.12
+SAME_DESIGN = 0.05  # the relative change of the design over which earlier runs still count
+
+
+@dataclass(frozen=True)
+class CheckedBeta:
+    """With the 95 % interval on beta, and the relative half-width of that on pf."""
+
+    beta: float
+    interval: tuple[float, float]
+    error: float
+    runs: int
+
+
+class TrueBeta:
+    """The check of one constraint. It keeps its runs while the planes and the design hardly change.
+
+    Attributes
+    ----------
+    points
+        Where the model was run in the latest check.
+    """
+
+    def __init__(self, task: DesignTask, modes: Modes, name: str) -> None:
+        self.points = np.empty((0, task.dim))
+        self._task, self._modes, self._name = task, modes, name
+        self._sample: Sample | None = None
+        self._roots = np.empty(0)  # the planes' margin on the true limit state
+        self._gradients: list[Array] = []
+        self._sizes = modes.sizes.at(modes.s)
+        self._runs = 0
+
+    def begin(self, joined: JoinedModes, guess: float) -> None:
+        """Make the first runs at the present design, whose beta should be about `guess`."""
+        self._joined = joined
+        self._forget_if_outdated()
+        self._sample = joined.sample(
+            self._margins, guess, PLANE_SAMPLES, self._task.rng, self._sample
+        )
+        self._planes = joined.quantile(self._margins(self._sample.u), self._sample, guess)
+        self.points = np.empty((0, self._task.dim))
+        first = max(FIRST_RUNS, 2 * len(joined.modes))
+        self._run(FURTHER_RUNS if len(self._roots) else min(first, 4 * FIRST_RUNS))
+
+    def refine(self, target_error: float, decided_outside: tuple[float, float]) -> CheckedBeta:
+        """Run until pf is known to `target_error`, or beta to lie outside the given range."""
+        while True:
+            found, count = self._estimate(), len(self._roots)
+            low, high = found.interval
+            if found.error <= target_error or high < decided_outside[0] or low > decided_outside[1]:
+                return found
+            if count >= MOST_RUNS:
+                raise NotPlanar(self._name, "is too curved or too rough for tangent planes")
+            wanted = count * (found.error / target_error) ** 2
+            self._run(int(np.clip(wanted - count, count // 4, count)))
+
+    def _margins(self, u: Array) -> Array:
+        return physical_margins(self._joined.modes, self._modes.transform, u)
+
+    def _forget_if_outdated(self) -> None:
+        modes, sizes = self._joined.modes, self._modes.sizes.at(self._modes.s)
+        gradients = [mode.plane.gradient for mode in modes if mode.excess < 0.5]
+        same = all(any(new is old for old in self._gradients) for new in gradients or [None])
+        drift = max(abs(mode.law.drift(sizes) - mode.law.drift(self._sizes)) for mode in modes)
+        if not same or drift > SAME_DESIGN:
+            self._roots, self._runs, self._sizes = np.empty(0), 0, sizes
+        self._gradients = [mode.plane.gradient for mode in modes]
+
+    def _run(self, count: int) -> None:
+        u = self._on_the_limit_state(count)
+        planes, true = self._compare(u)
+        roots = planes - true
+        spread = np.append(self._roots, roots) - self._planes.quantile
+        if not np.sqrt(np.mean(spread**2)) < CLOSE:
+            roots = self._by_secant(u, planes, true)
+        if not np.isfinite(roots).all():
+            raise NotPlanar(self._name, "is invalid next to its limit state")
+        self._roots = np.append(self._roots, roots)
+
+    def _on_the_limit_state(self, count: int) -> Array:
+        assert self._sample is not None
+        planes, rng = self._planes, self._task.rng
+        distance = np.abs(planes.joined - planes.quantile)
+        rows = np.flatnonzero(distance <= max(BAND * planes.scale, np.sort(distance)[200]))
+        # Stratified by mode and by distance from its design point, on which its error depends
+        u, governing = self._sample.u[rows], self._governing(self._sample.u[rows])
+        centres = np.array([mode.plane.u for mode in self._joined.modes])
+        order = np.lexsort((((u - centres[governing]) ** 2).sum(axis=1), governing))
+        return u[order[resample(planes.weights[rows[order]], count, rng)]]
+
+    def _governing(self, u: Array) -> Array:
+        margins = self._margins(u)
+        return np.abs(margins - self._joined.join(margins)[:, None]).argmin(axis=1)
+
+    def _compare(self, u: Array) -> tuple[Array, Array]:
+        """The constraint's margin by the planes, and by the model."""
+        margins, values = self._margins(u), self._task.run(self._modes.transform, u)
+        self.points, self._runs = np.vstack([self.points, u]), self._runs + len(u)
+        return self._joined.join(margins), self._joined.join_runs(values, margins)
+
+    def _by_secant(self, u: Array, planes: Array, true: Array) -> Array:
+        directions = np.array([mode.plane.alpha for mode in self._joined.modes])[self._governing(u)]
+        steps = np.nan_to_num(true, nan=-0.5).clip(-2, 2)  # an invalid run is past the limit state
+        planes_there, true_there = self._compare(u + steps[:, None] * directions)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            slopes = np.nan_to_num((true_there - true) / (planes_there - planes), nan=1.0)
+        roots = planes_there - true_there / slopes.clip(0.2, 50)
+        # With a run on either side, even the root of a jump lies between them
+        low, high = np.sort([planes, planes_there], axis=0)
+        return np.where((true > 0) != (true_there > 0), roots.clip(low, high), roots)
+
+    def _estimate(self) -> CheckedBeta:
+        planes, count = self._planes, len(self._roots)
+        shares = planes.rare_share(self._roots)
+        share = min(max(float(shares.mean()), 1e-300), 1 - 1e-9)
+        of_runs = shares.std(ddof=1) / share / math.sqrt(count)
+        # The shares are skewed, so a sample that lacks the large ones understates their scatter too
+        of_runs *= stats.t.ppf(0.975, count - 1) * (1 + 2 * of_runs)
+        error = math.hypot(of_runs, 2 * _relative_error(planes))
+        bounds = special.expit(special.logit(share) + np.array([error, 0, -error]) / (1 - share))
+        side = 1 if planes.level >= 0 else -1
+        low, beta, high = sorted(-side * special.ndtri(bounds))
+        return CheckedBeta(beta, (low, high), error, self._runs)
+
+
+def _relative_error(planes: JoinedQuantile) -> float:
+    """The CoV of the planes' own pf. It is on the safe side for Sobol points."""
+    terms = planes.weights * ((planes.joined <= planes.quantile) == (planes.level >= 0))
+    return float(terms.std() * math.sqrt(len(terms)) / terms.sum())

@@ -1,0 +1,3 @@
+"""The design methods. Importing one registers it."""
+
+from . import aic, auto, kriging, pma, ria, sampling, sora  # noqa: F401

@@ -1,0 +1,133 @@
+"""Design to the true pf, without choosing a method."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...checks import Fraction
+from ...errors import BudgetExhausted, NotConverged
+from ...optimizers.search import OPTIMIZERS
+from ...reliability.sampling.streams import sobol_normals
+from ...reliability.verdict import some
+from ..linearised.constraints import LinearisedConstraints
+from ..linearised.correction import Correction
+from ..linearised.exploration import NotPlanar
+from ..linearised.modes import Modes
+from ..optimization.cycles import Cycles
+from ..sampled.quantiles import SampledQuantiles
+from ..task import DesignTask, Infeasible, Optimum, register_design_method, takes_system
+from ..verification import verify
+
+TOLERANCE = 3e-3  # in beta, which is 1 % in pf
+# The error in beta that a gradient from a little way off may cause. The check removes it from pf,
+# and what it costs the objective goes with its square.
+PRECISION = 0.05
+MOST_CHECKS = 12
+MOST_SAMPLED_VARIABLES = 6  # with more, what does not settle on planes will not on samples
+SAMPLES_IF_CHEAP, SAMPLES_IF_COSTLY = 32_768, 4096
+
+
+@register_design_method("auto")
+@takes_system
+def auto(task: DesignTask, *, target_error: Fraction = 0.1) -> Optimum:
+    """Meet the targets in true pf with few runs, and check the optimum on the model.
+
+    It optimizes on tangent planes, looks for failure that they miss, measures their bias, and
+    repeats until the check agrees. Where planes cannot cope, it samples the model.
+
+    Parameters
+    ----------
+    target_error
+        The half-width of the 95 % interval on each pf that holds the design back, as a share of it.
+    """
+    if discrete := task.space.problem.transform.discrete:
+        return _by_sampling(task, task.space.start, f"{discrete[0]} is discrete")
+    try:
+        return _on_planes(task, target_error)
+    except (BudgetExhausted, Infeasible):
+        task.finish_step("stop", "no optimum was reached")
+        raise
+    except NotConverged as failure:
+        if not isinstance(failure, NotPlanar) and len(task.space.free) > MOST_SAMPLED_VARIABLES:
+            raise
+        reason = getattr(failure, "reason", "the design did not settle on tangent planes")
+        task.finish_step("give up tangent planes", reason)
+    return _by_sampling(
+        task, task.path[-1][0] if task.path else task.space.start, "it needs no gradient"
+    )
+
+
+def _on_planes(task: DesignTask, target_error: float) -> Optimum:
+    modes = Modes(task, OPTIMIZERS["quasi_newton"], "if needed", PRECISION)
+    constraints = LinearisedConstraints(task, modes, TOLERANCE, physical=True)
+    correction = Correction(task, constraints, target_error)
+    cycles, far_points = Cycles(task, constraints), _far_points(task)
+    s, reason = task.space.start, "tangent planes, shared by the responses, take the fewest runs"
+    explored_at = None
+    for _ in range(MOST_CHECKS):
+        try:
+            s, infeasible = cycles.solve(s), None
+        except Infeasible as failure:  # on the planes, which the check may yet put right
+            s, infeasible = cycles.last, failure
+        task.finish_step("optimize", reason)
+        if (
+            explored_at is None
+            or np.abs(np.log(modes.sizes.at(s) / explored_at)).max(initial=0) > 0.25
+        ):
+            explored_at = modes.sizes.at(s)
+            found = constraints.exploration.learn_from(far_points)
+            task.finish_step("explore", "failure may lie where the planes show none")
+            if found:
+                reason = "exploring found another failure mode"
+                continue
+        off = correction.check()
+        task.finish_step("check", "new runs on each limit state measure the planes' bias")
+        if off is None:
+            reason = "the check found another failure mode"
+        elif infeasible is not None:
+            if constraints.margins(s).min() < -0.05 or not set(infeasible.names) & set(task.names):
+                raise infeasible
+            reason = "the check shows that the design may be feasible after all"
+        elif off:
+            reason = f"the check corrected {some(off)}"
+        else:
+            return Optimum(
+                s=s,
+                betas=correction.betas,
+                message="Converged. The reliabilities were checked on the model at the optimum.",
+                density=constraints.density(),
+                verified=correction.verified(),
+            )
+    raise NotConverged("The checks did not settle.")
+
+
+def _far_points(task: DesignTask) -> Array:
+    """Opposite pairs, far enough out that some reach past the target in any one direction."""
+    beta = max(task.targets.max(), 2)
+    u = (
+        sobol_normals(task.dim, min(10 + task.dim, 60), task.rng)
+        if task.dim > 1
+        else np.ones((1, 1))
+    )
+    u *= max(beta + 1, 0.6 * beta * task.dim**0.5) / np.linalg.norm(u, axis=1, keepdims=True)
+    return np.vstack([u, -u])
+
+
+def _by_sampling(task: DesignTask, start: Array, reason: str) -> Optimum:
+    cheap = task.space.problem.vectorized
+    quantiles = SampledQuantiles(task, task.run, SAMPLES_IF_CHEAP if cheap else SAMPLES_IF_COSTLY)
+    try:
+        s = Cycles(task, quantiles).solve(start)
+        betas = quantiles.betas(task.space.transform(s))
+    finally:
+        task.finish_step("sample", reason)
+    verified = verify(task, task.space.transform(s), quantiles.density, None)
+    task.finish_step("check", "an independent sample of the model at the optimum")
+    return Optimum(
+        s=s,
+        betas=lambda transform: (
+            betas if transform is task.space.transform(s) else quantiles.betas(transform)
+        ),
+        message="Converged. The reliabilities were checked on the model at the optimum.",
+        density=quantiles.density,
+        verified=verified,
+    )

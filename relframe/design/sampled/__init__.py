@@ -1,0 +1,1 @@
+"""Reliability constraints from a weighted sample, of the model or of a surrogate."""

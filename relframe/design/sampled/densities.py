@@ -1,0 +1,32 @@
+"""Importance densities for a constraint's tail."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Array
+from ...reliability.sampling.mixture import Mixture
+from ...reliability.sampling.splitting import descend
+
+
+def tail_density(
+    margin: Callable[[Array], Array], pilot: Array, beta: float, rng: np.random.Generator
+) -> Mixture:
+    """A density for a margin's lowest values, down to the probability that goes with `beta`.
+
+    For a negative beta it is for the highest values, since those are then the rare ones.
+    """
+    share, wanted = 0.2, 2 * special.ndtr(-abs(beta))
+    for stage in descend(lambda u: math.copysign(1, beta) * margin(u), pilot, share, rng):
+        if stage.probability * share < wanted:
+            break
+    cut = np.quantile(stage.h, min(wanted / stage.probability, 1), method="higher")
+    return Mixture.fitted(stage.u[stage.h <= cut], 3, rng)
+
+
+def guarded(density: Mixture | None, dim: int, beta: float) -> Mixture:
+    """The density with plain and wide parts added, so that every constraint is seen."""
+    plain, wide = Mixture.around(np.zeros((1, dim))), Mixture.wide(dim, beta + 1)
+    return Mixture.blend([(0.1, plain), (0.15, wide), *([(0.75, density)] if density else [])])

@@ -1,0 +1,77 @@
+"""The beta of several margins joined, as a smooth function of a shift in each."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize, special
+
+from ...arrays import Array
+
+# In beta. A narrower kernel leaves derivatives noisy, and a wider one blurs which margin governs.
+BANDWIDTH = 0.15
+SPAN = 0.2  # in beta, to either side: over it the quantile's slope is measured
+
+
+class JoinedQuantile:
+    """From a weighted sample of margins, a column for each, that covers their quantile at `level`.
+
+    The quantile at a fixed probability is well defined however far the margins move, where pf
+    itself would soon be 0 or 1.
+
+    Attributes
+    ----------
+    joined
+        The joined margin at each point.
+    quantile, scale
+        Its quantile, and how much that changes for a unit of beta.
+    """
+
+    def __init__(
+        self, margins: Array, weights: Array, join: Callable[[Array], Array], level: float
+    ) -> None:
+        self.level, self.weights, self.joined = level, weights, join(margins)
+        self._margins, self._join = margins, join
+        self._side = 1.0 if level >= 0 else -1.0  # weights are only good on the rarer side
+        order = np.argsort(self._side * self.joined)
+        self._sorted = self._side * self.joined[order]
+        self._cumulative = np.cumsum(weights[order]) - weights[order] / 2
+        shares = special.ndtr(-abs(level) + np.array([-SPAN, 0, SPAN]))
+        low, middle, high = np.interp(shares, self._cumulative, self._sorted)
+        self.quantile, self.scale = self._side * middle, max((high - low) / (2 * SPAN), 1e-3)
+        self._share = self._smooth_share(self.joined, self.quantile)
+        self._latest = np.zeros(margins.shape[1]), self.joined, self.quantile
+
+    def beta(self, shifts: Array) -> float:
+        return self.level + self._shifted(shifts)[1] / self.scale
+
+    def gradient(self, shifts: Array) -> Array:
+        """Each margin counts by how often it governs among the points at the quantile."""
+        if len(shifts) == 1:
+            return np.array([1 / self.scale])
+        joined, quantile = self._shifted(shifts)
+        distance = np.abs(joined - quantile) / (BANDWIDTH * self.scale)
+        near = distance < distance.min() + 4
+        governing = np.abs(self._margins[near] + shifts - joined[near, None]).argmin(axis=1)
+        weights = self.weights[near] * np.exp((distance.min() ** 2 - distance[near] ** 2) / 2)
+        return np.bincount(governing, weights, len(shifts)) / (weights.sum() * self.scale)
+
+    def rare_share(self, bounds: Array) -> Array:
+        """The probability that the joined margin lies on the rarer side of each bound."""
+        return np.interp(self._side * bounds, self._sorted, self._cumulative)
+
+    def _shifted(self, shifts: Array) -> tuple[Array, float]:
+        """The joined margin, and its quantile."""
+        if len(shifts) == 1:
+            return self.joined, self.quantile + shifts[0]
+        if not np.array_equal(shifts, self._latest[0]):
+            joined = self._join(self._margins + shifts)
+            bracket = self.quantile + shifts.min() - 1e-6, self.quantile + shifts.max() + 1e-6
+            quantile = optimize.brentq(
+                lambda t: np.log(self._smooth_share(joined, t) / self._share), *bracket, xtol=1e-9
+            )
+            self._latest = shifts.copy(), joined, quantile
+        return self._latest[1:]
+
+    def _smooth_share(self, joined: Array, bound: float) -> float:
+        depth = self._side * (bound - joined) / (BANDWIDTH * self.scale)
+        return float(self.weights @ special.ndtr(depth)) + 1e-300

@@ -1,5 +1,0 @@
-"""Moved to `fitting/estimators.py`."""
-
-from .fitting import ESTIMATORS
-
-__all__ = ["ESTIMATORS"]
