@@ -16,6 +16,7 @@ from ..distributions.base import Distribution
 
 Rates = Callable[[Array], Array]  # from z to v, with a first axis for the mean and the std
 STEP = 1e-3  # in z
+SLAB = 1.8  # leaves a bias of a few per cent at a bound; at 1, the noise is a third larger
 
 
 def has_sensitivities(marginal: Distribution) -> bool:
@@ -99,8 +100,9 @@ def mean_scores(rates_at: Rates, z: Array, pull: Array, weights: Array) -> Array
 def _slab(z: Array, weights: Array) -> Array:
     """The probability of a slab at the upper end of each column, with enough points in it.
 
-    A thicker one is more biased, and a thinner one more noisy. The cube root balances the two.
+    A thicker one is more biased, and a thinner one more noisy. The fifth root of the effective
+    number of points balances the two, as for any local linear estimate of a density.
     """
-    share = min((weights @ weights) ** (1 / 3), 0.5)
+    share = min(SLAB * (weights @ weights) ** (1 / 5), 0.5)
     edge = np.quantile(z, 1 - share, axis=0, weights=weights, method="inverted_cdf")
     return np.clip(special.ndtr(-edge), 1e-300, share)
