@@ -14,7 +14,7 @@ LEADING = 32  # the responses nearest their limits, which set the covariance
 MOST_WARPED = 128
 MOST_DIRECTIONS = 16
 WARP_PENALTY = 2.5  # the log-likelihood that a warp must gain
-GROWTH = 1.3  # of the data, after which the covariance is fitted again; less is only slower
+GROWTH = 1.2  # of the data, after which the covariance is fitted again; less is only slower
 SPACE_SETTLED = 250  # points, after which the choice between u and x stands
 CHUNK = 100_000  # covariances held at once: few enough to stay in the processor's cache
 
@@ -97,26 +97,38 @@ class SharedKriging(Surrogate):
 
     def _tune(self, u: Array, y: Array, levels: Array, order: Array) -> None:
         """Choose the input space, the directions and the covariance."""
-        first, self._tuned_at = not self._tuned_at, len(u)
-        if first:
-            self._directions = np.zeros((self._spaces[self._space](u).shape[1], 0))
+        normal = next(iter(self._spaces.values()))(u)
+        if not self._tuned_at:
+            self._directions = np.zeros((normal.shape[1], 0))
             self._prior = Covariance.typical(self._regressors(u))
+        self._tuned_at, order = len(u), order[:LEADING]
         if not len(order):
             return
-        whiten = _inverse_factor(self._prior.matrix(self._regressors(u))).T
-        self._choose_warps(y, levels, order[:LEADING], whiten)
-        leading = self.warp(y)[:, order[:LEADING]]
-        leading = (leading - leading.mean(axis=0)) / leading.std(axis=0)
-        self._directions = _directions(next(iter(self._spaces.values()))(u), leading)
-        fits = {}
-        for space in self._spaces if len(u) <= SPACE_SETTLED else [self._space]:
+        outputs, stretch = self._outputs(self._prior, self._regressors(u), y, levels, order)
+        self._directions = _directions(normal, outputs)
+        fits = []
+        for block, space in enumerate(self._spaces):
             x = self._regressors(u, space)
-            start = Covariance.typical(x)
-            if len(start.logs) == len(self._prior.logs):  # halfway back, out of any dead end
-                start = Covariance((start.logs + 3 * self._prior.logs) / 4, start.blocks)
-            fits[space] = likeliest(start, x, leading, steps=40 if len(u) < 500 else 25)
-        self._space = min(fits, key=lambda space: fits[space][1])
-        self._prior = fits[self._space][0]
+            if len(u) <= SPACE_SETTLED or space == self._space:
+                steps = 40 if len(u) < 500 else 20
+                found, cost = likeliest(self._prior.loosened(x), x, outputs, steps)
+                fits.append((cost - stretch, space, found))
+            # A search seldom finds its way to a response that is all but linear, so try that too
+            linear = Covariance.linear(x, block)
+            own_outputs, own_stretch = self._outputs(linear, x, y, levels, order)
+            found, cost = likeliest(linear, x, own_outputs, steps=6)
+            fits.append((cost - own_stretch, space, found))
+        _, self._space, self._prior = min(fits, key=lambda fit: fit[0])
+
+    def _outputs(
+        self, prior: Covariance, x: Regressors, y: Array, levels: Array, order: Array
+    ) -> tuple[Array, float]:
+        """Responses, warped to suit a covariance and standardised; and the mean log Jacobian."""
+        self._choose_warps(y, levels, order, _inverse_factor(prior.matrix(x)).T)
+        warped = np.array([self._warps[j](y[:, j]) for j in order]).T
+        slopes = np.array([self._warps[j].log_slope(y[:, j]) for j in order]).T
+        stretch = (slopes - np.log(warped.std(axis=0))).sum() / len(order)
+        return (warped - warped.mean(axis=0)) / warped.std(axis=0), float(stretch)
 
     def _choose_warps(self, y: Array, levels: Array, order: Array, whiten: Array) -> None:
         self._warps = [Warp("none", 0.0, float(spread) or 1.0) for spread in np.ptp(y, axis=0)]

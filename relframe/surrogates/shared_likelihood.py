@@ -42,6 +42,21 @@ class Covariance:
         thetas = np.full(x.inputs.shape[1], _typical_log_theta(x.inputs.shape[1]))
         return cls(np.concatenate([variances, thetas]), len(x.trend))
 
+    @classmethod
+    def linear(cls, x: Regressors, block: int) -> "Covariance":
+        """With next to nothing but one block of the trend."""
+        found = cls.typical(x)
+        found.logs[: found.blocks + 2] = -9.0
+        found.logs[block] = 2.0
+        return found
+
+    def loosened(self, x: Regressors) -> "Covariance":
+        """Part of the way back to the typical one, so that no term stays switched off for good."""
+        typical = self.typical(x)
+        if len(typical.logs) != len(self.logs):
+            return typical
+        return Covariance((typical.logs + 3 * self.logs) / 4, self.blocks)
+
     @property
     def trend_variances(self) -> Array:
         return np.exp(self.logs[: self.blocks])
