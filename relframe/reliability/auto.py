@@ -1,0 +1,99 @@
+"""The method that chooses for itself, and checks its answer on the true model."""
+
+from collections.abc import Callable, Sequence
+
+from ..checks import Count, Fraction
+from ..errors import BudgetExhausted, NotConverged
+from ..evaluation.limit_state import LimitState
+from .checking.emulation import Emulation, FamilyEmulation, runs_so_far
+from .checking.inquiry import Inquiry
+from .checking.on_model import OnModel, usual_cost
+from .checking.on_surrogate import MOST_SEPARATE, OnSurrogate
+from .checking.question import Question
+from .estimate import Estimate, Target, register_method
+from .family import Family, over_constant
+from .learning.loop import ActiveLearning, takes_runs
+
+FEW_VARIABLES = 12  # up to here, choosing runs one by one saves enough of them to be worth its time
+FEW_RESPONSES = 6
+MOST_KRIGING_VARIABLES = 400
+
+
+@takes_runs
+@register_method("auto")
+def auto(
+    g: LimitState, targets: Sequence[Target], *, target_error: Fraction = 0.1, batch: Count = 1
+) -> list[Estimate]:
+    """Learn the model with kriging, check that on the model itself, and sample if it fails.
+
+    It also probes far out for failure modes that no run has shown. `result.steps` tells what it
+    did, why, and at what cost.
+
+    Parameters
+    ----------
+    target_error
+        It goes on until the 95 % interval is within this share of pf, or of 1 - pf if that is less.
+    batch
+        Points to evaluate at a time. Set it to the number of workers. It is an option of its own
+        so that the answer does not depend on how many workers there are.
+    """
+    g = g.tolerant()
+    inquiry = Inquiry([Question(g, target) for target in targets], target_error, batch)
+    return _answer(inquiry, lambda: _first_surrogate(inquiry, g, targets))
+
+
+@over_constant(auto)
+def _over_constant(
+    family: Family, target: Target, *, target_error: float = 0.1, batch: int = 1
+) -> list[Estimate]:
+    """One surrogate serves all values, with the constant as one more input."""
+    limit_states = [g.tolerant() for g in family.limit_states]
+    inquiry = Inquiry([Question(g, target) for g in limit_states], target_error, batch)
+    return _answer(inquiry, lambda: FamilyEmulation(limit_states, family.values))
+
+
+def _answer(inquiry: Inquiry, first_surrogate: Callable[[], Emulation]) -> list[Estimate]:
+    """Kriging, unless there is a reason against it; and sampling, as soon as there is one."""
+    try:
+        reason = _against_kriging(inquiry.g) or _by_kriging(inquiry, first_surrogate())
+        if reason:
+            inquiry.stopped = inquiry.settle(OnModel(inquiry.target_error, inquiry.batch), reason)
+    except NotConverged as stop:
+        inquiry.stopped = str(stop)
+    return inquiry.estimates()
+
+
+def _against_kriging(g: LimitState) -> str:
+    """The reason, if there is one, to sample from the start."""
+    evaluator = g.evaluator
+    if g.active.sum() > MOST_KRIGING_VARIABLES:
+        return f"{g.active.sum():,} variables are too many for kriging."
+    if evaluator.problem.vectorized and not evaluator.has_budget and evaluator.runs is None:
+        return "The model is vectorised, so its runs are taken to be cheap."
+    return ""
+
+
+def _first_surrogate(inquiry: Inquiry, g: LimitState, targets: Sequence[Target]) -> Emulation:
+    """Start from any runs that there are. On a small problem, go on by active learning."""
+    runs, dim = runs_so_far(g, targets), int(g.active.sum())
+    if dim > FEW_VARIABLES or len(runs) > MOST_SEPARATE or g.remaining < 3 * dim + 15:
+        return Emulation(runs)
+    learner = ActiveLearning(g, targets, inquiry.target_error, batch=inquiry.batch)
+    learner.runs, learner.most_runs = runs, int(min(30 + 4 * dim, g.remaining / 2))
+    with inquiry.step("active learning", "Kriging chose each run where pf was most in doubt."):
+        learner.run_first_design()
+        is_learnt = len(g.component_names) <= FEW_RESPONSES and not learner.learn()
+    return Emulation(runs, learner.surrogate if is_learnt else None)
+
+
+def _by_kriging(inquiry: Inquiry, emulation: Emulation) -> str:
+    """Settle the questions on a surrogate or, if it cannot cope, return why."""
+    with inquiry.step("first design", "Runs in all directions gave a first surrogate."):
+        emulation.run_first_design(0.6 * inquiry.g.remaining, inquiry.batch)
+    rival_cost = usual_cost(int(inquiry.g.active.sum()), inquiry.target_error)
+    estimator = OnSurrogate(emulation, inquiry.target_error, inquiry.batch, rival_cost)
+    try:
+        return inquiry.settle(estimator)
+    except BudgetExhausted:
+        estimator.guess([question for question in inquiry.open if question.error > 1])
+        raise

@@ -1,0 +1,232 @@
+"""Adaptive importance sampling on the true model, for where no surrogate helps."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Array, norm, typical_deviation
+from ...errors import BudgetExhausted
+from ..estimate import Estimate, Located
+from ..sampling.mixture import Mixture
+from ..sampling.rare_sample import RareSample
+from ..sampling.splitting import descend, reach_zero
+from .cross_entropy import fitted_density, mixture_about
+from .forecast import slope
+from .question import Question, Region
+from .rays import Rays
+from .rounds import Round
+
+STAGE_PROBABILITY = 0.15
+MOST_RUNS = {"costly": 200_000, "vectorized": 2_000_000}  # for a question, without a budget
+MOST_NUMBERS = 4_000_000  # in a round, and in the rare points that are kept
+MOST_DESIGN_POINTS = 4
+HEAVY = 25.0  # times the probability: a weight that no point of a well-covered mode has
+
+
+def usual_cost(dim: int, target_error: float) -> float:
+    """Roughly the runs that this takes on a model with several failure modes."""
+    return (1000 + 30 * dim) * (1 + 2 * (0.1 / target_error) ** 2)
+
+
+@dataclass
+class _Sampler:
+    """The sampling for one question. `u` and `weights` are the rare points so far."""
+
+    question: Question
+    start: Mixture
+    density: Mixture
+    rare: RareSample
+    u: list[Array] = field(default_factory=list)
+    weights: list[Array] = field(default_factory=list)
+    planes: list[Region] = field(default_factory=list)
+    size: int = 0
+
+
+class OnModel:
+    """An `Estimator`. Subset simulation finds the rare side, and each round refits the density."""
+
+    name = "importance sampling"
+    purpose = "Samples of the model itself, from a density that was refitted after each round."
+    search_below = math.inf  # the rounds before a find are lost, so search at once
+    basis = "sampling"
+    assurance = "The interval rests on runs of the true model alone."
+
+    def __init__(self, target_error: float, batch: int) -> None:
+        self._target_error, self._batch = target_error, batch
+        self._samplers: dict[Question, _Sampler] = {}
+
+    def run_round(self, questions: Sequence[Question]) -> None:
+        for question in questions:
+            if question not in self._samplers and (start := self._first_density(question)):
+                rare = RareSample(question.g, question.side, sharing=len(questions))
+                self._samplers[question] = _Sampler(question, start, start, rare)
+                question.rounds.clear()
+            if question in self._samplers:
+                self._sample(self._samplers[question])
+
+    def obstacle(self, questions: Sequence[Question]) -> str:
+        evaluator = questions[0].g.evaluator
+        most = MOST_RUNS["vectorized" if evaluator.problem.vectorized else "costly"]
+        sizes = [self._samplers[q].size for q in questions if q in self._samplers]
+        if evaluator.has_budget or max(sizes, default=0) < most:
+            return ""
+        return f"{most:,} samples did not reach target_error. Give max_evals to allow more."
+
+    def expectation(self, question: Question) -> "_Expectation":
+        sampler = self._samplers.get(question)
+        return _Expectation(question, sampler.density if sampler else None)
+
+    def learn_from(self, question: Question, lessons: Sequence[tuple[Array, Array]]) -> None:
+        """The question's own list of regions is all that is needed."""
+
+    def explain(self, question: Question, estimate: Estimate) -> None:
+        """The design points lie on the limit state, towards the centres of the rare points."""
+        sampler = self._samplers.get(question)
+        if sampler is None or not sampler.u:
+            return
+        sampler.rare.fill(estimate)
+        g, density, found = question.g, sampler.density, list[Located]()
+        if not g.transform.is_continuous:
+            return
+        for centre in density.centres[np.argsort(-density.weights)] * g.active:
+            direction = centre / (norm(centre) or 1.0)
+            is_new = all(abs(direction @ point.alpha) < 0.8 for point in found)
+            if norm(centre) > 0 and is_new and len(found) < MOST_DESIGN_POINTS:
+                with contextlib.suppress(BudgetExhausted):
+                    found += _on_limit_state(question, 1.3 * centre, self._batch)
+        estimate.design_points = sorted(found, key=lambda point: abs(point.beta))
+
+    def _first_density(self, question: Question) -> Mixture | None:
+        """Fitted to the last stage of subset simulation, or else about any hidden regions."""
+        g = question.g
+        size = int(min(300 + 5 * g.active.sum(), MOST_NUMBERS / g.dim, g.remaining / 8 + 20))
+        first = g.rng.standard_normal((size, g.dim))
+        values = g.components(first)
+        spread = typical_deviation(values) if question.wanted is None else 1.0
+        question.face(float(np.mean(question.margin(values) <= 0)))
+
+        def margin(u: Array) -> Array:
+            return question.margin(values if u is first else g.components(u), spread)
+
+        if question.wanted is None:
+            *_, last = reach_zero(margin, first, STAGE_PROBABILITY, g.rng)
+            threshold = 0.0
+        else:
+            question.level = 0.0
+            for last in descend(margin, first, STAGE_PROBABILITY, g.rng):
+                if last.probability * STAGE_PROBABILITY < question.wanted:
+                    break
+            share = min(question.wanted / last.probability, 1)
+            threshold = float(np.quantile(last.h, share, method="lower"))
+            question.level = question.side * threshold
+        if not (last.h <= threshold).any():
+            centres = [region.point for region in question.regions]
+            return Mixture.around(np.array(centres)) if centres else None
+        # Points just short of the rare side show its shape too, and there are more of them
+        near = last.h <= max(threshold, np.quantile(last.h, 0.4, method="lower"))
+        near = near if last.probability < 1 else last.h <= threshold
+        u, repeats = np.unique(last.u[near], axis=0, return_counts=True)
+        return fitted_density(u, 1.0 * repeats, g.rng)
+
+    def _sample(self, sampler: _Sampler) -> None:
+        question, g = sampler.question, sampler.question.g
+        size = min(max(400 + 4 * g.dim, sampler.size // 4), MOST_NUMBERS // g.dim)
+        size = g.evaluator.affordable(self._batch * math.ceil(size / self._batch))
+        if size < 2:
+            raise g.evaluator.budget.exhausted()
+        if question.wanted is not None and question.answer and np.isfinite(question.answer.level):
+            question.level = question.answer.level
+        density = question.guarded(sampler.density, question.beta)
+        u = density.draw(size, g.rng)
+        values, weights = g.components(u), density.ratio(u)
+        is_rare, joined = question.margin(values) <= 0, g.join(values)
+        terms = weights * is_rare
+        # A sample that has seen few rare points cannot be sure of their scatter
+        few = terms.mean() ** 2 * max(1 / max(is_rare.sum(), 1) - 1 / size, 0)
+        sampler.size += size
+        question.add(
+            Round(
+                level=question.level,
+                rare=float(terms.mean()),
+                variance=float(terms.var(ddof=1)) / size,
+                expected_variance=few,
+                # Owen and Zhou's square-root rule: later densities are better, by no luck of theirs
+                weight=size * sampler.size**0.5,
+                slope=slope(
+                    np.nan_to_num(joined, nan=-1e300), weights / size, question.side, terms.mean()
+                ),
+                invalid=float(weights @ np.isnan(joined)) / size,
+            )
+        )
+        sampler.rare.add(u, values - question.level, weights)
+        self._refit(sampler, u[is_rare], weights[is_rare], typical_deviation(values))
+
+    def _refit(self, sampler: _Sampler, u: Array, weights: Array, spread: Array) -> None:
+        question = sampler.question
+        if not weights.any():
+            return
+        if question.error > 1.2 * self._target_error:
+            self._trace_heaviest(sampler, u, weights, Rays(question, spread, self._batch))
+        sampler.u.append(u)
+        sampler.weights.append(weights * sampler.size**0.5)
+        while len(sampler.u) > 1 and sum(each.size for each in sampler.u) > MOST_NUMBERS:
+            del sampler.u[0], sampler.weights[0]
+        u, weights = np.vstack(sampler.u), np.concatenate(sampler.weights)
+        # The first density keeps a say until there are enough points to do without it
+        parts = [
+            (len(u), fitted_density(u, weights, question.g.rng)),
+            (50 + u.shape[1], sampler.start),
+        ]
+        sampler.density = Mixture.blend(parts)
+        if planes := sampler.planes + question.regions:
+            traced = mixture_about(np.array([plane.point for plane in planes]), u, weights)
+            share = min(0.3 + 0.03 * len(planes), 0.75)
+            sampler.density = Mixture.blend([(share, traced), (1 - share, sampler.density)])
+
+    def _trace_heaviest(self, sampler: _Sampler, u: Array, weights: Array, rays: Rays) -> None:
+        """A heavy point lies in a mode that the density neglects. With many variables, one slope
+        locates that mode far better than the few points that fall in it."""
+        question, g = sampler.question, sampler.question.g
+        until = g.n_evals + min(max(sampler.size / 2, 12 * g.dim), g.remaining / 4)
+        for k in np.argsort(-weights):
+            if weights[k] < HEAVY * special.ndtr(-question.beta) or g.n_evals + g.dim > until:
+                break
+            if not any(plane.is_near(u[k]) for plane in sampler.planes):
+                plane = rays.trace(u[k], lambda u: np.zeros(len(u), bool), turns=1)
+                sampler.planes += [plane] if plane and plane.distance < question.beta + 2 else []
+
+
+def _on_limit_state(question: Question, end: Array, batch: int) -> list[Located]:
+    g = question.g
+    if question.margin(g.components(end[None]))[0] > 0:
+        return []
+    u = Rays(question, 1.0, batch).crossing(end, bisections=8)
+    values = g.components(u[None]) - question.level
+    names = g.component_names
+    response = names[int(g.structure.governing(values[0]))] if len(names) > 1 else None
+    return [Located(u, question.side * u / norm(u), response)]
+
+
+@dataclass
+class _Expectation:
+    question: Question
+    density: Mixture | None
+
+    def clearance(self, u: Array) -> Array:
+        """Each component stands for the half-space beyond its centre."""
+        if self.density is None:
+            return np.ones(len(u))
+        centres = self.density.centres[self.density.weights > 0.002]
+        lengths = np.maximum(np.linalg.norm(centres, axis=1), 1e-9)
+        distance = max(self.question.beta, 1.0)
+        return 1 - (u @ (centres.T / lengths)).max(axis=1) / distance
+
+    def covers(self, u: Array) -> Array:
+        if self.density is None:
+            return np.zeros(len(u), bool)
+        # A point that weighs a hundred times the mean is still drawn now and then
+        return self.density.ratio(u) < 100 * special.ndtr(-self.question.beta)

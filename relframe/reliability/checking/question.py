@@ -1,0 +1,133 @@
+"""One level or beta to be answered, and what is known of it so far."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Array
+from ...evaluation.limit_state import LimitState
+from ..estimate import Target
+from ..sampling.mixture import Mixture
+from .rounds import Round, combined
+
+FLIP_ABOVE = 0.7  # a probability at which the other side becomes the rare one; 0.5 would flutter
+UNSEEN_BETA = 4.5  # how far out to look while nothing is known of the rare side
+
+
+@dataclass
+class Region:
+    """Part of the rare side, as the half-space beyond a plane.
+
+    Attributes
+    ----------
+    purity
+        The share of that half-space which is really on the rare side.
+    """
+
+    normal: Array
+    distance: float
+    purity: float = 1.0
+
+    @property
+    def point(self) -> Array:
+        return self.normal * self.distance
+
+    def is_near(self, u: Array) -> bool:
+        return bool(self.depth(u) > -0.15 * self.distance)
+
+    def depth(self, u: Array) -> Array:
+        return u @ self.normal - self.distance
+
+
+@dataclass(eq=False)
+class Question:
+    """A target for a limit state.
+
+    Attributes
+    ----------
+    level
+        The target's own, or the latest guess at the level that has its beta.
+    side
+        +1 if failure is the rarer side of the level, and -1 if safety is.
+    regions
+        Parts of the rare side that were hidden from the estimator.
+    is_searched
+        Whether a search for such regions has ended without finding another.
+    trace
+        The evaluations spent, and the answer, after each round.
+    """
+
+    g: LimitState
+    target: Target
+    level: float = 0.0
+    side: int = 1
+    rounds: list[Round] = field(default_factory=list)
+    regions: list[Region] = field(default_factory=list)
+    is_searched: bool = False
+    trace: list[tuple[int, int, Round]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.target.level is None:
+            self.side = 1 if self.target.value >= 0 else -1
+        else:
+            self.level = self.target.level
+
+    @property
+    def wanted(self) -> float | None:
+        """The probability of the rarer side, if that is given and the level is asked for."""
+        return None if self.target.beta is None else float(special.ndtr(-abs(self.target.beta)))
+
+    @property
+    def answer(self) -> Round | None:
+        """From the rounds that still count."""
+        return combined(self.rounds, self.wanted) if self.rounds else None
+
+    @property
+    def error(self) -> float:
+        return np.inf if self.answer is None else self.answer.error
+
+    @property
+    def beta(self) -> float:
+        """The size of beta, kept to the range in which it is worth looking around."""
+        rare = self.wanted or (self.trace[-1][2].rare if self.trace else 0.0)
+        return -float(special.ndtri(np.clip(rare, 1e-15, 0.3))) if rare > 0 else UNSEEN_BETA
+
+    def add(self, new: Round) -> None:
+        before = self.answer
+        if before is not None and new.contradicts(before):
+            self.rounds.clear()  # they were blind to something that has since been learnt
+        self.rounds.append(new)
+        answer = combined(self.rounds, self.wanted)
+        self.trace.append((self.g.n_evals, self.side, answer))
+        if answer.rare > 0:
+            self.g.evaluator.progress.report(*as_pf(answer, self.side))
+
+    def face(self, rare: float) -> bool:
+        """Turn to the other side if this one has proved to be the likely one, and say if so."""
+        if self.wanted is not None or rare <= FLIP_ABOVE:
+            return False
+        self.side, self.rounds, self.regions, self.is_searched = -self.side, [], [], False
+        return True
+
+    def margin(self, values: Array, spread: Array | float = 1.0) -> Array:
+        """From rows of responses: at most 0 just on the rare side. An invalid run has failed."""
+        joined = self.g.join((values - self.level) / spread)
+        joined = np.where(np.isnan(joined), -np.inf, joined)
+        return joined if self.side > 0 else np.where(joined == 0, 1e-300, -joined)
+
+    def guarded(self, density: Mixture, beta: float) -> Mixture:
+        """The density, with a part for each hidden region and a wide one for the rest."""
+        parts = [(0.9, density), (0.1, Mixture.wide(self.g.dim, beta))]
+        if self.regions:
+            centres = np.array([region.point for region in self.regions])
+            parts.append((0.3, Mixture.around(centres)))
+        return Mixture.blend(parts)
+
+
+def as_pf(answer: Round, side: int) -> tuple[float, tuple[float, float]]:
+    """pf and its interval, whose low end takes invalid runs as safe."""
+    rare, (low, high) = min(answer.rare, 1.0), answer.interval
+    if side < 0:
+        rare, low, high = 1 - rare, 1 - high, 1 - low
+    return rare, (max(low - 1.5 * answer.invalid, 0.0), high)
