@@ -1,4 +1,4 @@
-"""D3 for a peer that has FORM but no design optimization: SLSQP around its beta."""
+"""The lightest column for a peer that has FORM but no optimizer: SLSQP around its beta."""
 
 from scipy import optimize
 

@@ -161,7 +161,7 @@ def column_design(_seeds):
         row(
             label,
             evals,
-            f"{np.abs(np.subtract(answer, design.D3.first_order)).max():.4f}",
+            f"{np.abs(np.subtract(answer, design.LIGHTEST_COLUMN.first_order)).max():.4f}",
             f"{1e3 * taken:.0f}",
         )
 

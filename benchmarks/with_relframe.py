@@ -18,8 +18,8 @@ def rare_event(model, variables, seed):
 
 
 def lightest(model):
-    problem = rf.Problem(design.D3.problem.variables, model, short_column.CORRELATION)
-    return list(rf.optimize(problem, design.D3.objective, beta=2.5).design.values())
+    problem = rf.Problem(design.LIGHTEST_COLUMN.problem.variables, model, short_column.CORRELATION)
+    return list(rf.optimize(problem, design.LIGHTEST_COLUMN.objective, beta=2.5).design.values())
 
 
 SWEEPS = {

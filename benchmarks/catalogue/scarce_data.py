@@ -80,5 +80,3 @@ I_BEAM = _case(i_beam, (1172.12e6, 32.82e6, 10), _BEAM, (0.491, 0.060, 0.394, 0.
 CLUTCH = _case(
     clutch, (55.29, 0.0793, 15), _CLUTCH, (0.007, 0.010, 0.001, 0.025), 0.008, system="series"
 )
-
-C1, C2, C3, C4, C5, C6 = PRODUCT, QUARTIC, SINE_COSINE, POLE, I_BEAM, CLUTCH

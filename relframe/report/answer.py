@@ -16,6 +16,7 @@ from .checking import UNCHECKED, basis_of, how_it_was_checked
 from .parts import Caution, Headline, Part, counted, picture
 
 MOST_SWEEP_ROWS = 60  # about a page
+MOST_DESIGN_ROWS = 120
 MOST_WARNINGS = 10
 
 
@@ -41,7 +42,7 @@ def answer(record: Record) -> Iterator[Part]:
     elif isinstance(record, Sweep):
         yield from _sweep(record)
     elif isinstance(record, DesignResult):
-        yield from (block for block in record._blocks()[1:] if block != record.message)
+        yield from _design(record)
     yield from how_it_was_checked(record)
 
 
@@ -116,7 +117,8 @@ def _design_figures(result: DesignResult) -> dict[str, str]:
     if not result.beta:
         return figures
     spare = {name: result.beta[name] - special.ndtri(p) for name, p in result.target.items()}
-    name = min(spare or result.beta, key=(spare or result.beta).__getitem__)
+    nearest = spare or result.beta
+    name = "system" if "system" in result.beta else min(nearest, key=nearest.__getitem__)
     figures[f"beta of {name}"] = _beta(result.beta[name])
     if name in result.target:
         figures["its target"] = _beta(special.ndtri(result.target[name]))
@@ -139,6 +141,17 @@ def _sweep(sweep: Sweep) -> Iterator[Part]:
         yield "Low and high bound a 95 % interval."
     if len(shown) < len(sweep):
         yield f"These are {len(shown)} of {len(sweep):,} rows, evenly spaced. The CSV file has all."
+
+
+def _design(result: DesignResult) -> Iterator[Part]:
+    """The design and its responses. The cost, the steps and the message come with the check."""
+    for block in result._blocks()[1:-1]:
+        if isinstance(block, str):
+            yield block
+        elif not block.ends_in_prose:
+            yield Table(block.header, block.rows[:MOST_DESIGN_ROWS])
+            if left := block.rows[MOST_DESIGN_ROWS:]:
+                yield f"The CSV file has {counted(len(left), 'further row')}."
 
 
 def _span(values: Iterable[float], written: Callable[[float], str]) -> str:

@@ -13,6 +13,10 @@ from matplotlib.figure import Figure
 from ..errors import InputError
 from ..results.layout import Table
 
+# Two figures share the width of A4. Any larger, their text prints too small; any smaller, long
+# names and legends crowd out the axes.
+FIGURE_SCALE = 0.8
+
 
 @dataclass(frozen=True)
 class Headline:
@@ -54,6 +58,7 @@ def picture(caption: str, draw: Callable[..., Figure], *arguments: Any, **option
         figure = draw(*arguments, **options)
     except InputError:
         return ""
+    figure.set_size_inches(*figure.get_size_inches() * FIGURE_SCALE)
     image = io.BytesIO()
     # Text stays text, so the browser's fonts show names in scripts that Matplotlib's lack
     with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings(action="ignore"):

@@ -81,7 +81,7 @@ def test_scarce_data_plots():
 
 
 def test_design_plots():
-    case = design.D1_TABLE
+    case = design.TABLE_TOLERANCE
     result = rf.optimize(case.problem, case.objective, **case.target)
     path = drawn(rf.plot.design_path(result, contours=True), "iterations")
     assert path[[0, -1]].ravel() == approx([5, 5, *case.first_order], abs=1e-3)

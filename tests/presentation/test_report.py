@@ -111,6 +111,36 @@ def test_results_without_an_answer_are_not_dressed_as_one():
     assert "img" not in page.tags
 
 
+def test_dependence_evidence_and_a_sweep_over_a_constant():
+    def margin(a, b, R, year):
+        return R - year / 50 - a - b
+
+    problem = rf.Problem(
+        {"a": U, "b": U, "R": rf.Normal(6, 1), "year": 0},
+        margin,
+        copulas=[rf.Copula("clayton", ["a", "b"], tau=0.5)],
+        given=[rf.Measured(lambda R: R, value=8, std=1)],
+        vectorized=True,
+    )
+    page = report(rf.analyze(problem), rf.sweep(problem, over={"year": [0, 50]}))
+    assert "2 values of year" in page.sections["The answers"]
+    assert page.text.count("clayton") == 1 and "evidence Measured(" in page.sections["Inputs"]
+    # Two normal sources of equal weight: R has the mean 7 and the standard deviation 0.707
+    row = re.search(r" R (?:\S+ ){4}(\S+) (\S+)", page.sections["What drives failure"])
+    assert list(map(float, row.groups())) == approx([7, 0.707], abs=0.02)
+
+
+def test_a_design_for_a_system():
+    sizes = [rf.Design(5, bounds=(0, 9), std=1)] * 2
+    problem = rf.Problem({"d": sizes}, lambda d: d - 1, system="series", vectorized=True)
+    result = rf.optimize(problem, lambda d: d.sum(), system_beta=3, method="auto", seed=1)
+    opening = report(result).sections["The answer"]
+    assert "its target 3.000" in opening and "checked on the model" in opening
+    # Each of the two takes half of pf, which is a beta of 3.205
+    assert float(re.search(r"d\[1\] (\S+)", opening)[1]) == approx(4.205, abs=0.05)
+    assert opening.count(result.steps[-1].reason) == 1
+
+
 def test_results_of_format_1():
     saved = [rf.load(path) for path in sorted((ROOT / "tests/data").glob("*-format-1.json"))]
     page = report(*saved)
