@@ -98,10 +98,10 @@ def safeguards(seeds):
     problems = TWELVE | hard.HARD
     trials = {
         "NewMode": ["hidden mode"],
-        "RegionSearch": ["island", "power of two"],
-        "Exploration": ["hidden mode", "three regions"],
+        "RegionSearch": ["island"],
+        "Exploration": ["random modes"],
         "NearMiss": ["three regions"],
-        "SlopeCheck": ["cubic", "exponential ridge", "steep cubic"],
+        "SlopeCheck": ["power of two", "exponential ridge", "cracked plate"],
     }
     header("Without", "Problem", "Evaluations", "Worst error", "Converged while 10 % off")
     for left_out, names in trials.items():
@@ -112,7 +112,12 @@ def safeguards(seeds):
             return estimates_from(learner, learner.learn())
 
         for name in names:
-            evals, error, converged, _ = runs(problems[name], method, seeds).T
+
+            def run(seed, name=name, method=method):
+                case = problems.get(name) or random_modes(1000 + seed)
+                return _run(case, method, seed + 1000 * (name not in problems))
+
+            evals, error, converged, _ = over(seeds, run).T
             wrong = np.sum((error > 0.1) & (converged > 0))
             row(left_out, name, f"{np.median(evals):g}", f"{error.max():.1%}", wrong)
 

@@ -8,6 +8,7 @@ from scipy import special
 from ...arrays import Array, resample
 from ...errors import no_region
 from ..estimate import Estimate, WeightedSample
+from ..sampling.rare_sample import blame, named_shares
 from .assessment import Assessment
 from .design_points import design_points
 from .loop import ActiveLearning
@@ -80,14 +81,13 @@ def _thinned(sample: WeightedSample, most: int, metamodel: Metamodel) -> Weighte
 
 
 def shares_of(final: Assessment, k: int) -> dict[str, float] | None:
-    """Each failure is shared equally among the responses that fail there."""
     population, metamodel, level = final.population, final.metamodel, final.levels[k]
     rows = population.value <= level
     if population.mean.shape[1] == 1 or not rows.any():
         return None
-    fails = metamodel.surrogate.unwarp(population.mean[rows]) <= level
-    shares = population.weights[rows] / fails.sum(axis=1) @ fails
-    return dict(zip(metamodel.g.component_names, (shares / shares.sum()).tolist(), strict=True))
+    failed = metamodel.surrogate.unwarp(population.mean[rows]) <= level
+    g = metamodel.g
+    return named_shares(g, population.weights[rows] @ blame(g.structure, failed))
 
 
 def _judge(
