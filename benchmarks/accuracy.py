@@ -296,10 +296,10 @@ def _student_error(n, pf, seed):
 def optima(seeds):
     header("Problem", "Method", "Against", "Evaluations", "Most", "Error", "Worst")
     cases = {
-        "fixed scatter": design.D1_FIXED,
-        "tolerance table": design.D1_TABLE,
-        "least sum": design.D2,
-        "short column": design.D3,
+        "fixed scatter": design.FIXED_TOLERANCE,
+        "tolerance table": design.TABLE_TOLERANCE,
+        "least sum": design.LEAST_SUM,
+        "short column": design.LIGHTEST_COLUMN,
     }
     for name, case in cases.items():
         plans = [(method, {}) for method in ("sora", "pma", "ria")]

@@ -61,7 +61,7 @@ class Emulator:
             return Warp(), envelope
         return warp, Kriging(x, warp(y), self.forms.best.kernel, fit.theta, fit.nugget)
 
-    def check(self, u: Array, y: Array, leniency: float = 0.0) -> None:
+    def check(self, u: Array, y: Array) -> None:
         """Compare the present fit with new values, before they join the data."""
         mean, std = self.kriging.predict(self._inputs(u))
         std = np.maximum(np.hypot(std, np.sqrt(self.kriging.variance * self.nugget)), 1e-150)
