@@ -27,6 +27,11 @@ def standard(limit_state, **options):
     return rf.Problem(dict.fromkeys(names, U), limit_state, **options)
 
 
+def quick(method):
+    """Options that spare the slowest methods work on accuracy that a test does not need."""
+    return {"bayesian": {"samples": 300}, "active_kriging": {"target_error": 0.1}}.get(method, {})
+
+
 def counted(function):
     """The function, with the number of points that it has been given as `.points`."""
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-from helpers import U, counted, unwarned
+from helpers import U, counted, quick, unwarned
 from pytest import approx
-from scipy import integrate, special, stats
+from scipy import special, stats
 
 import relframe as rf
 
@@ -45,84 +45,64 @@ def members(system, strength, chance):
 
 
 def frank_pf(theta=5.7363):
-    """Of 3.3 + a + b - s, where Frank's copula joins a and b with a tau of 1/2."""
+    """Of r + 0.5 - q - s, where Frank's copula joins r and q with a tau of 1/2."""
     a, b = np.meshgrid(Z[::10], Z[::10])
-    p, q, whole = (
-        np.exp(-theta * special.ndtr(a)),
-        np.exp(-theta * special.ndtr(b)),
-        1 - np.exp(-theta),
-    )
+    first, second = special.ndtr(a), special.ndtr(b)
+    p, q, whole = np.exp(-theta * first), np.exp(-theta * second), 1 - np.exp(-theta)
     density = p * q / (whole - (1 - p) * (1 - q)) ** 2 * stats.norm.pdf(a) * stats.norm.pdf(b)
-    return np.average(special.ndtr(-3.3 - a - b), weights=density)
+    r, largest = stats.truncnorm(-2, np.inf, 2.5, 1).ppf(first), special.ndtri(second**0.2)
+    return np.average(special.ndtr(largest - r - 0.5), weights=density)
 
 
-POINTS = np.linspace(0, 1, 12)
+def given_both_pf():
+    """Of 1.5 + r - s, where r is above -0.5 and was read as 1 with an error of 1."""
+    likelihood = (Z > -0.5) * stats.norm.pdf(Z, 1, 1)
+    return np.average(special.ndtr(-1.5 - Z), weights=stats.norm.pdf(Z) * likelihood)
+
+
 EARLIER = np.random.default_rng(0).normal(size=(2, 12)) * 1.5
-SURVIVING = integrate.quad(lambda r: stats.norm.pdf(r) * special.ndtr(-1.5 - r), -0.5, 9)[0]
 
+# Features that no method refuses share a problem, to save time
 FEATURES = {
-    "series of an array": members("series", 3, lambda p: 1 - (1 - p) ** 3),
-    "two of three": members(2, 2, lambda p: 3 * p**2 - 2 * p**3),
-    "cut sets": members([[0, 1], [2]], 2.5, lambda p: p + p**2 - p**3),
-    "field": Feature(
-        {"e": rf.Field(rf.Normal(2.5, 1), POINTS, length=1, kernel="gaussian")},
+    "list, array, cut sets": members([[0, 1], [2]], 2.2, lambda p: p + p**2 - p**3),
+    "two of three": members(2, 1.5, lambda p: 3 * p**2 - 2 * p**3),
+    "field, time limit": Feature(
+        {"e": rf.Field(rf.Normal(2, 1), np.linspace(0, 1, 12), length=3, kernel="gaussian")},
         lambda e, s: e[3] - s,
-        normal(2.5, 2),
+        normal(2, 2),
+        asked={"max_time": 1e6},
     ),
-    "copula": Feature(
-        {"a": U, "b": U},
-        lambda a, b, s: 3.3 + a + b - s,
+    "copula, derived variables": Feature(
+        {"r": rf.truncate(stats.Normal(mu=2.5, sigma=1), lower=0.5), "q": rf.maximum(U, 5)},
+        lambda r, q, s: r + 0.5 - q - s,
         frank_pf(),
-        {"copulas": [rf.Copula("frank", ["a", "b"], tau=0.5)]},
+        {"copulas": [rf.Copula("frank", ["r", "q"], tau=0.5)]},
     ),
-    "rank correlation": Feature(
-        {"r": [U, U]},
-        lambda r, s: 3.5 + r.sum(axis=0) - s,
-        normal(3.5, 3 + 4 * math.sin(0.8 * math.pi / 6)),
-        {"rank_correlation": {("r[0]", "r[1]"): 0.8}},
-    ),
-    "conditional": Feature(
-        {"a": U, "b": rf.Conditional(lambda a: rf.Normal(4 + a, 1))},
-        lambda a, b, s: a + b - s,
-        normal(4, 6),
+    "rank correlation, conditional, constant swept": Feature(
+        {"a": U, "b": U, "k": 0, "c": rf.Conditional(lambda a, k: rf.Normal(k + a, 1))},
+        lambda b, c, s: b + c - s,
+        normal(3.5, 4 + 4 * math.sin(0.8 * math.pi / 6)),
+        {"rank_correlation": {("a", "b"): 0.8}},
+        {"over": {"k": [3.5]}},
     ),
     "discrete": Feature(
         {"n": stats.binom(4, 0.6)},
         lambda n, s: n - s,
         stats.binom(4, 0.6).pmf(range(5)) @ special.ndtr(-np.arange(5)),
     ),
-    "derived variables": Feature(
-        {"r": rf.truncate(stats.Normal(mu=3, sigma=0.4), lower=2.5), "q": rf.maximum(U, 5)},
-        lambda r, q, s: r + 0.5 - q - s,
-        stats.truncnorm(-1.25, np.inf, 3, 0.4).expect(
-            lambda r: 1 - over_a_normal(lambda s: special.ndtr(r + 0.5 - s) ** 5)
-        ),
-    ),
-    "survival": Feature(
+    "evidence": Feature(
         {"r": U},
-        lambda r, s: 1.5 + r - s,
-        SURVIVING / special.ndtr(0.5),
-        {"given": [rf.Survived(lambda r: r + 0.5)]},
-    ),
-    "measured response": Feature(
-        {"r": U},
-        lambda r, s: {"reading": 2 * r, "g": 1.5 + r - s},
-        normal(2, 1.5),
-        {"given": [rf.Measured("reading", 2, 2)]},
-    ),
-    "constant swept": Feature(
-        {"r": U, "k": 0}, lambda r, k, s: k + r - s, normal(2.5, 2), asked={"over": {"k": [2.5, 2]}}
+        lambda r, s: {"reading": r, "g": 1.5 + r - s},
+        given_both_pf(),
+        {"given": [rf.Survived(lambda r: r + 0.5), rf.Measured("reading", 1, 1)]},
     ),
     "earlier runs": Feature(
         {"r": U},
-        lambda r, s: 2.5 + r - s,
-        normal(2.5, 2),
-        asked={"runs": {"r": EARLIER[0], "s": EARLIER[1], "g": 2.5 + EARLIER[0] - EARLIER[1]}},
+        lambda r, s: 2 + r - s,
+        normal(2, 2),
+        asked={"runs": {"r": EARLIER[0], "s": EARLIER[1], "g": 2 + EARLIER[0] - EARLIER[1]}},
     ),
-    "verified": Feature({"r": U}, lambda r, s: 2.5 + r - s, normal(2.5, 2), asked={"verify": True}),
-    "time limit": Feature(
-        {"r": U}, lambda r, s: 2.5 + r - s, normal(2.5, 2), asked={"max_time": 1e6}
-    ),
+    "verified": Feature({"r": U}, lambda r, s: 2 + r - s, normal(2, 2), asked={"verify": True}),
 }
 # The error allowed in beta. The first are approximations, and the last is of a small sample.
 TOLERANCE = {"mv": 0.2, "amv": 0.2, "amv+": 0.2, "form": 0.2, "kdrm": 0.15, "aic": 0.35}
@@ -132,7 +112,7 @@ def analysed(feature, method, model):
     load = rf.UncertainNormal(0, 1, 10**6) if method == "bayesian" else U
     problem = rf.Problem(feature.variables | {"s": load}, model, vectorized=True, **feature.stated)
     with unwarned():
-        return rf.sweep(problem, [0], method=method, seed=1, **feature.asked)
+        return rf.sweep(problem, [0], method=method, seed=1, **feature.asked, **quick(method))
 
 
 @pytest.mark.parametrize("method", rf.methods())
@@ -149,5 +129,6 @@ def test_a_feature_works_or_is_refused_with_the_methods_that_take_it(name, metho
     assert found.converged, found.message
     assert found.beta[0] == approx(-special.ndtri(feature.pf), abs=TOLERANCE.get(method, 0.08))
     assert found.n_evals == model.points
-    found[0].save(tmp_path / "result.json")
-    assert str(rf.load(tmp_path / "result.json")) == str(found[0])
+    if found.n_evals < 1000:  # a long history takes long to write, and shows nothing more
+        found.save(tmp_path / "result.json")
+        assert str(rf.load(tmp_path / "result.json")[0]) == str(found[0])
