@@ -29,7 +29,9 @@ def standard(limit_state, **options):
 
 def quick(method):
     """Options that spare the slowest methods work on accuracy that a test does not need."""
-    return {"bayesian": {"samples": 300}, "active_kriging": {"target_error": 0.1}}.get(method, {})
+    return {"bayesian": {"target_error": 0.2}, "active_kriging": {"target_error": 0.1}}.get(
+        method, {}
+    )
 
 
 def counted(function):

@@ -7,7 +7,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from catalogue.design import D1_TABLE
+from catalogue.design import TABLE_TOLERANCE
 from catalogue.scarce_data import QUARTIC
 from helpers import ROOT, ROOT5, U, r_minus_s, standard, unwarned
 from hypothesis import given, settings
@@ -45,8 +45,12 @@ def assert_same(a, b):
         lambda: rf.analyze(r_minus_s(), verify=True, seed=0),
         lambda: rf.analyze(standard(lambda a, b: [2 - a, 2 - b], system=[[0], [1]])),
         lambda: rf.analyze(QUARTIC.problem, "bayesian", seed=0),
-        lambda: rf.optimize(D1_TABLE.problem, D1_TABLE.objective, beta=2, verify=2000),
-        lambda: rf.optimize(D1_TABLE.problem, D1_TABLE.objective, beta=2, max_evals=1),
+        lambda: rf.optimize(
+            TABLE_TOLERANCE.problem, TABLE_TOLERANCE.objective, beta=2, verify=2000
+        ),
+        lambda: rf.optimize(
+            TABLE_TOLERANCE.problem, TABLE_TOLERANCE.objective, beta=2, max_evals=1
+        ),
     ],
 )
 def test_results_come_back_whole_from_strict_json(make, tmp_path):
@@ -62,7 +66,7 @@ def test_results_come_back_whole_from_strict_json(make, tmp_path):
 
 def test_format_1_files_open():
     design, posterior, sampled, sweep, system = map(rf.load, STORED)
-    assert list(design.design.values()) == approx(D1_TABLE.first_order, abs=1e-3)
+    assert list(design.design.values()) == approx(TABLE_TOLERANCE.first_order, abs=1e-3)
     assert posterior.posterior.quantile(0.95) == approx(QUARTIC.right[3], abs=0.005)
     assert sweep.beta == approx([ROOT5, 0]) and sweep[0].mpp == approx({"R": 160, "S": 160})
     assert sampled.interval[0] < 0.5 < sampled.interval[1] and len(sampled.history) == 40
