@@ -14,7 +14,7 @@ from ..errors import BudgetExhausted, InputError
 from ..evaluation.limit_state import LimitState
 from ..optimizers.search import Optimizer
 from .estimate import Estimate, register_method
-from .sampling.directions import Directions
+from .sampling.directions import Directions, sharpest_bend
 from .sampling.intervals import relative_error
 from .sampling.lines import Crossings
 from .sampling.locating import MOST_DESIGN_POINTS, locate, rare_points
@@ -27,6 +27,7 @@ from .sampling.weighted_mean import WeightedMean
 FEWEST_FOR_A_VARIANCE = 10
 FEWEST_LINES = 100  # with fewer, the rare line that matters most is too often missing
 FIRST_BATCH, LARGEST_BATCH = 25, 2048
+LAST_LESSON = 1000  # lines, after which more teach too little about the surface for their time
 RUNS_A_LINE = 8  # allowed for in a budget: a smooth line takes about 4, and one with a jump 10
 REACH = 2 * math.log(1e6)  # lines are followed until the density has fallen by this factor
 MARGIN_FOR_NOISE = 0.1  # a check that lands this close past a crossing is not held against it
@@ -108,6 +109,8 @@ class _Lines:
         self._directions, self._tolerance = directions, tolerance
         self._starts = directions.distances.copy()  # for each direction, learnt from its lines
         self._slopes = np.full(len(self._starts), np.nan)
+        self._bends = np.zeros(directions.units.shape)
+        self._lessons: list[tuple[Array, ...]] = []
         self._rare, self._invalid = WeightedMean(), WeightedMean()
         self._crossed = self._left_again = 0.0
         self.sample, self.trace = RareSample(self._g, event.side), Trace()
@@ -115,7 +118,7 @@ class _Lines:
 
     def add(self, size: int) -> None:
         directions = self._directions
-        which, feet = directions.draw(size, self._g.rng)
+        which, feet, weights = directions.draw(size, self._bends, self._g.rng)
         units = directions.units[which]
 
         def margin(rows: Array, t: Array) -> Array:
@@ -124,14 +127,17 @@ class _Lines:
         last = np.sqrt(np.maximum(directions.distances[which], 0) ** 2 + REACH)
         search = Crossings(margin, directions.owned_from(which, feet), last, self._tolerance)
         crossing, slope = search.find(self._starts[which], self._slopes[which])
-        terms = special.ndtr(-crossing) / directions.shares[which]
+        chances = special.ndtr(-crossing) / directions.shares[which]
+        terms = weights * chances
         stays, invalid = self._check_beyond(feet, units, crossing, terms)
-        self._rare.add(terms * stays)
+        # The weights average 1, so this adds no bias, and it takes out their scatter on a plane
+        self._rare.add(terms * stays + (1 - weights) * np.quantile(chances * stays, 0.25))
         self._invalid.add(terms * invalid)
         self._crossed += terms.sum()
         self._left_again += terms @ ~stays
         self.count += size
-        self._learn(which, crossing, slope)
+        if self.count - size < LAST_LESSON:
+            self._learn(which, feet, crossing, slope)
         self._update_estimate()
 
     def cautions(self) -> list[str]:
@@ -166,13 +172,17 @@ class _Lines:
             self.sample.add_failures(~(components > 0), weights * (margin <= 0))
         return stays, invalid
 
-    def _learn(self, which: Array, crossing: Array, slope: Array) -> None:
+    def _learn(self, *batch: Array) -> None:
+        """Take from the lines so far where the next should start, and how the surface bends."""
+        self._lessons.append(batch)
+        which, feet, crossing, slope = map(np.concatenate, zip(*self._lessons, strict=True))
         for k in np.unique(which):
             own = (which == k) & np.isfinite(crossing) & np.isfinite(slope) & (slope > 0)
             if own.any():
                 # Never further out than at first: a narrow region could then lie behind the start
                 self._starts[k] = min(np.median(crossing[own]), self._directions.distances[k])
                 self._slopes[k] = np.median(slope[own])
+                self._bends[k] = sharpest_bend(feet[own], crossing[own])
 
     def _update_estimate(self) -> None:
         p, std = self._rare.mean_and_std()

@@ -7,6 +7,7 @@ the evidence bears it out, since a product of lognormal variables, say, has none
 """
 
 import functools
+import math
 
 import numpy as np
 from scipy import special
@@ -21,6 +22,8 @@ from .solution import Bending, Solution
 
 OFFSETS = 256  # points on the tangent plane: enough to tell a factor of 2, and quick in a sweep
 SHORTEST_SECANT, LONGEST_SECANT = 0.05, 3.0  # shorter ones show noise; longer ones, other regions
+CLOSE, SHARP_TURN = 0.5, 0.7  # a distance and a cosine: no mild curvature turns a normal so fast
+FEWEST_PROBES = 3  # that may stand for other directions
 MOST_COMPARED = 200  # variables, whose pairs are all compared
 
 
@@ -30,16 +33,15 @@ def shift_in_beta(g: LimitState, solution: Solution) -> float:
     offsets = _normals(g.dim)
     offsets = offsets - np.outer(offsets @ alpha, alpha)
     rise = np.zeros(len(offsets))  # of the surface over the plane, towards failure
-    for bending in (_from_secants(solution, g.gradient_noise / slope), solution.probed):
+    secants = _from_secants(solution, g.gradient_noise / slope)
+    for bending in (_from_sharp_turn(solution), secants, solution.probed):
         if bending is not None:
             along = offsets @ bending.directions.T
             rise += along**2 @ bending.curvatures / 2
             offsets = offsets - along @ bending.directions
     with np.errstate(all="ignore"):
         linear = Linearised(g.transform, Point(u, 0.0, -slope * alpha, slope), "x")
-        marginal_rise = np.nan_to_num(linear(u + offsets) / slope)
-        if np.abs(marginal_rise).mean() > 0.01:
-            rise += _borne_out(linear, solution) * marginal_rise
+        rise += _unmeasured_rise(linear, solution, offsets)
     side = 1 if solution.beta + np.median(rise) >= 0 else -1
     log_tails = special.log_ndtr(-side * (solution.beta + rise))
     log_mean = np.logaddexp.reduce(log_tails) - np.log(len(rise))
@@ -49,6 +51,23 @@ def shift_in_beta(g: LimitState, solution: Solution) -> float:
 @functools.lru_cache(maxsize=2)
 def _normals(dim: int) -> Array:
     return sobol_normals(dim, OFFSETS, np.random.default_rng(0))
+
+
+def _from_sharp_turn(solution: Solution) -> Bending | None:
+    """A ridge, as shown by an iterate close by whose normal points well away from the plane's.
+
+    The bend is away from the origin, or the search would not have ended here.
+    """
+    u, alpha = solution.point.u, solution.point.alpha
+    for point in solution.seen:
+        distance = norm(point.u - u)
+        if point.slope > 0 and SHORTEST_SECANT + 30 * solution.blur < distance < CLOSE:
+            cosine = -float(point.gradient @ alpha) / point.slope
+            if abs(cosine) < SHARP_TURN:
+                across = point.gradient / point.slope + cosine * alpha
+                curvature = math.copysign(math.acos(cosine) / distance, solution.beta)
+                return Bending(across[None] / norm(across), np.array([curvature]))
+    return None
 
 
 def _from_secants(solution: Solution, gradient_noise: float) -> Bending | None:
@@ -76,15 +95,31 @@ def _from_secants(solution: Solution, gradient_noise: float) -> Bending | None:
     return Bending(axes.T @ steps, curvatures)
 
 
-def _borne_out(linear: Linearised, solution: Solution) -> float:
-    """The multiple of the marginals' curvature that was seen: 1 for a sum, and 0 for a product."""
+def _unmeasured_rise(linear: Linearised, solution: Solution, offsets: Array) -> Array:
+    """The rise in the directions that were not measured."""
     u, probed = solution.point.u, solution.probed
-    if probed is not None:
-        across = PROBE * probed.directions
-        expected = (linear(u + across) + linear(u - across)) / (solution.slope * PROBE**2)
-        telling = np.abs(expected) > 1e-3
-        if telling.sum() > 2:
-            return float(np.median(probed.curvatures[telling] / expected[telling]).clip(-1, 1))
+    marginal_rise = np.nan_to_num(linear(u + offsets) / solution.slope)
+    if probed is None or len(probed.curvatures) < FEWEST_PROBES:
+        negligible = np.abs(marginal_rise).mean() < 0.01
+        return marginal_rise * (0.0 if negligible else _borne_out_by_gradients(linear, solution))
+    across = PROBE * probed.directions
+    expected = (linear(u + across) + linear(u - across)) / (solution.slope * PROBE**2)
+    telling = np.abs(expected) > 1e-3
+    if telling.sum() >= FEWEST_PROBES:
+        multiple = np.median(probed.curvatures[telling] / expected[telling]).clip(-1, 1)
+    else:
+        multiple = _borne_out_by_gradients(linear, solution)
+    # Variables of the same weight as those probed are taken to be as curved as they were
+    weight = np.abs(solution.point.alpha)
+    touched = weight[np.abs(probed.directions).max(axis=0) > 0.05]
+    alike = (np.abs(weight[:, None] - touched) <= 2e-3 * weight.max()).any(axis=1)
+    unexplained = np.nan_to_num(np.median(probed.curvatures - multiple * expected))
+    return multiple * marginal_rise + unexplained * np.sum(offsets[:, alike] ** 2, axis=1) / 2
+
+
+def _borne_out_by_gradients(linear: Linearised, solution: Solution) -> float:
+    """The multiple of the marginals' curvature that was seen: 1 for a sum, and 0 for a product."""
+    u = solution.point.u
     valid = [point for point in solution.seen if point.slope > 0]
     if not valid:
         return 0.0

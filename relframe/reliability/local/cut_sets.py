@@ -1,7 +1,7 @@
 """Tangent planes for a system in which several responses must fail together."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..estimate import Located, Target
 from .design_point_search import DesignPointSearch
 from .joint import Corner, joint_design_point, nearest_within
 from .linear_system import MOST_CUT_SETS, listed_cut_sets
-from .series import NEGLIGIBLE, SeriesSearch
+from .series import NEGLIGIBLE, OwnSearch, SeriesSearch
 from .shared_planes import SharedPlanes
 from .solution import Solution
 
@@ -160,14 +160,14 @@ class CutSetSearch:
             self._set_plane(column[str(solution.point.response)], solution.moved(corner.u))
         self._distance[list(found.unreached)] = -NEVER
 
-    def _own_search(self, g: LimitState, corner: Corner) -> Callable[[int], list[Solution]]:
+    def _own_search(self, g: LimitState, corner: Corner) -> OwnSearch:
         tol, max_iter = self._searcher.tol, self._searcher.max_iter
 
-        def search(i: int) -> list[Solution]:
+        def search(i: int, lead: Array | None) -> list[Solution]:
             response = g.component(g.component_names[i])
             searcher = DesignPointSearch(response, quasi_newton, tol, max_iter)
             try:
-                return [searcher.solve(Target(level=self._level))]
+                return [searcher.solve(Target(level=self._level), lead)]
             except (NoRegion, BudgetExhausted):
                 raise
             except NotConverged:  # its plane at the corner is the next best

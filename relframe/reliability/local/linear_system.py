@@ -20,7 +20,7 @@ from . import multinormal
 
 MOST_CUT_SETS = 2000  # more take too long to integrate one by one
 FEW_PLANES = 8  # in series, past which conditioning on each in turn grows too slow
-POINTS_IN_ALL, FEWEST_POINTS = 2**16, 32  # shared out among the cut sets by their probability
+POINTS_IN_ALL, FEWEST_POINTS = 2**15, 32  # shared out among the cut sets by their probability
 MOST_CONDITIONINGS = 10_000  # for the sensitivities: a cut set needs the square of its size
 MOST_NUMBERS = 4_000_000
 
@@ -124,7 +124,8 @@ class _Event:
         ):
             return
         rates, moments = np.zeros(len(self._beta)), np.zeros(self._alpha.shape)
-        for cut, normals in self._allotted:
+        for cut, allotted in self._allotted:
+            normals = allotted[: max(len(allotted) // 4, FEWEST_POINTS)]  # they need less accuracy
             for i in cut:
                 order = [i, *(j for j in cut if j != i)]
                 u, weights = multinormal.points_within(

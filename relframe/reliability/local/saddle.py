@@ -32,10 +32,11 @@ def look_across(g: LimitState, solution: Solution) -> tuple[Array | None, Bendin
     slope = norm(g.gradient(u))
     curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian, posinf=0, neginf=0) / slope)
     directions, noise = axes.T @ basis, 10 * g.noise / slope / PROBE**2
+    bending = Bending(directions, np.where(np.abs(curvatures) > noise, curvatures, 0))
     inmost = np.argmin(beta * curvatures)
     if 1 + beta * curvatures[inmost] < -0.02 - abs(beta) * noise:
-        return 0.3 * abs(beta) * directions[inmost], None
-    return None, Bending(directions, np.where(np.abs(curvatures) > noise, curvatures, 0))
+        return 0.3 * abs(beta) * directions[inmost], bending
+    return None, bending
 
 
 def _hidden(g: LimitState, alpha: Array, iterates: Sequence[Array]) -> Array:

@@ -13,6 +13,9 @@ from .further_points import probe_directions
 from .shared_planes import SharedPlanes
 from .solution import Solution
 
+# Gives a response's design points, nearest first, or raises NoRegion. It may be given a start.
+OwnSearch = Callable[[int, Array | None], list[Solution]]
+
 FEW_RESPONSES = 8  # if no more than these matter, each gets a search of its own
 NEGLIGIBLE = 1e-4  # the share of pf that all the responses passed over may have together
 DOUBT_OVER_TOL = 20  # the relative error left in pf, as a multiple of tol: 2 % by default
@@ -28,10 +31,10 @@ class SeriesPoints:
     unreached: dict[int, NoRegion] = field(default_factory=dict)
     n_shared: int = 0  # of the near ones, how many had no search of their own
 
-    def add(self, response: int, search: Callable[[int], list[Solution]]) -> list[Solution]:
+    def add(self, response: int, search: OwnSearch, lead: Array | None = None) -> list[Solution]:
         """Search for one response's design points, and enter what is found."""
         try:
-            solutions = search(response)
+            solutions = search(response, lead)
         except NoRegion as failure:
             self.unreached[response] = failure
             return []
@@ -44,8 +47,6 @@ class SeriesSearch:
 
     Parameters
     ----------
-    search
-        Gives the design points of one response, nearest first, or raises `NoRegion`.
     gradients_at
         Points at which the gradients are already known. The search adds its own.
     least_pf
@@ -58,12 +59,12 @@ class SeriesSearch:
         responses: Sequence[int],
         level: float,
         side: int,
-        search: Callable[[int], list[Solution]],
+        search: OwnSearch,
         tol: float,
         gradients_at: list[Array],
         least_pf: float = 0.0,
     ) -> None:
-        self._g, self._responses, self._search_response = g, responses, search
+        self._g, self._responses, self._own_search = g, responses, search
         self._tol, self._gradients_at, self._least_pf = tol, gradients_at, least_pf
         self._planes = SharedPlanes(g, responses, level, side)
         self._found = SeriesPoints()
@@ -94,7 +95,7 @@ class SeriesSearch:
         near = self._open & (distance < radius)
         nearest = min(np.flatnonzero(self._open), key=lambda row: distance[row])
         unchecked = self._open & ~planes.checked & ~planes.is_flat
-        unknown = (planes.is_flat & ~planes.is_constant) | planes.surprising
+        unknown = (planes.is_flat & ~planes.is_constant) | planes.needs_search
         unknown = self._open & (unknown | (self._n_gradients > MOST_GRADIENTS))
         few = near.any() and near.sum() + len(self._found.near) <= FEW_RESPONSES
 
@@ -145,7 +146,7 @@ class SeriesSearch:
         self._gradients_at.append(u)
 
     def _search(self, row: int) -> None:
-        self._open[row] = False
-        solutions = self._found.add(self._responses[row], self._search_response)
+        self._open[row], lead = False, self._planes.leads.get(row)
+        solutions = self._found.add(self._responses[row], self._own_search, lead)
         if solutions and self._open.any():
             self._planes.take_gradient(solutions[0].evaluated)

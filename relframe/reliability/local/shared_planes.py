@@ -29,8 +29,10 @@ class SharedPlanes:
         Each plane's unit normal away from the origin, and how far along it the surface lies.
     checked
         Whether a run has confirmed that distance.
-    surprising
-        Whether some run came much nearer to the level than the gradient at the origin foretold.
+    needs_search
+        Whether a response has proved too far from linear for its plane to be of use.
+    leads
+        For some of those, a run that came much nearer to the level than their gradient foretold.
     """
 
     def __init__(self, g: LimitState, responses: Sequence[int], level: float, side: int) -> None:
@@ -42,7 +44,8 @@ class SharedPlanes:
         )
         count = len(self.distance)
         self.is_flat = ~(self.distance < FLAT)
-        self.checked, self.surprising = np.zeros(count, bool), np.zeros(count, bool)
+        self.checked, self.needs_search = np.zeros(count, bool), np.zeros(count, bool)
+        self.leads: dict[int, Array] = {}
         self.is_constant = (self._first_gradients == 0).all(axis=1)
         self._depends = self._first_gradients != 0  # on which variables
         self._taken_at = np.zeros((count, g.dim))
@@ -110,14 +113,14 @@ class SharedPlanes:
         for _ in range(MOST_CORRECTIONS):
             step = np.clip(margin / slope, -t / 2, 2)
             self.distance[rows] = t + np.nan_to_num(step)
-            self.surprising[rows[np.isnan(step)]] = True
+            self.needs_search[rows[np.isnan(step)]] = True
             going = (np.abs(step) > ON_SURFACE) & ((t < radius) | (step < 0))
             rows, t, step, before = rows[going], (t + step)[going], step[going], margin[going]
             if not len(rows):
                 return
             margin = self._own_margins(rows, t)
             slope = np.where((before - margin) / step > 0, (before - margin) / step, np.nan)
-        self.surprising[rows] = True
+        self.needs_search[rows] = True
 
     def probe(self, u: Array) -> Array:
         """The margins at rows of u, which are also watched for surprises."""
@@ -153,9 +156,11 @@ class SharedPlanes:
 
     def _watch(self, u: Array, margins: Array) -> None:
         fall, foretold = self._first_margins - margins, -u @ self._first_gradients.T
-        self.surprising |= ((fall > self._first_margins / 2) & (fall > 3 * foretold)).any(
-            axis=0
-        ) & (self.distance > np.linalg.norm(u, axis=1).min())
+        surprises = (fall > self._first_margins / 2) & (fall > 3 * foretold)
+        surprises &= self.distance > np.linalg.norm(u, axis=1)[:, None]
+        for row in np.flatnonzero(surprises.any(axis=0)).tolist():
+            self.leads[row] = u[np.argmax(np.where(surprises[:, row], fall[:, row], -np.inf))]
+            self.needs_search[row] = True
         self.is_constant &= (fall == 0).all(axis=0)
 
     def _margins_and_gradients(self, u: Array) -> tuple[Array, Array]:

@@ -70,10 +70,10 @@ class SystemSearch:
         g, level, options = attempt.searcher.g, attempt.target.value, self._options
         own, names = self._swept.get(attempt, {}), g.component_names
 
-        def search(i: int) -> list[Solution]:
+        def search(i: int, lead: Array | None) -> list[Solution]:
             if i not in own:
                 own[i] = Attempt(self._searcher(g, i), attempt.target)
-                own[i].search(options.u0, {}, check_saddle=True)
+                own[i].search(options.u0 if lead is None else lead, {}, check_saddle=True)
             try:
                 return own[i].design_points(options.max_design_points)
             except NoRegion:

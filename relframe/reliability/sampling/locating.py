@@ -21,6 +21,7 @@ from .splitting import reach_zero
 
 MOST_DESIGN_POINTS = 12
 MOST_CUT_SETS = 100  # with more, subset stages cover them better than their design points do
+MOST_ITERATIONS = 40  # a search that needs more has met a jump, and sampling can do without it
 STAGE_PROBABILITY = 0.15
 
 
@@ -37,7 +38,7 @@ def locate(
     g: LimitState, max_design_points: int, optimizer: str | Optimizer, u0: ArrayLike | None
 ) -> Whereabouts:
     """Search for the design points, with at most half of the budget."""
-    options = SearchOptions.read(g, optimizer, u0)
+    options = SearchOptions.read(g, optimizer, u0, max_iter=MOST_ITERATIONS)
     chosen = [*options.chosen, *["max_design_points"] * (max_design_points != MOST_DESIGN_POINTS)]
     options = dataclasses.replace(options, max_design_points=max_design_points, chosen=chosen)
     if obstacle := _obstacle_to_a_search(g):
