@@ -2,6 +2,7 @@
 
 # In the order that they are listed to users
 from . import (  # noqa: F401, I001
+    auto,
     mean_value,
     form,
     sorm,
