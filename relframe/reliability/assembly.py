@@ -36,7 +36,7 @@ def build_results(
     shared_history = _history(answers[0].g, cost)
     unused = evaluator.problem.unused
     remarks = [f"The model does not take {some(unused)}.", *remarks] if unused else list(remarks)
-    earlier = getattr(evaluator, "earlier", None)
+    earlier = evaluator.earlier
     if earlier is not None:
         cautions, remarks = [*cautions, *earlier.cautions], [*remarks, earlier.note]
     at_design_points = [
