@@ -12,7 +12,7 @@ TOLERATED_FACTOR = 1.5  # about 0.1 in beta, and well past the error of the veri
 
 
 def verifier() -> MethodCall:
-    return MethodCall(*METHODS.resolve("auto" if "auto" in METHODS else "importance"))
+    return MethodCall(*METHODS.resolve("auto"))
 
 
 def with_verification(result: Result, true: Result) -> Result:
