@@ -187,6 +187,32 @@ def test_a_constant_may_be_named_like_the_response(tmp_path):
     assert len(start(problem, tmp_path / "study.db")[0]) == 2
 
 
+@pytest.mark.parametrize(
+    ("years", "counts"), [(None, [12, 0]), (np.repeat([2030, 2031], [8, 4]), [8, 4])]
+)
+def test_in_a_sweep_over_a_constant_each_run_serves_its_own_value(years, counts):
+    handed = []
+
+    def method(g):
+        handed.append(len(earlier_runs(g)[0]))
+        return rf.Estimate(pf=0.1)
+
+    method.takes_runs = True
+    problem = rf.Problem(R_AND_S | {"year": 2030}, lambda R, S, year: R - S - (year - 2030))
+    study = STUDY if years is None else STUDY | {"year": years, "g": R - S - (years - 2030)}
+    results = rf.sweep(problem, over={"year": [2030, 2031]}, method=method, runs=study)
+    assert handed == counts and results[0].earlier_runs["used"] == 12
+
+
+def test_runs_that_a_method_never_asks_for_get_a_warning():
+    def method(g):
+        return rf.Estimate(pf=0.1)
+
+    method.takes_runs = True
+    with pytest.warns(rf.ReliabilityWarning, match="runs= had no effect"):
+        rf.analyze(r_minus_s(), method, runs=STUDY)
+
+
 def test_correlated_and_bounded_variables():
     variables = {"R": stats.uniform(180, 40), "S": rf.Gumbel(150, 10)}
     problem = rf.Problem(variables, lambda R, S: R - S, {("R", "S"): 0.4})

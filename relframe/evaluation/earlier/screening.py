@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from ...arrays import Array
-from ...model.tables.rounding import HARMLESS_SHARE, is_rounding, spreads
+from ...model.tables.rounding import HARMLESS_SHARE, is_same_constant, spreads
 from ...model.transform import Transform
 from .repeats import response_spreads
 
@@ -53,11 +53,17 @@ class Screening:
     def _compare_constant(self, name: str, k: int, column: Array) -> None:
         """A blank agrees, since a constant is often written only once."""
         values = np.unique(column[~np.isnan(column)]).tolist()
-        others = [v for v in values if not is_rounding(v, self.x[0, k], self.spreads[k])]
+        others = [v for v in values if not is_same_constant(v, self.x[0, k])]
         if others:
             latest = np.maximum.accumulate(np.where(np.isnan(column), 0, np.arange(len(column))))
             self.other_constants.append(name)
             self.leave_out("other_constants", np.isin(column[latest], others))
+
+    def include(self, other: "Screening") -> None:
+        """Count as used the rows that were so at another value of a constant."""
+        vague = (self.reasons == "other_constants") & (other.reasons != "other_constants")
+        self.reasons = np.where(vague, other.reasons, self.reasons)
+        self.other_constants = list(dict.fromkeys(self.other_constants + other.other_constants))
 
     def _placed(self, transform: Transform) -> Array:
         u = np.full((len(self.x), transform.dim), np.nan)

@@ -71,10 +71,11 @@ class EarlierRuns:
                 "one g, and several as the model does."
             )
         self._responses: Array | None = None
+        self._screened: Screening | None = None
         self._extra = self._others
         self._repeated = 0
         self.note = ""
-        self.cautions: list[str] = []
+        self.cautions = ["runs= had no effect: this analysis did not come to use earlier runs."]
         self.counts: dict[str, int] = {}
 
     def usable(self, g: "LimitState") -> tuple[Array, Array | None]:
@@ -86,12 +87,26 @@ class EarlierRuns:
             rows.reasons[rows.kept] = "failed"
         elif len(rows.kept):
             self._responses = self._checked_responses(g, rows)
+            self._fix_unstated_constants(g, rows)
+        kept = rows.kept
+        if self._screened is not None:
+            rows.include(self._screened)
+        self._screened = rows
         self.counts = account.counts(self._table, rows, self._repeated)
         self.note = account.note(self._table, rows, self._repeated, self._extra)
         self.cautions = [] if self._is_own_journal else account.cautions(self._table, rows)
-        if self._responses is None or not len(rows.kept):
+        if self._responses is None or not len(kept):
             return rows.u[:0], None
-        return rows.u[rows.kept], self._responses[rows.kept]
+        return rows.u[kept], self._responses[kept]
+
+    def _fix_unstated_constants(self, g: "LimitState", rows: Screening) -> None:
+        """The repeats vouch for the present values alone, and a sweep may go on to others."""
+        for k in np.setdiff1d(np.arange(len(g.transform.names)), g.transform.columns):
+            name = g.transform.names[k]
+            if name not in self._inputs:
+                self._inputs[name] = np.broadcast_to(rows.x[0, k], len(self._table))
+            elif np.isnan(self._inputs[name][0]):
+                self._inputs[name][0] = rows.x[0, k]
 
     def _numbers_in_each_row(self) -> Array:
         """How many a row has in the columns that may be responses, which only the model knows."""

@@ -34,6 +34,16 @@ def is_rounding(written: float, exact: float, spread: float) -> bool:
     return error <= 0.6 * place  # over a half, since it may have been rounded more than once
 
 
+def is_same_constant(written: float, exact: float) -> bool:
+    """Whether `written` stands for `exact`, as 0.333 does for 1/3, and 2030 not for 2031."""
+    error = abs(written - exact)
+    if error <= 1e-5 * abs(exact):  # spreadsheets show six digits at least
+        return True
+    if not math.isfinite(written) or not looks_rounded(np.array([written])):
+        return False
+    return error <= 0.5 * min(last_place(written), 1.0)
+
+
 def rounding_error(value: float, column: Array) -> float:
     """The most that a cell may have lost, if its column has fixed decimals or fixed digits."""
     cells = [*column[np.isfinite(column) & (column != 0)][:100].tolist(), value or 1.0]
