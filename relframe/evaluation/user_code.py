@@ -30,7 +30,7 @@ def is_users_module(module: object) -> bool:
 def is_users_class(kind: type) -> bool:
     if not kind.__flags__ & _DEFINED_IN_PYTHON:
         return False
-    home = kind.__module__
+    home = getattr(kind, "__module__", "__main__")
     if home == "__main__" or home not in sys.modules or is_users_module(sys.modules[home]):
         return True
     # Where a class made by exec or by a factory claims to come from

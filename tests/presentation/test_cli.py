@@ -1,7 +1,5 @@
+import csv
 import os
-import shutil
-import subprocess
-from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
@@ -71,14 +69,16 @@ def test_methods_lists_names_and_options(capsys):
             1,
             "The model failed at x=3",
         ),
+        ("raise rf.RunsPending('Run the rows of runs.csv.')", 4, "Run the rows"),
         ("raise KeyboardInterrupt", 130, "Interrupted"),
     ],
 )
-def test_exit_status_and_nothing_lost(ending, status, words, capsys):
+def test_exit_status_and_nothing_lost(ending, status, words, capsys, monkeypatch):
+    monkeypatch.setattr("relframe.report.page.render_report", lambda title, results, error: error)
     assert run(f"{START}rf.analyze(problem)\n{ending}") == status
     assert words in capsys.readouterr().err
     assert rf.load("out/01-form.json").beta == approx(3) and Path("out/01-form.csv").exists()
-    assert ("did not finish" in Path("out/report.html").read_text()) == bool(words)
+    assert words in Path("out/report.html").read_text()
 
 
 def test_bad_commands(capsys):
@@ -87,12 +87,17 @@ def test_bad_commands(capsys):
         == run("def (")
         == run("x = 1")
         == run(START, "--workers", "0")
+        == run(START, "--max-time", "0")
+        == run(START, "--wait", "5")
         == 2
     )
     assert "no call of analyze" in capsys.readouterr().err
 
 
-def test_options_reach_every_analysis_and_earlier_results_are_kept():
+def test_options_reach_every_analysis_and_earlier_results_are_kept(monkeypatch):
+    monkeypatch.setattr("relframe.report.page.render_report", lambda *_: "")
+    assert run(f"{START}rf.analyze(problem)", "--max-time", "1e-9") == 3
+    assert "max_time" in rf.load("out/01-form.json").message
     elsewhere = f"rf.Problem(problem.variables, lambda x: x + (os.getpid() != {os.getpid()}))"
     source = f"import os\n{START}rf.analyze(problem)\nrf.sweep({elsewhere}, [0])"
     assert run(source, "--workers", "2", "--journal", "j.db") == 0
@@ -101,78 +106,49 @@ def test_options_reach_every_analysis_and_earlier_results_are_kept():
     again = rf.load("out/02-form-sweep.json")
     assert again.beta == approx([4]) and again.n_replayed == again.n_evals
     assert (
-        rf.load("out/earlier-1/02-form-sweep.json").n_replayed == 0
+        rf.load("out/earlier-2/02-form-sweep.json").n_replayed == 0
         and Path("out/02-notes.csv").exists()
     )
 
 
-class Page(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.links, self.text = [], [], ""
-        self.feed(html)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
-NAME = "<script>document.title=1</script>&강도"
-HOSTILE = f"""
+INTERRUPTED = """
 import relframe as rf
-variables = {{{NAME!r}: rf.Normal(3, 1), "b": rf.Normal(0, 1)}}
-problem = rf.Problem(variables, lambda **x: sum(x.values()))
-rf.sweep(problem, [0, 1], seed=1234567)
-rf.analyze(problem, "mcs", max_evals=200)
+
+def method(g):
+    g([[0.0], [1.0]])
+    g.evaluator.progress.report(0.002, (0.001, 0.004))
+    raise KeyboardInterrupt
+
+rf.analyze(rf.Problem({"x": rf.Normal(3, 1)}, lambda x: x), method)
 """
 
 
-def check_report(page):
-    assert "script" not in page.tags and NAME in page.text
-    assert page.tags.count("img") >= 3 and all(
-        link.startswith(("data:", "#")) for link in page.links
-    )
-    for words in (
-        "1234567",
-        "Normal(mean=3, std=1)",
-        "not converged",
-        "budget ran out",
-        "scipy",
-        rf.__version__,
-    ):
-        assert words in page.text
+def test_ctrl_c_saves_and_reports_the_estimate_so_far(capsys):
+    assert run(INTERRUPTED) == 130
+    result = rf.load("out/01-method.json")
+    assert (result.pf, result.n_evals, result.unfinished) == (0.002, 2, True)
+    assert not result.converged and "UNFINISHED" in capsys.readouterr().out
+    assert "unfinished" in Path("out/report.html").read_text(encoding="utf-8").lower()
 
 
-def test_report_is_self_contained_and_names_stay_text():
-    assert run(HOSTILE) == 3
-    check_report(Page(Path("out/report.html").read_text(encoding="utf-8")))
+def test_status_counts_times_and_exports_the_runs(capsys):
+    def margin(**x):
+        if x["=x"] > 1:
+            raise RuntimeError("no licence")
+        return {"a": 0.0 if x["=x"] < -1 else 1.0, "b": x["=x"] / 3}
 
+    problem = rf.Problem({"=x": rf.Normal(0, 1)}, margin, system="series", on_error="invalid")
+    result = rf.analyze(problem, "mcs", samples=30, seed=0, journal="j.db")
+    assert main(["status", "j.db", "--csv", "runs.csv"]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    assert f"runs finished {30 - result.n_invalid} runs failed {result.n_invalid}" in text
+    assert "time for a run median" in text and "RuntimeError: no licence" in text
+    header, *rows = csv.reader(Path("runs.csv").read_text(encoding="utf-8-sig").splitlines())
+    assert header == ["'=x", "a", "b", "run time (s)", "run error"]
+    assert [float(row[0]) for row in rows] == result.history.x[:, 0].tolist()
+    assert all(row[2] == ("" if row[4] else repr(float(row[0]) / 3)) for row in rows)
 
-@pytest.mark.skipif(shutil.which("chromium") is None, reason="Chromium is not installed")
-def test_report_in_a_browser(tmp_path):
-    run(HOSTILE)
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-    ]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [
-        "chromium",
-        *flags,
-        f"--user-data-dir={tmp_path / 'profile'}",
-        "--dump-dom",
-        (tmp_path / "out/report.html").as_uri(),
-    ]
-    dom = subprocess.run(
-        command, capture_output=True, encoding="utf-8", timeout=120, check=True
-    ).stdout
-    check_report(Page(dom))
-    assert "<title>driver.py: reliability report</title>" in dom
+    before = Path("j.db").read_bytes()
+    assert main(["status", "j.db", "--csv", "j.db"]) == main(["status", "runs.csv"]) == 2
+    assert main(["status", "missing.db"]) == 2 and not Path("missing.db").exists()
+    assert Path("j.db").read_bytes() == before

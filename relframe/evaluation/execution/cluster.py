@@ -113,7 +113,7 @@ def connect(scheduler: str, patience: float, say: Callable[[str], None]) -> Iter
         raise InputError(f"There is no scheduler file {file}, after {patience:g} s.")
     try:
         where = {"scheduler_file" if is_file else "address": scheduler}
-        client = Client(**where, timeout=min(SECONDS_TO_CONNECT, patience), set_as_default=False)
+        client = Client(**where, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         stale = " Is the file left from an earlier job?" * is_file
         raise InputError(f"Cannot reach the scheduler {scheduler}: {error}.{stale}") from None

@@ -29,6 +29,8 @@ class Alterations:
         """Add what a function alters, when it runs as a method of `instance` if that is given."""
         code = function.__code__
         listing = read_code(code)
+        if not (listing.altered or listing.rebound):
+            return
         cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
         for name in listing.rebound:
             self._add(cells.get(name, function.__globals__), name)

@@ -13,6 +13,7 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..user_code import is_users_class
 from .bytecode import ANY_ITEM
@@ -49,13 +50,29 @@ def contents(value: Any, altered: list[Any]) -> list[Any]:
         return [value.fget, value.fset]
     if isinstance(value, staticmethod | classmethod):
         return [value.__func__]
+    if not is_users_class(kind) and (essence := _essence(value)) is not None:
+        return [] if altered and sparse.issparse(value) else essence
+    return _as_pickled(value, altered)
+
+
+def _essence(value: Any) -> list[Any] | None:
+    """What defines one of the common library objects of which pickle gives too much or nothing."""
+    kinds = {base.__name__ for base in type(value).__mro__}
     if isinstance(value, np.vectorize):
         return [value.pyfunc, value.otypes, value.signature, value.excluded]
     if isinstance(value, np.ufunc):  # the function behind numpy.frompyfunc has no attribute
         return [value.__name__, *filter(inspect.isfunction, gc.get_referents(value))]
-    if not is_users_class(kind) and "__wrapped__" in getattr(value, "__dict__", ()):
-        return [value.__wrapped__]  # a cache, or a compiler
-    return _as_pickled(value, altered)
+    if sparse.issparse(value):  # it sorts itself when it is used
+        entries = value.tocoo(copy=True)
+        entries.sum_duplicates()
+        return [entries.shape, entries.coords, entries.data]
+    if "SuperLU" in kinds:
+        return [value.L, value.U, value.perm_r, value.perm_c]
+    if "UnivariateSpline" in kinds:  # the rest of it is scratch memory
+        return [value.get_knots(), value.get_coeffs(), value.ext]
+    if "__wrapped__" in getattr(value, "__dict__", ()):  # a cache, or a compiler
+        return [value.__wrapped__]
+    return None
 
 
 def attributes(value: Any, altered: list[Any]) -> list[Any]:
@@ -94,6 +111,8 @@ def _items(value: Any, altered: list[Any]) -> list[Any]:
         numbers_only = set(map(type, value)) <= {float, bool}  # quick for a million of them
         return [repr(list(value))] if numbers_only else list(value)
     data = np.asarray(value)
+    if data.dtype.names:  # the gaps between its fields hold anything
+        return [(name, data[name]) for name in data.dtype.names]
     return [str(data.dtype), data.shape, data.tolist() if data.dtype.hasobject else data.tobytes()]
 
 

@@ -26,7 +26,7 @@ from .contents import PLAIN, attributes, contents
 _BY_NAME = frozenset({"eval", "exec", "globals"})  # code with these can read any variable it names
 _SET_UP = ("__init__", "__post_init__", "__new__", "__setstate__", "__setattr__", "__setitem__")
 _LONGEST_FORMULA = 10_000  # longer text is data, and is not searched for names
-_TOKENS_TO_SORT_BY = 200
+_TOKENS_TO_SORT_BY = 200  # of each item in a set; items that agree this far are in any order
 
 # A model may alter its data in ways that its bytecode does not show, as when a library fills a
 # cache. For each state that a run has left a model in, this has the state that it began in.
@@ -108,7 +108,7 @@ class _Walk:
             if self._unused.isdisjoint(self._words):
                 return digest.digest()
 
-    def _tokens(self, root: Any, into_sets: bool = True) -> Iterator[bytes]:
+    def _tokens(self, root: Any, in_full: bool = True) -> Iterator[bytes]:
         # A loop, since a mesh of linked objects is deeper than Python may recurse
         waiting, visited = [root], dict[Any, tuple[int, Any]]()
         while waiting:
@@ -118,13 +118,15 @@ class _Walk:
                 yield b"b" + value
             elif type(value) in PLAIN:
                 yield self._plain(value)
+            elif not in_full and isinstance(value, type):  # its code would tell no two items apart
+                yield value.__name__.encode()
             elif identity in visited:
                 yield b"@%d" % visited[identity][0]
             else:
                 if not isinstance(value, tuple | frozenset | slice):  # Python shares these at will
                     visited[identity] = len(visited), value  # kept, so that no id is used again
                 is_set = isinstance(value, set | frozenset)
-                parts = self._sorted(value, into_sets) if is_set else self._parts(value)
+                parts = self._sorted(value, in_full) if is_set else self._parts(value)
                 yield b"(%d" % len(parts)
                 waiting += reversed(parts)
 
@@ -133,15 +135,17 @@ class _Walk:
             self._words.update(re.findall(r"\w+", value))
         return (hex(value) if type(value) is int else ascii(value)).encode()
 
-    def _sorted(self, items: Any, into_sets: bool) -> list[Any]:
+    def _sorted(self, items: Any, in_full: bool) -> list[Any]:
         """A set's items, in an order that is the same in every process."""
 
         def beginning(item: Any) -> list[bytes]:
-            return list(itertools.islice(self._tokens(item, into_sets=False), _TOKENS_TO_SORT_BY))
+            return list(itertools.islice(self._tokens(item, in_full=False), _TOKENS_TO_SORT_BY))
 
         if ANY_ITEM in self._alterations.keys_of(items):
             return [set]
-        if not into_sets and not set(map(type, items)) <= PLAIN:
+        if self._running or (in_full and len(items) < 2):
+            return [set, *items]
+        if not in_full and not set(map(type, items)) <= PLAIN:
             return [set, len(items)]
         return [set, *sorted(items, key=beginning)]
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from ...errors import InputError
 
 _BATCH_FILES = (".bat", ".cmd")
-_NEEDS_QUOTES = re.compile(r"[\s&|<>^(),;=]|^$")
+_NEEDS_QUOTES = re.compile(r"[\s&|<>^()]|^$")  # not `=`: abaqus.bat takes job=name
 _CANNOT_BE_QUOTED = re.compile(r'["%\r\n]')
 
 

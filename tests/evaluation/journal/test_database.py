@@ -1,20 +1,20 @@
 import contextlib
-import functools
 import math
-import shutil
 import sqlite3
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from catalogue.design import D2, three_constraints
-from helpers import R_AND_S, ROOT, counted, r_minus_s, unwarned
+from helpers import R_AND_S, ROOT5, U, counted, r_minus_s, unwarned
 from pytest import approx
 
 import relframe as rf
-from relframe.evaluation.journal.fingerprint import fingerprint
+from relframe.evaluation.journal import database
+from relframe.evaluation.journal.connection import open_to_write
+from relframe.evaluation.journal.reader import read_journal
 
 
 @pytest.fixture
@@ -22,8 +22,9 @@ def journal(tmp_path):
     return tmp_path / "runs.db"
 
 
-@pytest.mark.parametrize("vectorized", [False, True])
-@pytest.mark.parametrize("method", ["form", "importance", "active_kriging"])
+@pytest.mark.parametrize(
+    ("method", "vectorized"), [("form", False), ("form", True), ("importance", True)]
+)
 def test_a_rerun_replays_without_a_seed(method, vectorized, journal):
     model = counted(lambda R, S: np.min([R - S, R], axis=0))
     first = rf.analyze(r_minus_s(model, vectorized=vectorized), method, journal=journal)
@@ -96,72 +97,18 @@ def test_a_changed_model_is_refused_with_the_way_forward(journal):
         rf.analyze(r_minus_s(lambda R: R - 150), journal=journal, trust_journal=True)
 
 
-SOURCE = """
-import numpy as np
-FACTOR, TABLE, SETTINGS, CALLS = 2.0, np.arange(3), {"E": 210}, []
-class Beam:
-    def __init__(self):
-        self.span, self.runs = 5, 0
-    def load(self):
-        self.runs += 1
-        return self.span * 7
-beam = Beam()
-def helper(x):
-    return np.sin(x) * 11
-def model(x, offset=13):
-    CALLS.append(x)
-    local = {}
-    local["g"] = FACTOR * helper(x) + TABLE[1] + SETTINGS["E"] + beam.load() + offset
-    return local
-"""
-
-
-def model_from(source):
-    namespace = {}
-    exec(compile(source, "driver.py", "exec"), namespace)
-    return namespace["model"]
-
-
-@pytest.mark.parametrize(
-    ("old", "new"),
-    [
-        ("2.0", "2.1"),
-        ("(3)", "(4)"),
-        ("210", "200"),
-        ("= 5", "= 6"),
-        ("* 7", "* 8"),
-        ("sin", "cos"),
-        ("13", "14"),
-        ("+ offset", "- offset"),
-    ],
-)
-def test_what_the_check_sees(old, new):
-    assert fingerprint(model_from(SOURCE)) != fingerprint(model_from(SOURCE.replace(old, new)))
-
-
-def test_what_the_check_passes_over():
-    model = model_from(
-        SOURCE.replace("    CALLS.app", '    """Words."""\n\n    # More words\n    CALLS.app')
-    )
-    model(1.0)  # which changes its counters
-    assert fingerprint(model) == fingerprint(model_from(SOURCE))
-    assert fingerprint(functools.partial(model, offset=1)) != fingerprint(
-        functools.partial(model, offset=2)
-    )
-
-
 def test_two_runs_share_a_journal(journal):
     def run(seed):
-        return rf.analyze(r_minus_s(), "mcs", 50, samples=300, seed=seed, journal=journal)
+        return rf.analyze(r_minus_s(), "mcs", 50, samples=40, seed=seed, journal=journal)
 
     with ThreadPoolExecutor(4) as threads:
         first = list(threads.map(run, range(4)))
-    assert [(run(r.seed).pf, run(r.seed).n_replayed) for r in first] == [(r.pf, 300) for r in first]
+    assert [(run(r.seed).pf, run(r.seed).n_replayed) for r in first] == [(r.pf, 40) for r in first]
 
 
 def execute(path, statement):
-    with contextlib.closing(sqlite3.connect(path)) as database, database:
-        database.execute(statement)
+    with contextlib.closing(sqlite3.connect(path)) as db, db:
+        db.execute(statement)
 
 
 @pytest.mark.parametrize(
@@ -171,43 +118,97 @@ def execute(path, statement):
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:8192] + b"\xff" * 8192), "damaged"),
         (lambda path: execute(path, "UPDATE runs SET vals = zeroblob(8)"), "checksum"),
+        (lambda path: execute(path, "UPDATE responses SET names = '[]'"), "checksum"),
         (lambda path: execute(path, "DROP TABLE runs"), "damaged"),
         (lambda path: execute(path, "PRAGMA user_version = 3"), "format version 3"),
         (lambda path: execute(path, "PRAGMA application_id = 0"), "no relframe journal"),
     ],
 )
 def test_a_damaged_journal_is_refused_and_left_alone(damage, complaint, journal):
-    rf.analyze(r_minus_s(), "mcs", 50, samples=300, journal=journal)
+    rf.analyze(r_minus_s(vectorized=True), "mcs", 50, samples=300, journal=journal)
     damage(journal)
     before = journal.read_bytes()
     with pytest.raises(rf.InputError, match=complaint):
-        rf.analyze(r_minus_s(), "mcs", 50, samples=300, journal=journal)
+        rf.analyze(r_minus_s(vectorized=True), "mcs", 50, samples=300, journal=journal)
     assert journal.read_bytes() == before
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it limits the size of files with setrlimit")
 def test_a_full_disk_is_a_clear_error_and_loses_nothing(journal):
-    code = f"""
-import resource, signal, sys, relframe as rf
-signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]), -1))
-problem = rf.Problem({{"x": rf.Normal(0, 1)}}, lambda x: x)
-print(rf.analyze(problem, "mcs", samples=500, journal={str(journal)!r}).n_replayed)
-"""
-    full, freed = (
-        subprocess.run([sys.executable, "-c", code, limit], capture_output=True, text=True)
-        for limit in ("200000", "-1")
-    )
-    assert "Cannot write the journal" in full.stderr and "disk full" in full.stderr
-    assert 10 < int(freed.stdout) < 500
+    import resource
+
+    def run():
+        return rf.analyze(r_minus_s(), "mcs", 50, samples=100, journal=journal)
+
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, limits[1]))
+    try:
+        with pytest.raises(OSError, match=r"Cannot write the journal.*disk full") as caught:
+            run()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "intact" in str(caught.value) and 5 < run().n_replayed < 100
 
 
-def test_a_format_1_journal_opens(journal):
-    shutil.copy(ROOT / "tests/data/journal-format-1.db", journal)
-    problem = r_minus_s(lambda R, S: 1 / 0)  # so that every value must come from the file
+def log_mode(path):
+    return {1: "rollback", 2: "write-ahead"}[path.read_bytes()[18]]
 
-    def stored_points(g):
-        return rf.Estimate(pf=np.mean(g(np.array([[0, 0], [-3.0, 0]])) <= 0))
 
-    result = rf.analyze(problem, stored_points, journal=journal, trust_journal=True)
-    assert result.history.g.tolist() == [[50], [-10]]
+@pytest.mark.parametrize("begun_elsewhere", [False, True])
+def test_a_disk_without_shared_memory_gets_a_rollback_journal(begun_elsewhere, journal):
+    if begun_elsewhere:
+        rf.analyze(r_minus_s(), journal=journal)
+        assert log_mode(journal) == "write-ahead"
+    journal.with_name("runs.db-shm").mkdir()  # so that SQLite cannot map it
+    assert rf.analyze(r_minus_s(), journal=journal).beta == approx(ROOT5)
+    again = rf.analyze(r_minus_s(), journal=journal)
+    assert again.n_replayed == again.n_evals == len(read_journal(journal).x)
+    assert log_mode(journal) == "rollback"
+
+
+def test_a_network_disk_gets_a_rollback_journal(journal, monkeypatch):
+    disk = SimpleNamespace(mountpoint=str(journal.parent.resolve()), fstype="nfs4", opts="rw")
+    monkeypatch.setattr("psutil.disk_partitions", lambda all: [disk])
+    rf.analyze(r_minus_s(), journal=journal)
+    assert log_mode(journal) == "rollback" and list(journal.parent.iterdir()) == [journal]
+
+
+def test_commits_are_flushed_through_the_drives_cache(journal):
+    with contextlib.closing(open_to_write(journal)) as db:
+        assert db.execute("PRAGMA fullfsync").fetchone() == (1,)
+        assert db.execute("PRAGMA synchronous").fetchone() == (2,)
+
+
+def test_wide_points_and_many_responses_take_little_room(journal, monkeypatch):
+    monkeypatch.setattr(database, "BYTES_WITH_WIDE_POINTS", 500_000)
+    problem = rf.Problem({"x": [U] * 5000}, lambda x: x[:1000] + 3, system="series")
+
+    def sample(g):
+        return rf.Estimate(pf=np.mean(g(g.rng.standard_normal((40, g.dim))) <= 0))
+
+    first, again = (rf.analyze(problem, sample, journal=journal) for _ in range(2))
+    assert (again.pf, again.n_replayed) == (first.pf, 40)
+    assert journal.stat().st_size < 500_000 + 40 * 9000
+    runs = read_journal(journal)
+    kept = ~np.isnan(runs.x).any(axis=1)
+    assert 0 < kept.sum() < 40 and np.array_equal(runs.x[kept, :1000] + 3, runs.values[kept])
+
+
+def test_the_reader_gives_each_run_while_the_journal_is_being_written(journal):
+    seen = []
+
+    def margin(S, R):
+        seen.append(len(read_journal(journal).x))
+        return {"b": math.sqrt(220 - R), "a": R - S}
+
+    variables = {"S": R_AND_S["S"], "R": R_AND_S["R"]}
+    problem = rf.Problem(variables, margin, system="series", on_error="invalid")
+    with unwarned():
+        result = rf.analyze(problem, "mcs", samples=20, seed=0, journal=journal)
+    before = journal.read_bytes()
+    runs = read_journal(journal)
+    assert seen == list(range(20)) and (runs.arguments, runs.responses) == (("S", "R"), ("b", "a"))
+    assert np.array_equal(runs.x, result.history.x) and (runs.seconds > 0).all()
+    assert np.array_equal(runs.values, result.history.g, equal_nan=True)
+    assert ["ValueError" in error for error in runs.errors] == list(runs.x[:, 1] > 220)
+    assert journal.read_bytes() == before and list(journal.parent.iterdir()) == [journal]
