@@ -3,7 +3,6 @@
 import contextlib
 import inspect
 from collections import deque
-from collections.abc import Mapping
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -71,8 +70,8 @@ def _defaults_of(function: FunctionType) -> dict[str, Any]:
 def _member(owner: Any, key: Any) -> Any:
     """An item or attribute, found without running any of the user's code. None if there is none."""
     with contextlib.suppress(LookupError, TypeError, AttributeError):
-        if isinstance(owner, Mapping):
-            return dict.get(owner, key)  # type: ignore[arg-type]
+        if isinstance(owner, dict):
+            return dict.get(owner, key)
         if isinstance(owner, list | tuple | np.ndarray) and not isinstance(key, str):
             return owner[key]
         found = inspect.getattr_static(owner, key)

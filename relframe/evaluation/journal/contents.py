@@ -7,10 +7,11 @@ import functools
 import gc
 import inspect
 import re
+from abc import ABC
 from collections import defaultdict, deque
 from collections.abc import Iterator, MappingView
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 from scipy import sparse
@@ -50,6 +51,8 @@ def contents(value: Any, altered: list[Any]) -> list[Any]:
         return [value.fget, value.fset]
     if isinstance(value, staticmethod | classmethod):
         return [value.__func__]
+    if all(is_users_class(base) or base in (object, ABC, Generic) for base in kind.__mro__):
+        return attributes(value, altered)
     if not is_users_class(kind) and (essence := _essence(value)) is not None:
         return [] if altered and sparse.issparse(value) else essence
     return _as_pickled(value, altered)

@@ -269,7 +269,7 @@ def _imported(listing: Listing, package: str) -> list[Any]:
             for module in [*parents, *(f"{base}.{part}" for part in taken)]:
                 spec = _find_module(module)
                 if spec and str(spec.origin).endswith(".py") and is_users_file(str(spec.origin)):
-                    found += [_Source(str(spec.origin), spec.parent), sys.modules.get(module)]
+                    found += [_Source(str(spec.origin), spec.parent or ""), sys.modules.get(module)]
                 elif module == "__main__":
                     found.append(sys.modules[module])
     return found

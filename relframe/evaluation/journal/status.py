@@ -32,7 +32,7 @@ def summary(runs: JournalRuns) -> list[Block]:
     # A solver's error goes on to name the folder of its own run
     causes = Counter(e.splitlines()[0].partition(" Its folder")[0] for e in errors if e)
     if causes:
-        commonest = [[count, cause] for cause, count in causes.most_common(MOST_CAUSES_SHOWN)]
+        commonest = [(count, cause) for cause, count in causes.most_common(MOST_CAUSES_SHOWN)]
         blocks.append(Table(["failed", "cause"], commonest, ends_in_prose=True))
     return blocks
 
@@ -48,7 +48,7 @@ def as_table(runs: JournalRuns) -> Table:
 
 
 def _errors(runs: JournalRuns) -> list[str]:
-    invalid = np.isnan(runs.values).any(axis=1) | (not runs.responses)
+    invalid = [not runs.responses or np.isnan(row).any() for row in runs.values]
     return [
         error or ("The model returned NaN." if is_invalid else "")
         for error, is_invalid in zip(runs.errors, invalid, strict=True)

@@ -103,11 +103,11 @@ class Template:
                 if os.path.isfile(self.path.parent / candidate):
                     self._links.setdefault((name, given), Path(candidate).as_posix())
         for tag in tree.find_all((nodes.Include, nodes.Import, nodes.FromImport, nodes.Extends)):
-            given = getattr(tag.template, "value", None)  # type: ignore[attr-defined]
-            is_needed = isinstance(given, str) and not getattr(tag, "ignore_missing", False)
-            if is_needed and (name, given) not in self._links:
+            file = getattr(tag.template, "value", None)  # type: ignore[attr-defined]
+            is_needed = isinstance(file, str) and not getattr(tag, "ignore_missing", False)
+            if is_needed and (name, file) not in self._links:
                 raise InputError(
-                    f"The template {self.path.parent / name}, line {tag.lineno}: {given} is not "
+                    f"The template {self.path.parent / name}, line {tag.lineno}: {file} is not "
                     "found beside it."
                 )
         return [other for (parent, _), other in self._links.items() if parent == name]

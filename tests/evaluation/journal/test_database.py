@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from catalogue.design import D2, three_constraints
+from catalogue.design import LEAST_SUM, three_constraints
 from helpers import R_AND_S, ROOT5, U, counted, r_minus_s, unwarned
 from pytest import approx
 
@@ -51,7 +51,12 @@ def test_other_methods_orders_and_distributions_reuse_its_points(journal):
 def test_design_runs_and_gradients_are_kept(journal):
     model = counted(three_constraints)
     runs = [
-        rf.optimize(rf.Problem(D2.problem.variables, model), D2.objective, beta=3, journal=journal)
+        rf.optimize(
+            rf.Problem(LEAST_SUM.problem.variables, model),
+            LEAST_SUM.objective,
+            beta=3,
+            journal=journal,
+        )
         for _ in range(2)
     ]
     assert runs[0].design == runs[1].design and model.points == runs[0].n_evals

@@ -43,7 +43,9 @@ def test_an_unchanged_model_is_not_run_at_all(name, models, old_journal):
     assert sorted(read_journal(journal).values[:, 0]) == [-10, 50]
     results = [rf.analyze(*models["ANALYSES"][name], journal=journal) for _ in range(2)]
     assert [(r.history.g[:, 0].tolist(), r.n_replayed) for r in results] == [([50, -10], 2)] * 2
-    assert results[0].seed == results[1].seed and not models["CALLS"]
+    assert results[0].seed == results[1].seed
+    # A stored gradient is labelled with the bytecode of the Python that wrote the file
+    assert len(models["CALLS"]) == (name == "function" and PYTHON != "3.11")
 
 
 def test_a_changed_model_is_refused_and_its_journal_left_as_it_was(models, old_journal):
