@@ -1,6 +1,7 @@
 """Ending as tidily on SIGTERM and SIGHUP as on Ctrl-C: a queue's time limit, a closed terminal."""
 
 import contextlib
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -29,8 +30,12 @@ def ending_tidily(then_die: bool) -> Iterator[None]:
         Once the block has been left, the signal does what it would have done.
     """
     received: list[int] = []
+    pid = os.getpid()
 
     def interrupt(number: int, _: Any) -> None:
+        if os.getpid() != pid:  # a pool that was forked in the block, and is now being ended
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
         received.append(number)
         if len(received) == 1:  # a closed terminal sends two, and the second must not cut in
             raise Terminated(number)

@@ -1,4 +1,4 @@
-"""A real Dask scheduler on loopback, with a worker process of 16 threads."""
+"""A real Dask scheduler on loopback, with worker processes of 16 threads."""
 
 import os
 import subprocess
@@ -91,6 +91,19 @@ def check_ctrl_c_stops_the_solver(client, folder):
     wait_until(lambda: not psutil.pid_exists(int(pid_file.read_text())))
 
 
+def check_a_killed_worker_changes_nothing(client, folder):
+    died, victim = str(folder / "died"), max(client.run(os.getpid).values())
+
+    def margin(x):
+        if os.getpid() == victim:
+            open(died, "w").close()
+            os.kill(victim, 9)
+        return x
+
+    result = rf.analyze(rf.Problem({"x": U}, margin), sixteen_points, executor=client)
+    assert os.path.exists(died) and result.history.g[:, 0].tolist() == list(range(16))
+
+
 DRIVER = """
 import beside, relframe as rf
 rf.analyze(rf.Problem({"x": rf.Normal(3, 1)}, beside.margin), "mv")
@@ -118,9 +131,11 @@ def test_a_cluster_from_its_start_to_the_loss_of_its_scheduler(dask, tmp_path, m
     said = capsys.readouterr().err
     assert "for a worker to join" in said and "no workers for 0.3 s" in said
 
-    dask("worker", "--nthreads", "16", "--no-nanny")
+    for _ in range(2):
+        dask("worker", "--nthreads", "16", "--no-nanny")
     with distributed.Client(scheduler_file=file, timeout=60, set_as_default=False) as client:
-        client.wait_for_workers(1, timeout=60)
+        client.wait_for_workers(2, timeout=60)
+        check_a_killed_worker_changes_nothing(client, tmp_path)
         check_a_failure_loses_no_other_run(client, tmp_path)
         check_the_model_is_sent_once_and_blocks_fill_the_threads(client)
         check_ctrl_c_stops_the_solver(client, tmp_path)
