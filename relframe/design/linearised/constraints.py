@@ -13,7 +13,7 @@ from ..sampled.joined_quantile import JoinedQuantile
 from ..task import DesignTask
 from .exploration import Exploration
 from .joined_modes import JoinedModes, Sample
-from .mode import Mode, first_order_margins, physical_margins
+from .mode import by_column, first_order_margins, physical_margins
 from .modes import Modes
 from .power_law import PowerLaw
 
@@ -54,6 +54,7 @@ class LinearisedConstraints(Constraints):
         self._margins = physical_margins if physical else first_order_margins
         # A generator of its own keeps first-order results free of the seed
         self._rng = task.rng if physical else np.random.default_rng(0)
+        self._probed_at: Array | None = None
         self._samples: dict[int, Sample] = {}
         self._joined: list[_Joined] = []
 
@@ -61,6 +62,9 @@ class LinearisedConstraints(Constraints):
         if self._joined:
             self._set_aims(s)
         self.has_new_gradients = self.modes.move_to(s)
+        if self.modes.is_settling and not self.modes.is_near(self._probed_at):
+            self._probed_at = s  # a mode that is found only at the end would waste the last rounds
+            self.exploration.probe()
         self._take_stock()
         self._set_aims(s)
         noise = self.modes.derivatives.noise
@@ -96,13 +100,10 @@ class LinearisedConstraints(Constraints):
 
     def joined_modes(self) -> list[JoinedModes]:
         """The modes of each constraint."""
-        task = self._task
-        by_column: dict[int, list[Mode]] = {}
-        for mode in self.modes.all:
-            by_column.setdefault(mode.column, []).append(mode)
-        joined = [JoinedModes(by_column[column]) for column in task.columns]
+        task, modes = self._task, by_column(self.modes.all)
+        joined = [JoinedModes(modes[column]) for column in task.columns]
         if task.system is not None:
-            members = [mode for column in task.system.members for mode in by_column[column]]
+            members = [mode for column in task.system.members for mode in modes[column]]
             joined.append(JoinedModes(members, task.system))
         return joined
 

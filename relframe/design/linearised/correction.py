@@ -32,7 +32,9 @@ class Correction:
     ) -> None:
         self.checked: dict[int, CheckedBeta] = {}
         self._task, self._constraints, self._target_error = task, constraints, target_error
-        self._checks = [TrueBeta(task, constraints.modes, name) for name in task.names]
+        self._checks = [
+            TrueBeta(task, constraints.modes, name, target_error) for name in task.names
+        ]
 
     def check(self) -> list[str] | None:
         """Check the present design. Gives the constraints that proved to be off, so that it must
@@ -50,9 +52,7 @@ class Correction:
             check.begin(joined[k], expected[k])
             if constraints.exploration.learn_from(check.points, joined[k].modes):
                 return None
-            found = self.checked[k] = check.refine(
-                self._target_error, self._undecided(k, margins[k])
-            )
+            found = self.checked[k] = check.refine(self._undecided(k, margins[k]))
             if not self._agrees(k, found, margins[k]):
                 off.append(task.names[k])
             constraints.bias[k] = found.beta - self._planes[k]

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array, norm
 from ...errors import NotConverged
 from ..task import DesignTask
-from .mode import Mode, physical_margins
+from .mode import Mode, by_column, physical_margins
 from .modes import NEAR, Modes, is_alike
 from .sharing import cover
 
@@ -51,10 +51,7 @@ class Exploration:
         or `only` of some. True if that adds a mode."""
         modes, values = self._modes, self._task.run(self._modes.transform, u)
         count = len(modes.all)
-        by_column: dict[int, list[Mode]] = {}
-        for mode in only or modes.all:
-            by_column.setdefault(mode.column, []).append(mode)
-        for column, known in by_column.items():
+        for column, known in by_column(only or modes.all).items():
             tried: list[int] = []
             false_alarms = 0
             while false_alarms < MOST_FALSE_ALARMS:

@@ -11,7 +11,7 @@ from ...model.system import System
 from ...model.transform import Transform
 from ...reliability.sampling.mixture import Mixture
 from ...reliability.sampling.streams import sobol_normals
-from ..sampled.densities import tail_density
+from ..sampled.densities import adapted, tail_density
 from ..sampled.joined_quantile import JoinedQuantile
 from .mode import Mode
 
@@ -28,8 +28,22 @@ class Sample:
 
     u: Array
     weights: Array
+    density: Mixture
     centres: Array
     level: float
+
+    @classmethod
+    def drawn(
+        cls, density: Mixture, size: int, centres: Array, level: float, rng: np.random.Generator
+    ) -> "Sample":
+        size = min(size, max(MOST_NUMBERS // max(centres.shape), 2048))
+        u = density.draw(size, rng, even=True)
+        return cls(u, density.ratio(u) / size, density, centres, level)
+
+    def improved(self, tail: Array, size: int, rng: np.random.Generator) -> "Sample":
+        """A new one, from a density that has learnt from the rows in the tail."""
+        density = adapted(self.density, self.u[tail], self.weights[tail])
+        return self.drawn(density, size, self.centres, self.level, rng)
 
 
 class JoinedModes:
@@ -88,9 +102,7 @@ class JoinedModes:
         else:
             pilot = sobol_normals(centres.shape[1], 1024, rng)
             density = tail_density(lambda u: self.join(margins(u)), pilot, level, rng)
-        size = min(size, max(MOST_NUMBERS // max(centres.shape), 2048))
-        u = density.draw(size, rng, even=True)
-        return Sample(u, density.ratio(u) / size, centres, level)
+        return Sample.drawn(density, size, centres, level, rng)
 
     def quantile(self, margins: Array, sample: Sample, level: float) -> JoinedQuantile:
         return JoinedQuantile(margins, sample.weights, self.join, level)

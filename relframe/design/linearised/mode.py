@@ -3,12 +3,12 @@
 import copy
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, norm
 from ...model.transform import Transform
+from .derivatives import Tangent
 from .power_law import PowerLaw
 
 DRIFT = 3.0  # the distance in u that spoils a gradient as much as changing the design by 100 %
@@ -74,8 +74,10 @@ class Mode:
         What `aim` was then.
     turn
         How far the last gradient that was taken for this mode moved its design point.
-    found, memory
-        Whether its last search succeeded, if it has had one, and what the optimizer has learnt.
+    contemporaries
+        The tangents that were taken at the same design as its gradient.
+    searches, found
+        How many searches it has had, and whether the last succeeded.
     """
 
     column: int
@@ -87,8 +89,9 @@ class Mode:
     aimed: float
     law: PowerLaw = field(init=False)
     turn: float = math.inf
+    contemporaries: list[Tangent] = field(default_factory=list)
+    searches: int = 0
     found: bool | None = None
-    memory: dict[str, Any] = field(default_factory=dict)
 
     @property
     def beta(self) -> float:
@@ -100,6 +103,11 @@ class Mode:
         """How far it is from mattering."""
         return self.beta - self.need
 
+    @property
+    def misaim(self) -> float:
+        """Its aim has moved since its gradient. Along alpha, that changes little but the scale."""
+        return abs(self.aim - self.aimed) / 2
+
     def under(self, transform: Transform, present: Transform) -> "Mode":
         """A copy, as its plane shows it under a transform that is close to the present one."""
         moved, u = copy.copy(self), self.plane.u
@@ -109,7 +117,15 @@ class Mode:
 
     def staleness(self, sizes: Array) -> float:
         """How far its gradient is from the one that is wanted, as a distance in u."""
-        return self.offset + abs(self.aim - self.aimed) + DRIFT * self.law.drift(sizes)
+        return self.offset + self.misaim + DRIFT * self.law.drift(sizes)
+
+
+def by_column(modes: list[Mode]) -> dict[int, list[Mode]]:
+    """The modes of each response."""
+    grouped: dict[int, list[Mode]] = {}
+    for mode in modes:
+        grouped.setdefault(mode.column, []).append(mode)
+    return grouped
 
 
 def physical_margins(modes: list[Mode], transform: Transform, u: Array) -> Array:

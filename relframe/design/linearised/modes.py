@@ -5,6 +5,7 @@ gradient only if that run surprises its power law, or to confirm the optimum. A 
 every mode that is close enough, and a mode that is far from mattering need not be very close.
 """
 
+import copy
 import dataclasses
 import functools
 import math
@@ -20,8 +21,9 @@ from ...reliability.local.design_point_search import Solution
 from ..optimization.constraints import InvalidDesign, unscattered_scale
 from ..space import derivatives
 from ..task import DesignTask
+from .carrying import carry
 from .derivatives import Derivatives, Tangent
-from .mode import DRIFT, Mode, Plane
+from .mode import DRIFT, Mode, Plane, by_column, physical_margins
 from .power_law import PowerLaw, Sizes
 from .searches import Policy, Searches
 from .sharing import cover, reach
@@ -48,6 +50,8 @@ class Modes:
         The modes. Each response that is used has at least one.
     s, transform
         The present design.
+    is_settling
+        Whether the step to it was small.
     """
 
     def __init__(
@@ -55,18 +59,23 @@ class Modes:
     ) -> None:
         self.all: list[Mode] = []
         self.s, self.transform = task.space.start, task.space.transform(task.space.start)
+        self.is_settling = False
         self.sizes = Sizes(task.space)
         self.derivatives = Derivatives(task)
         self.searches = Searches(task, self.derivatives, optimizer)
         self._task, self._policy, self._precision = task, policy, precision
 
-    def of(self, columns: list[int]) -> list[Mode]:
-        wanted = set(columns)
-        return [mode for mode in self.all if mode.column in wanted]
+    def is_near(self, s: Array | None) -> bool:
+        """Whether the same modes should matter at s as at the present design."""
+        if s is None:
+            return False
+        return np.abs(np.log(self.sizes.at(s) / self.sizes.at(self.s))).max(initial=0) < 0.3
 
     def is_fresh(self, mode: Mode, error: float = 0.0) -> bool:
         """Whether its gradient is good enough, given that this error in beta does no harm."""
         sizes = self.sizes.at(self.s)
+        if self._policy == "if needed" and mode.searches > 1:  # it is rough: no gradient is better
+            return mode.law.drift(sizes) < 0.3
         if mode.law.drift(sizes) > max(LEAST_DRIFT, reach(error) / DRIFT):
             return False
         return mode.staleness(sizes) <= reach(max(error, self._precision))
@@ -90,18 +99,26 @@ class Modes:
         for mode in self.all:
             mode.value += terms[mode].sum() * mode.plane.slope
         changes = {mode: np.abs(terms[mode]).sum() for mode in near}
+        expected = {mode: copy.copy(mode) for mode in near}
         errors = self._correct(near, values, changes)
-        if settled := not is_first and max(changes.values()) < SETTLING:
+        sunk = [mode for mode in errors if mode.beta < expected[mode].beta - 0.3]
+        self.is_settling = not is_first and max(changes.values()) < SETTLING
+        if self.is_settling:
             errors = dict.fromkeys(self._stale(), 0.0) | errors
         self.renew(errors, set(near))
-        return settled or bool(errors)
+        # A mode that sank and turned was hidden by another, which has now taken its place
+        self.all += [expected[m] for m in sunk if is_across_a_kink(m.plane, expected[m].plane)]
+        self._drop_duplicates()
+        return self.is_settling or bool(errors)
 
     def _correct(
         self, modes: list[Mode], values: Array, changes: dict[Mode, float]
     ) -> dict[Mode, float]:
         """Take in the values of runs. Gives the errors of the modes that were poorly predicted."""
-        errors = {}
+        errors, hidden = {}, self._hidden(modes)
         for mode, value in zip(modes, values, strict=True):
+            if mode in hidden:
+                continue
             if math.isnan(value):
                 errors[mode] = 0.0
                 continue
@@ -111,10 +128,22 @@ class Modes:
                 errors[mode] = error
         return {mode: error for mode, error in errors.items() if not self.is_fresh(mode)}
 
+    def _hidden(self, modes: list[Mode]) -> set[Mode]:
+        """Those at whose design points another mode of the same response is lower."""
+        hidden = set()
+        for siblings in by_column(modes).values():
+            if len(siblings) > 1:
+                u = np.array([mode.plane.u for mode in siblings])
+                slopes = np.array([mode.plane.slope for mode in siblings])
+                lowest = (physical_margins(siblings, self.transform, u) * slopes).argmin(axis=1)
+                hidden |= {mode for k, mode in enumerate(siblings) if lowest[k] != k}
+        return hidden
+
     def sharpen(self) -> bool:
         """Renew every gradient that is too stale for how near its mode is. True if any was."""
         stale = self._stale()
         self.renew(dict.fromkeys(stale, 0.0), {mode for mode in self.all if mode.excess < NEAR})
+        self._drop_duplicates()
         return bool(stale)
 
     def _stale(self) -> list[Mode]:
@@ -126,26 +155,31 @@ class Modes:
         The others take the nearest new gradient, if it is better than theirs. `measured` are the
         modes whose values come from runs at this design.
         """
-        tangents: list[Tangent] = []
-        renewed, sizes = [], self.sizes.at(self.s)
+        sizes = self.sizes.at(self.s)
+        take = functools.partial(self.derivatives.tangent, self.transform)
+        carried, tangents = carry([mode for mode in errors if mode in measured], sizes, take)
+        for mode, new in carried.items():
+            self._turn(mode, Plane.lowest(self.transform, new.gradient, mode.plane.u, mode.aim))
+            mode.offset = new.offset
         for mode in sorted(errors, key=lambda mode: mode.excess):
             allowed = reach(max(errors[mode], mode.excess, self._precision))
             allowed = min(allowed, 0.9 * abs(mode.aim), mode.staleness(sizes))
-            if not self._share(mode, tangents, allowed, mode in measured):
+            if mode not in carried and not self._share(mode, tangents, allowed, mode in measured):
                 tangents.append(self._take_own(mode))
-            renewed.append(mode)
+        renewed = list(errors)
         for mode in self.all if tangents else ():
             if mode in errors or self.is_fresh(mode):
                 continue
             if self._share(mode, tangents, mode.staleness(sizes), mode in measured):
                 renewed.append(mode)
+        for mode in renewed:
+            mode.contemporaries = tangents
         self.fit_laws(renewed)
-        self._drop_duplicates()
 
     def renew_own(self, modes: list[Mode]) -> None:
         """A gradient for each of these modes at its own design point."""
         for mode in modes:
-            self._take_own(mode)
+            mode.contemporaries = [self._take_own(mode)]
         self.fit_laws(modes)
 
     def new_mode(self, column: int, tangent: Tangent, aim: float) -> Mode:
@@ -199,14 +233,19 @@ class Modes:
             return False
         tangent = usable[int(np.argmin(distances))]
         plane, value = self._plane(mode.column, tangent, mode.aim)
-        if not mode.plane.is_flat and plane.alpha @ mode.plane.alpha < 0.5:
-            return False  # across a kink, such as that of an absolute value
+        if is_across_a_kink(plane, mode.plane) or plane.is_flat > mode.plane.is_flat:
+            return False
         if measured:  # its own run knows the height of the plane better
-            x = self.transform.to_x(np.array([plane.u, mode.plane.u]))
-            value = mode.value + plane.gradient @ (x[0] - x[1])
-        mode.plane, mode.value = plane, value
+            self._turn(mode, plane)
+        else:
+            mode.plane, mode.value = plane, value
         mode.offset, mode.aimed = norm(plane.u - tangent.u), mode.aim
         return True
+
+    def _turn(self, mode: Mode, plane: Plane) -> None:
+        """Give a mode a new plane that keeps its value at its old design point."""
+        x = self.transform.to_x(np.array([plane.u, mode.plane.u]))
+        mode.plane, mode.value = plane, mode.value + plane.gradient @ (x[0] - x[1])
 
     def _take_own(self, mode: Mode) -> Tangent:
         """A gradient at the mode's design point, and a step or a search from there."""
@@ -265,6 +304,11 @@ class Modes:
             if not any(is_alike(mode, other) for other in siblings):
                 siblings.append(mode)
         self.all = [mode for mode in self.all if mode in kept[mode.column]]
+
+
+def is_across_a_kink(one: Plane, other: Plane) -> bool:
+    """Whether two planes of a response face too differently to be of the same mode."""
+    return not (one.is_flat or other.is_flat) and bool(one.alpha @ other.alpha < 0.5)
 
 
 def is_alike(one: Mode, other: Mode) -> bool:

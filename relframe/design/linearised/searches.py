@@ -21,7 +21,7 @@ Policy = Literal["if needed", "at the end", "pma", "ria"]
 
 
 class Searches:
-    """Each goes on from what the mode's last one has learnt.
+    """Only a mode's first one spends runs on the check for a saddle.
 
     Attributes
     ----------
@@ -41,12 +41,13 @@ class Searches:
         response = self._task.evaluator.responses[mode.column]
         g = self._derivatives.limit_state(transform).component(response)
         search = DesignPointSearch(g, self._optimizer, tol, max_iter=20)
+        mode.searches += 1
         try:
-            found = search.solve(target, start, mode.memory, check_saddle=mode.found is not True)
+            found = search.solve(target, start, check_saddle=mode.found is not True)
         except BudgetExhausted:
             raise
         except NotConverged:
-            mode.memory, mode.found = {}, False
+            mode.found = False
             return None
         mode.found = True
         self.mirrors += found.mirrors

@@ -16,6 +16,7 @@ from scipy import special, stats
 from ...arrays import Array, resample
 from ..sampled.joined_quantile import JoinedQuantile
 from ..task import DesignTask
+from .curvature import Curvature
 from .exploration import NotPlanar
 from .joined_modes import JoinedModes, Sample
 from .mode import physical_margins
@@ -25,7 +26,7 @@ PLANE_SAMPLES = 16_384  # they leave a CoV of about 1.5 % in pf, which the inter
 BAND = 0.1  # in beta: points this close to the planes' limit state count as on it
 FIRST_RUNS = 16  # fewer say too little about the scatter for an interval to rest on it
 FURTHER_RUNS = 4  # at each later design, so that the last one is run too
-MOST_RUNS = 1500  # past this, sampling the model itself costs no more
+MOST_RUNS = 4000  # for an error of 10 %: past this, sampling the model itself costs no more
 # In beta. Where the model is further than this from the planes, their slope may be wrong too, so
 # each point gets a second run, where the first one says that the limit state is.
 CLOSE = 0.12
@@ -51,50 +52,92 @@ class TrueBeta:
         Where the model was run in the latest check.
     """
 
-    def __init__(self, task: DesignTask, modes: Modes, name: str) -> None:
+    def __init__(self, task: DesignTask, modes: Modes, name: str, target_error: float) -> None:
         self.points = np.empty((0, task.dim))
-        self._task, self._modes, self._name = task, modes, name
+        self._task, self._modes, self._name, self._target_error = task, modes, name, target_error
         self._sample: Sample | None = None
-        self._roots = np.empty(0)  # the planes' margin on the true limit state
         self._gradients: list[Array] = []
-        self._sizes = modes.sizes.at(modes.s)
-        self._runs = 0
+        self._forget()
 
     def begin(self, joined: JoinedModes, guess: float) -> None:
         """Make the first runs at the present design, whose beta should be about `guess`."""
-        self._joined = joined
-        self._forget_if_outdated()
-        self._sample = joined.sample(
-            self._margins, guess, PLANE_SAMPLES, self._task.rng, self._sample
-        )
-        self._planes = joined.quantile(self._margins(self._sample.u), self._sample, guess)
-        self.points = np.empty((0, self._task.dim))
-        first = max(FIRST_RUNS, 2 * len(joined.modes))
-        self._run(FURTHER_RUNS if len(self._roots) else min(first, 4 * FIRST_RUNS))
+        self._joined, self.points = joined, np.empty((0, self._task.dim))
+        if self._is_outdated():
+            self._forget()
+        self._gradients = [mode.plane.gradient for mode in joined.modes]
+        self._sample_planes(guess)
+        self._run(FURTHER_RUNS if len(self._roots) else self._first_runs)
 
-    def refine(self, target_error: float, decided_outside: tuple[float, float]) -> CheckedBeta:
-        """Run until pf is known to `target_error`, or beta to lie outside the given range."""
+    def refine(self, decided_outside: tuple[float, float]) -> CheckedBeta:
+        """Run until pf is known to the target error, or beta to lie outside the given range."""
+        most = MOST_RUNS * max((0.1 / self._target_error) ** 2, 1)
         while True:
             found, count = self._estimate(), len(self._roots)
             low, high = found.interval
-            if found.error <= target_error or high < decided_outside[0] or low > decided_outside[1]:
+            wanted = int(count * min(found.error / self._target_error, 100) ** 2)
+            if wanted > count + 2 * self._first_runs and self._learn_curvature(found.beta):
+                self._run(self._first_runs)
+            elif (
+                found.error <= self._target_error
+                or high < decided_outside[0]
+                or low > decided_outside[1]
+            ):
                 return found
-            if count >= MOST_RUNS:
+            elif found.runs >= most or 2 * self._planes.cov > 0.9 * self._target_error:
                 raise NotPlanar(self._name, "is too curved or too rough for tangent planes")
-            wanted = count * (found.error / target_error) ** 2
-            self._run(int(np.clip(wanted - count, count // 4, count)))
+            else:
+                self._run(int(np.clip(wanted - count, count // 4, count)))
+
+    @property
+    def _first_runs(self) -> int:
+        return int(np.clip(2 * len(self._joined.modes), FIRST_RUNS, 4 * FIRST_RUNS))
+
+    def _forget(self) -> None:
+        self._sizes = self._modes.sizes.at(self._modes.s)
+        self._roots = np.empty(0)  # the planes' margin on the true limit state
+        self._u, self._errors = np.empty((0, self._task.dim)), np.empty(0)  # of the bare planes
+        self._curvature: Curvature | None = None
+        self._runs_when_bent = 0
+
+    def _is_outdated(self) -> bool:
+        modes, sizes = self._joined.modes, self._modes.sizes.at(self._modes.s)
+        least = min(mode.excess for mode in modes)
+        gradients = [mode.plane.gradient for mode in modes if mode.excess < least + 0.5]
+        same = all(any(new is old for old in self._gradients) for new in gradients)
+        drift = max(abs(mode.law.drift(sizes) - mode.law.drift(self._sizes)) for mode in modes)
+        return not same or drift > SAME_DESIGN
+
+    def _learn_curvature(self, beta: float) -> bool:
+        """Bend the planes to the runs so far, if that helps. New runs must then check them."""
+        valid = np.isfinite(self._errors)
+        curvature = Curvature.fitted(self._u[valid], self._errors[valid], self._roots.std())
+        if curvature is None or len(self._u) < 1.5 * self._runs_when_bent:
+            return False
+        self._curvature, self._roots = curvature, np.empty(0)
+        self._runs_when_bent = len(self._u)
+        self._sample_planes(beta)
+        self._sample_planes(float(np.clip(self._planes.beta(0 * self._joined.betas), -8, 12)))
+        return True
+
+    def _sample_planes(self, level: float) -> None:
+        """Closely enough that the runs are left with most of the error that is allowed."""
+        joined, rng = self._joined, self._task.rng
+        sample = joined.sample(self._margins, level, PLANE_SAMPLES, rng, self._sample)
+        planes = joined.quantile(self._margins(sample.u), sample, level)
+        most = 8 * PLANE_SAMPLES * max((0.1 / self._target_error) ** 2, 1)
+        for attempt in range(4):
+            if (surplus := planes.cov / (self._target_error / 4)) <= 1:
+                break
+            size = len(sample.u) * min(1.2 * surplus**2, 2 + 6 * attempt)
+            sample = sample.improved(planes.in_tail, int(min(size, most)), rng)
+            planes = joined.quantile(self._margins(sample.u), sample, level)
+        self._sample, self._planes = sample, planes
 
     def _margins(self, u: Array) -> Array:
-        return physical_margins(self._joined.modes, self._modes.transform, u)
+        return physical_margins(self._joined.modes, self._modes.transform, u) + self._bend(u)
 
-    def _forget_if_outdated(self) -> None:
-        modes, sizes = self._joined.modes, self._modes.sizes.at(self._modes.s)
-        gradients = [mode.plane.gradient for mode in modes if mode.excess < 0.5]
-        same = all(any(new is old for old in self._gradients) for new in gradients or [None])
-        drift = max(abs(mode.law.drift(sizes) - mode.law.drift(self._sizes)) for mode in modes)
-        if not same or drift > SAME_DESIGN:
-            self._roots, self._runs, self._sizes = np.empty(0), 0, sizes
-        self._gradients = [mode.plane.gradient for mode in modes]
+    def _bend(self, u: Array) -> Array:
+        return np.zeros((len(u), 1)) if self._curvature is None else self._curvature(u)[:, None]
 
     def _run(self, count: int) -> None:
         u = self._on_the_limit_state(count)
@@ -125,8 +168,10 @@ class TrueBeta:
     def _compare(self, u: Array) -> tuple[Array, Array]:
         """The constraint's margin by the planes, and by the model."""
         margins, values = self._margins(u), self._task.run(self._modes.transform, u)
-        self.points, self._runs = np.vstack([self.points, u]), self._runs + len(u)
-        return self._joined.join(margins), self._joined.join_runs(values, margins)
+        planes, true = self._joined.join(margins), self._joined.join_runs(values, margins)
+        self.points, self._u = np.vstack([self.points, u]), np.vstack([self._u, u])
+        self._errors = np.append(self._errors, true - planes + self._bend(u)[:, 0])
+        return planes, true
 
     def _by_secant(self, u: Array, planes: Array, true: Array) -> Array:
         directions = np.array([mode.plane.alpha for mode in self._joined.modes])[self._governing(u)]
@@ -146,14 +191,8 @@ class TrueBeta:
         of_runs = shares.std(ddof=1) / share / math.sqrt(count)
         # The shares are skewed, so a sample that lacks the large ones understates their scatter too
         of_runs *= stats.t.ppf(0.975, count - 1) * (1 + 2 * of_runs)
-        error = math.hypot(of_runs, 2 * _relative_error(planes))
+        error = math.hypot(of_runs, 2 * planes.cov)
         bounds = special.expit(special.logit(share) + np.array([error, 0, -error]) / (1 - share))
         side = 1 if planes.level >= 0 else -1
         low, beta, high = sorted(-side * special.ndtri(bounds))
-        return CheckedBeta(beta, (low, high), error, self._runs)
-
-
-def _relative_error(planes: JoinedQuantile) -> float:
-    """The CoV of the planes' own pf. It is on the safe side for Sobol points."""
-    terms = planes.weights * ((planes.joined <= planes.quantile) == (planes.level >= 0))
-    return float(terms.std() * math.sqrt(len(terms)) / terms.sum())
+        return CheckedBeta(beta, (low, high), error, len(self._u))

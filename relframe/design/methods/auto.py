@@ -23,6 +23,7 @@ TOLERANCE = 3e-3  # in beta, which is 1 % in pf
 PRECISION = 0.05
 MOST_CHECKS = 12
 MOST_SAMPLED_VARIABLES = 6  # with more, what does not settle on planes will not on samples
+MOST_SAMPLED_ROUNDS = 20  # each costs thousands of runs
 SAMPLES_IF_CHEAP, SAMPLES_IF_COSTLY = 32_768, 4096
 
 
@@ -69,11 +70,8 @@ def _on_planes(task: DesignTask, target_error: float) -> Optimum:
         except Infeasible as failure:  # on the planes, which the check may yet put right
             s, infeasible = cycles.last, failure
         task.finish_step("optimize", reason)
-        if (
-            explored_at is None
-            or np.abs(np.log(modes.sizes.at(s) / explored_at)).max(initial=0) > 0.25
-        ):
-            explored_at = modes.sizes.at(s)
+        if not modes.is_near(explored_at):
+            explored_at = s
             found = constraints.exploration.learn_from(far_points)
             task.finish_step("explore", "failure may lie where the planes show none")
             if found:
@@ -116,7 +114,7 @@ def _by_sampling(task: DesignTask, start: Array, reason: str) -> Optimum:
     cheap = task.space.problem.vectorized
     quantiles = SampledQuantiles(task, task.run, SAMPLES_IF_CHEAP if cheap else SAMPLES_IF_COSTLY)
     try:
-        s = Cycles(task, quantiles).solve(start)
+        s = Cycles(task, quantiles, MOST_SAMPLED_ROUNDS).solve(start)
         betas = quantiles.betas(task.space.transform(s))
     finally:
         task.finish_step("sample", reason)

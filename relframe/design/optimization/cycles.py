@@ -10,7 +10,7 @@ from .move_limits import MoveLimits
 from .scaled_problem import ScaledProblem, TypicalSlopes
 from .subproblem import Subproblem
 
-MOST_CYCLES, MOST_ROUNDS = 150, 50
+MOST_ROUNDS = 40  # a round begins with new gradients, and takes a few cycles at most
 LARGEST_GAP = 0.1  # in optimality, that is put down to noise in the gradients
 # Cycles without a feasible design. A trust region needs several to cross the box, unless the
 # design has come to rest.
@@ -28,9 +28,12 @@ class Cycles:
         The latest design, which outlives a failure.
     """
 
-    def __init__(self, task: DesignTask, constraints: Constraints) -> None:
+    def __init__(
+        self, task: DesignTask, constraints: Constraints, most_rounds: int = MOST_ROUNDS
+    ) -> None:
         self.last = task.space.start
         self._task, self._constraints = task, constraints
+        self._most_rounds = most_rounds
         self._slopes = TypicalSlopes.of(task.space)
 
     def solve(self, start: Array) -> Array:
@@ -48,11 +51,12 @@ class Cycles:
 
     def _from(self, s: Array) -> Array:
         limits, infeasible, at_rest = MoveLimits(s), 0, 0
-        for _ in range(MOST_CYCLES):
+        for _ in range(3 * self._most_rounds):
             s, problem = self._refresh(s, limits)
+            trusted = self._constraints.trust_region(s)
             if self._constraints.has_new_gradients:
-                limits.recentre(s, problem)
-            if limits.rounds > MOST_ROUNDS:
+                limits.recentre(s, problem, trusted)
+            if limits.rounds > self._most_rounds:
                 break
             # The longer rounds gain nothing, the likelier that what is left is noise
             enough = max(3 * problem.tol, min(0.01 * limits.idle, LARGEST_GAP))
@@ -60,8 +64,7 @@ class Cycles:
                 if not self._follow_beta(problem, s) and self._constraints.confirm(s):
                     return s
                 continue
-            subproblem = Subproblem(problem, self._constraints.trust_region(s))
-            following, solvable = subproblem.improve(s, limits.box)
+            following, solvable = Subproblem(problem, trusted).improve(s, limits.box)
             infeasible = 0 if solvable else infeasible + 1
             at_rest = at_rest + 1 if not solvable and norm(following - s) < REST else 0
             if infeasible >= MOST_INFEASIBLE_CYCLES or at_rest >= MOST_AT_REST:

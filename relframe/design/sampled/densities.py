@@ -26,6 +26,18 @@ def tail_density(
     return Mixture.fitted(stage.u[stage.h <= cut], 3, rng)
 
 
+def adapted(density: Mixture, tail: Array, weights: Array) -> Mixture:
+    """The density with a part added that covers the weighted points of a tail.
+
+    Skewed loads can each cause failure alone, which spreads the tail far from its design point.
+    """
+    centre = np.average(tail, axis=0, weights=weights)
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(tail.T, aweights=weights)))
+    widened = np.where(variances > 1.5, 1.2 * variances, 1.0)  # less than that may be noise
+    factor = np.linalg.cholesky((axes * widened) @ axes.T)
+    return Mixture.blend([(0.5, density), (0.5, Mixture(centre[None], np.ones(1), (factor,)))])
+
+
 def guarded(density: Mixture | None, dim: int, beta: float) -> Mixture:
     """The density with plain and wide parts added, so that every constraint is seen."""
     plain, wide = Mixture.around(np.zeros((1, dim))), Mixture.wide(dim, beta + 1)

@@ -55,6 +55,17 @@ class JoinedQuantile:
         weights = self.weights[near] * np.exp((distance.min() ** 2 - distance[near] ** 2) / 2)
         return np.bincount(governing, weights, len(shifts)) / (weights.sum() * self.scale)
 
+    @property
+    def in_tail(self) -> Array:
+        """Which points lie on the rarer side of the quantile."""
+        return self._side * (self.joined - self.quantile) <= 0
+
+    @property
+    def cov(self) -> float:
+        """Of the tail's probability. It is on the safe side for Sobol points."""
+        terms = self.weights * self.in_tail
+        return float(terms.std() * len(terms) ** 0.5 / (terms.sum() or 1.0))
+
     def rare_share(self, bounds: Array) -> Array:
         """The probability that the joined margin lies on the rarer side of each bound."""
         return np.interp(self._side * bounds, self._sorted, self._cumulative)
