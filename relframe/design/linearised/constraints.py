@@ -151,7 +151,8 @@ class LinearisedConstraints(Constraints):
         for k, joined in enumerate(self.joined_modes()):
             quantile = None
             if self._needs_sampling(k, joined):
-                quantile = self._quantile(k, joined, transform, self._task.targets[k])
+                level = self._task.targets[k] - self.bias[k]
+                quantile = self._quantile(k, joined, transform, level)
             self._joined.append(_Joined(joined, np.array([row[m] for m in joined.modes]), quantile))
 
     def _needs_sampling(self, k: int, joined: JoinedModes) -> bool:
@@ -159,7 +160,7 @@ class LinearisedConstraints(Constraints):
             return True
         first, *others = sorted(joined.modes, key=lambda mode: mode.beta)
         is_system = k == len(self._task.columns)
-        if not is_system and first.beta > self._task.targets[k] + FAR:
+        if not is_system and first.beta + self.bias[k] > self._task.targets[k] + FAR:
             return False
         curved = [mode for mode in (first, *others) if not mode.plane.is_flat]
         if len(curved) > 1 and (is_system or curved[1].beta < first.beta + FAR):

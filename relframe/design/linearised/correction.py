@@ -16,6 +16,7 @@ CLEAR = 1.0  # in beta: a constraint with this margin is not checked, since its 
 # Past this many checks, a constraint is also clear by three times the largest bias that they found.
 # So the runs do not grow with the number of responses.
 ENOUGH_CHECKS = 40
+FURTHEST = 31.0  # no target is higher, and further out the weights of a sample underflow
 
 
 class Correction:
@@ -43,38 +44,41 @@ class Correction:
         joined = constraints.joined_modes()
         margins = constraints.margins(constraints.modes.s)
         self._planes = constraints.betas_of(joined, constraints.modes.transform)
-        expected = self._planes + constraints.bias
+        self._betas = self._planes + constraints.bias
         self.checked, off = {}, []
         for k in np.argsort(margins).tolist():
-            if self._is_clear(k, margins[k]) or not abs(expected[k]) < 12:
+            if self._is_clear(k, margins[k]) or not abs(self._betas[k]) < FURTHEST:
                 continue
             check = self._checks[k]
-            check.begin(joined[k], expected[k])
+            check.begin(joined[k], self._betas[k])
             if constraints.exploration.learn_from(check.points, joined[k].modes):
                 return None
             found = self.checked[k] = check.refine(self._undecided(k, margins[k]))
             if not self._agrees(k, found, margins[k]):
                 off.append(task.names[k])
-            constraints.bias[k] = found.beta - self._planes[k]
+            constraints.bias[k] += found.beta - (task.targets[k] + margins[k])
+            self._betas[k] = found.beta
         return off
 
     def betas(self, transform: Transform) -> Array:
         """The corrected betas, under the last design's transform or one close to it."""
         constraints, present = self._constraints, self._constraints.modes.transform
         if transform is present:
-            return self._planes + constraints.bias
+            return self._betas
         joined = [
             own.with_modes([mode.under(transform, present) for mode in own.modes])
             for own in constraints.joined_modes()
         ]
-        return constraints.betas_of(joined, transform) + constraints.bias
+        planes = constraints.betas_of(joined, transform)
+        finite = np.isfinite(planes) & np.isfinite(self._planes)
+        return planes + np.subtract(
+            self._betas, self._planes, out=0 * self._task.targets, where=finite
+        )
 
     def verified(self) -> dict[str, Verified]:
         """A constraint that was clear of its target is only known to be well over it."""
         task, verified = self._task, {}
-        for k, (name, beta) in enumerate(
-            zip(task.names, self.betas(self._constraints.modes.transform), strict=True)
-        ):
+        for k, (name, beta) in enumerate(zip(task.names, self._betas, strict=True)):
             least = task.required[k] + min((beta - task.required[k]) / 2, CLEAR)
             found = self.checked.get(k, CheckedBeta(beta, (least, math.inf), math.inf, 0))
             low, high = special.ndtr(found.interval).tolist()

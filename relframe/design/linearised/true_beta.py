@@ -14,7 +14,6 @@ import numpy as np
 from scipy import special, stats
 
 from ...arrays import Array, resample
-from ..sampled.joined_quantile import JoinedQuantile
 from ..task import DesignTask
 from .curvature import Curvature
 from .exploration import NotPlanar
