@@ -16,7 +16,7 @@ from . import cache
 from .budget import Budget
 from .calls import ACROSS_POINTS, may_mix_points
 from .cost import Cost
-from .execution.runner import Runner
+from .execution.runner import Batch, Runner
 from .gradients.user_gradient import read_gradient
 from .journal.schema import CHECK, RUN
 from .progress import Progress
@@ -135,14 +135,27 @@ class Evaluator:
     def _run(self, x: Array, u: Array, tolerant: bool, kind: bytes = RUN) -> Array:
         if len(x) > self.remaining:
             raise self.budget.exhausted()
-        rows, started = self._arguments(x), time.monotonic()
-        with USERS_THREADS:
-            batch = self._runner.run(rows, tolerant, self.remaining - len(x), kind)
-        if (n_run := int(batch.finished.sum()) - batch.n_replayed) > 0:
+        batch, started = Batch(self._arguments(x), kind), time.monotonic()
+        try:
+            with USERS_THREADS:
+                values = self._runner.run(batch, tolerant, self.remaining - len(x))
+        finally:  # the runs that finished count, however the batch ended
+            self._charge(batch, u, x)
+        n_finished = np.count_nonzero(batch.finished)
+        if (n_run := n_finished - batch.n_replayed) > 0:
             self._seconds_a_point = (time.monotonic() - started) / max(n_run, self._runner.width)
-        values = batch.values
-        assert values is not None
-        if cut_short := not batch.finished.all():
+        if n_finished < len(x):
+            raise self.budget.exhausted()
+        if self._checks_due:
+            sizes = np.nan_to_num(np.abs(values), posinf=0).max(axis=0, initial=0)
+            self._largest = np.maximum(self._largest, sizes)
+            if len(x) > 1:
+                self._check_batching(u, x, values)
+        return values
+
+    def _charge(self, batch: Batch, u: Array, x: Array) -> None:
+        values = self._runner.values_of(batch)
+        if not batch.finished.all():
             u, x, values = u[batch.finished], x[batch.finished], values[batch.finished]
         invalid = np.isnan(values)
         n_invalid = int(invalid.any(axis=1).sum()) if np.count_nonzero(invalid) else 0
@@ -152,15 +165,8 @@ class Evaluator:
             cost.n_replayed += batch.n_replayed
             if batch.failures and not cost.first_error:
                 row = min(batch.failures)
-                cost.first_error = str(self._runner.model_error(rows[row], batch.failures[row]))
-        if cut_short:
-            raise self.budget.exhausted()
-        if self._checks_due:
-            sizes = np.nan_to_num(np.abs(values), posinf=0).max(axis=0, initial=0)
-            self._largest = np.maximum(self._largest, sizes)
-            if len(x) > 1:
-                self._check_batching(u, x, values)
-        return values
+                error = self._runner.model_error(batch.rows[row], batch.failures[row])
+                cost.first_error = str(error)
 
     def _check_batching(self, u: Array, x: Array, values: Array) -> None:
         """Run points of a batch again alone: the others must not have changed their values.

@@ -117,16 +117,21 @@ import relframe as rf
 def method(g):
     g([[0.0], [1.0]])
     g.evaluator.progress.report(0.002, (0.001, 0.004))
-    raise KeyboardInterrupt
+    g([[2.0], [3.0]])
 
-rf.analyze(rf.Problem({"x": rf.Normal(3, 1)}, lambda x: x), method)
+def margin(x):
+    if x == 6:
+        raise KeyboardInterrupt
+    return x
+
+rf.analyze(rf.Problem({"x": rf.Normal(3, 1)}, margin), method)
 """
 
 
 def test_ctrl_c_saves_and_reports_the_estimate_so_far(capsys):
     assert run(INTERRUPTED) == 130
     result = rf.load("out/01-method.json")
-    assert (result.pf, result.n_evals, result.unfinished) == (0.002, 2, True)
+    assert (result.pf, result.n_evals, result.unfinished) == (0.002, 3, True)
     assert not result.converged and "UNFINISHED" in capsys.readouterr().out
     assert "unfinished" in Path("out/report.html").read_text(encoding="utf-8").lower()
 

@@ -2,7 +2,6 @@
 
 import subprocess
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,17 +19,16 @@ from .engine import Engine
 Rows = slice | Array  # some rows of a batch; a slice where it can be, since that copies nothing
 
 
-@dataclass
 class Batch:
-    """The responses at a batch of points, filled in as they come."""
+    """The responses at rows of the model's arguments, filled in as they come."""
 
-    rows: Array
-    kind: bytes
-    finished: Array  # for each row; some stay False if time runs out
-    values: Array | None = None
-    failures: dict[int, Outcome] = field(default_factory=dict)
-    n_replayed: int = 0
-    n_wasted: int = 0  # points of vectorised calls that failed whole, and were run again singly
+    def __init__(self, rows: Array, kind: bytes = RUN) -> None:
+        self.rows, self.kind = rows, kind
+        self.finished = np.zeros(len(rows), bool)  # some stay False if time runs out
+        self.values: Array | None = None
+        self.failures: dict[int, Outcome] = {}
+        self.n_replayed = 0
+        self.n_wasted = 0  # points of vectorised calls that failed whole, and were run again singly
 
     def unfinished(self) -> Array:
         return np.flatnonzero(~self.finished)
@@ -60,9 +58,9 @@ class Runner:
         """How many calls run at once."""
         return self._engine.width
 
-    def run(self, rows: Array, tolerant: bool, room: float, kind: bytes = RUN) -> Batch:
-        """The responses at rows of the model's arguments. `room` is the spare budget."""
-        batch = Batch(rows, kind, np.zeros(len(rows), bool))
+    def run(self, batch: Batch, tolerant: bool, room: float) -> Array:
+        """Fill in a batch, and return its values. `room` is the spare budget."""
+        rows = batch.rows
         strict = self._problem.on_error == "raise" and not tolerant
         if self._batch_model is not None:
             self._run_together(batch, self._batch_model)
@@ -76,13 +74,16 @@ class Runner:
         if batch.failures and self._problem.on_error == "raise" and (strict or not self.responses):
             row = min(batch.failures)
             raise self.model_error(rows[row], batch.failures[row]) from batch.failures[row].error
-        if batch.values is None:
-            batch.values = np.full((len(rows), len(self.responses) or 1), np.nan)
-        return batch
+        return self.values_of(batch)
 
     def run_one(self, row: Array) -> Outcome:
-        values = self.run(row[None], tolerant=False, room=0).values
+        values = self.run(Batch(row[None]), tolerant=False, room=0)
         return Outcome(self.responses, values)
+
+    def values_of(self, batch: Batch) -> Array:
+        if batch.values is None:
+            return np.full((len(batch.rows), len(self.responses) or 1), np.nan)
+        return batch.values
 
     def model_error(self, row: Array, failure: Outcome) -> ModelError:
         point = dict(zip(self._problem.arguments, row.tolist(), strict=True))

@@ -22,7 +22,9 @@ def fit_number(value: float, width: int) -> str:
     if len(text) <= width and "." in text:
         return text
     forms = [f"{value:#.{digits}f}" for digits in range(min(width, 20))]
-    forms += [re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", f"{value:#.{digits}e}") for digits in range(17)]
+    for digits in range(17):
+        mantissa, exponent = f"{value:#.{digits}e}".split("e")
+        forms.append(f"{mantissa}e{int(exponent)}")  # without its plus sign and leading zero
     return _nearest(value, forms, width)
 
 
