@@ -18,7 +18,7 @@ SAMPLES = 500_000
 
 def accuracy(seeds):
     """The worst error of each method, and how often its interval held the true pf."""
-    methods = [method for method in ("importance", "subset", "auto") if method in rf.methods()]
+    methods = ("auto", "importance", "subset")
     header("Problem", *methods)
     for name, case in modelling.CASES.items():
         cells = []

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 from .. import checks
-from ..arrays import Array
 from ..errors import InputError, unknown_name
 from .dependence.conditional import Conditional
 from .dependence.copulas.copula import Copula
@@ -191,8 +190,3 @@ class Problem:
     def __repr__(self) -> str:
         variables = ", ".join(f"{name}={text}" for name, text in self.describe().items())
         return f"Problem({variables})"
-
-
-def join(responses: Array, system: Any) -> Array:
-    """g from the responses along the last axis, for a series or a parallel system."""
-    return build_system(system, [""] * responses.shape[-1]).join(responses)

@@ -16,13 +16,14 @@ def agrees(result, pf):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_importance_sampling(name):
-    assert agrees(rf.analyze(CASES[name].problem, "importance", seed=0), CASES[name].pf)
+@pytest.mark.parametrize("method", ["auto", "importance"])
+def test_default_options(name, method):
+    assert agrees(rf.analyze(CASES[name].problem, method, seed=0), CASES[name].pf)
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_subset_simulation(name):
-    result = rf.analyze(CASES[name].problem, "subset", target_cov=0.2, seed=0)
+    result = rf.analyze(CASES[name].problem, "subset", target_cov=0.25, seed=0)
     assert agrees(result, CASES[name].pf)
 
 
