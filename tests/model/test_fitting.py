@@ -107,7 +107,7 @@ def test_a_censored_fit_is_the_top_of_the_likelihood(family):
     assert best.log_likelihood == approx(log_likelihood(best.parameters))
     steps = np.delete(np.eye(len(best.parameters)), [-2] if fixed else [], axis=0)
     for step in 1e-3 * np.vstack([steps, -steps]):
-        assert log_likelihood(best.parameters * (1 + step)) < best.log_likelihood
+        assert log_likelihood(best.parameters + step) < best.log_likelihood
 
 
 @pytest.mark.parametrize(
