@@ -121,3 +121,22 @@ def test_mems_resonator(run):
     form, amv, sampled = driver["sweeps"]
     assert form.levels == approx(amv.levels, rel=1e-3)
     assert form.levels == approx(sampled.levels, rel=0.1)
+
+
+def test_random_field_wall(run):
+    pytest.importorskip("skfem")
+    driver = run("random_field_wall")
+    result = driver["result"]
+    assert result.converged and result.pf == approx(9.83e-4, rel=0.15)
+    assert driver["centres"][result.at_design_point("E").argmin(), 0] < 1.5
+
+
+def test_corroding_bridge(run):
+    driver = run("corroding_bridge")
+    assert driver["before"].beta[::2] == approx([3.838, 3.028, 2.390], abs=0.06)
+    assert driver["after"].beta[::2] == approx([4.686, 4.073, 3.149], abs=0.06)
+
+
+def test_offshore_response(run):
+    result = run("offshore_response")["result"]
+    assert result.converged and result.pf == approx(6.547e-4, rel=0.15)

@@ -1,6 +1,7 @@
 """The manual's examples run, and what it refers to exists."""
 
 import re
+import shutil
 
 import pytest
 from helpers import ROOT, unwarned
@@ -17,13 +18,22 @@ def blocks(name, language):
 
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
 def test_examples(name, tmp_path, monkeypatch, capsys):
+    if '["ccx"' in TEXTS[name] and shutil.which("ccx") is None:
+        pytest.skip("CalculiX (calculix-ccx) is not installed")
     monkeypatch.chdir(tmp_path)
+    for file, text in re.findall(
+        r"^```jinja (\S+)\n(.*?)^```", TEXTS[name], re.DOTALL | re.MULTILINE
+    ):
+        (tmp_path / file).write_text(text, encoding="utf-8")
     namespace = {"__name__": "__main__"}
     with unwarned():
         for code in blocks(name, "python"):
             exec(compile(code, name, "exec"), namespace)
     printed = capsys.readouterr().out
     assert all(shown in printed for shown in blocks(name, "text"))
+    if name == "tutorial.md":  # by beam theory, the deflection is a product of lognormal variables
+        assert namespace["result"].converged
+        assert namespace["result"].beta == pytest.approx(3.05, abs=0.07)
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -61,6 +61,7 @@ def surrogate_check(result: Result, *, ax: Any = None) -> Figure:
     if not len(true):
         raise InputError(f"No run checked a surrogate in this {result.method} result.")
     ax = axes_for(ax, size=(6.4, 4.2))
+    ax.locator_params(nbins=6)
     ax.axline((result.level, result.level), slope=1, color="0.2", lw=0.8, label="exact")
     ax.axhline(result.level, color=GREY, lw=0.8, linestyle="dashed", label="limit state")
     ax.axvline(result.level, color=GREY, lw=0.8, linestyle="dashed")

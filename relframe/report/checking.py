@@ -35,7 +35,7 @@ _OWN = Basis("by the method", "The interval is the method's own.")
 _BY_METHOD = {
     **dict.fromkeys(("mcs", "importance", "subset", "line_sampling"), _SAMPLED),
     **dict.fromkeys(("active_kriging", "two_stage_kriging", "kriging_is"), _SURROGATE),
-    "auto": Basis(_ON_THE_MODEL, "The interval rests on runs of the model itself."),
+    "auto": Basis(_ON_THE_MODEL, "Runs of the model itself checked the answer."),
 }
 
 

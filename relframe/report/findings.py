@@ -65,6 +65,9 @@ def progress(record: Record) -> Iterator[Part]:
             yield picture(caption, plot.convergence, record.verified, reference=record.pf)
         elif _has_a_course(record):
             yield picture("pf and its interval, as runs were spent.", plot.convergence, record)
+        elif len(record.history.estimates) and record.pf > 0:
+            spent = int(record.history.estimates[-1, 0])
+            yield f"The method made one estimate, after {counted(spent, 'run')}."
 
 
 def _has_a_course(result: Result) -> bool:
