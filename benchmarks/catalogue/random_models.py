@@ -11,7 +11,16 @@ import relframe as rf
 
 from .case import Case
 
-KINDS = ("smooth", "hidden steep mode", "jump", "hidden jump", "noise", "many modes", "array")
+KINDS = (
+    "smooth",
+    "hidden steep mode",
+    "jump",
+    "hidden jump",
+    "noise",
+    "many modes",
+    "array",
+    "snap",
+)
 DIMENSIONS = (2, 3, 4, 6, 8, 12, 20, 35, 60, 100)
 SAMPLES = 100_000
 
@@ -38,6 +47,8 @@ def random_model(seed: int, vectorized: bool = False) -> tuple[str, Case]:
         if kind == "noise":
             linear = linear + noise * 2**0.5 * np.sin(u @ waves)[..., None]
         curved = slopes * np.expm1(growth * linear) / growth
+        if kind == "snap":
+            curved = curved - 10 * drop * (linear <= 0)
         if kind == "hidden jump":
             return np.where(curved[..., 1] <= 0, -1.0, curved[..., 0])
         return curved if kind == "array" else curved.min(axis=-1)

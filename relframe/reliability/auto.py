@@ -68,7 +68,7 @@ def _against_kriging(g: LimitState) -> str:
     evaluator = g.evaluator
     if g.active.sum() > MOST_KRIGING_VARIABLES:
         return f"{g.active.sum():,} variables are too many for kriging."
-    if evaluator.problem.vectorized and not evaluator.has_budget and evaluator.runs is None:
+    if evaluator.problem.vectorized and not evaluator.has_budget and evaluator.earlier is None:
         return "The model is vectorised, so its runs are taken to be cheap."
     return ""
 

@@ -8,7 +8,8 @@ from scipy import linalg
 from ..arrays import Array
 from .base import Features, Surrogate
 from .shared_likelihood import Covariance, Regressors, likeliest
-from .warps import Warp, candidate_warps
+from .shared_warps import warps_for
+from .warps import Warp
 
 LEADING = 32  # the responses nearest their limits, which set the covariance
 MOST_WARPED = 128
@@ -133,7 +134,7 @@ class SharedKriging(Surrogate):
     def _choose_warps(self, y: Array, levels: Array, order: Array, whiten: Array) -> None:
         self._warps = [Warp("none", 0.0, float(spread) or 1.0) for spread in np.ptp(y, axis=0)]
         for j in order[:MOST_WARPED]:
-            warps = candidate_warps(y[:, j], levels)
+            warps = warps_for(y[:, j], levels)
             outputs = np.array([warp(y[:, j]) for warp in warps])
             white = (outputs - outputs.mean(axis=1, keepdims=True)) @ whiten
             costs = len(y) / 2 * np.log(np.maximum((white**2).sum(axis=1), 1e-300))

@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from ...arrays import Array
+from ...arrays import Array, resample
 from ..learning.assessment import UNSEEN
 from ..learning.estimator import ImportanceEstimator
 from ..learning.metamodel import Metamodel
 from ..learning.population import Population
 from ..sampling.mixture import Mixture
+from .calibration import Trust
 from .cross_entropy import fitted_density
+from .likely_points import likely_points
 from .question import Question, Region
 
 CHUNK = 4096
@@ -45,13 +48,23 @@ class Forecast:
     slope: float
     invalid: float
 
-    def feared(self, inflation: float) -> Array:
-        """Each point's chance of being on the rare side."""
-        return np.maximum(special.ndtr(-self.z / inflation), self.suspicion)
+    @cached_property
+    def rank(self) -> Array:
+        """The logarithm of the probability up to each point, over that of the rare side."""
+        return np.log((np.cumsum(self.weights) + 0.01 * self.rare) / (1.01 * self.rare))
 
-    def doubt(self, inflation: float) -> float:
+    def chance(self, trust: Trust) -> Array:
+        """Each point's chance of being on the rare side, as far as the surrogate knows."""
+        by_z = self.z / trust.inflation
+        return special.ndtr(-np.copysign(np.minimum(abs(by_z), abs(self.rank) / trust.blur), by_z))
+
+    def feared(self, trust: Trust) -> Array:
+        """The same, allowing for hidden regions."""
+        return np.maximum(self.chance(trust), self.suspicion)
+
+    def doubt(self, trust: Trust) -> float:
         """The coefficient of variation that a single run, at best, would leave."""
-        chance = self.feared(inflation)
+        chance = self.feared(trust)
         return float(self.weights @ np.sqrt(chance * (1 - chance))) / self.rare
 
 
@@ -75,8 +88,8 @@ class Forecaster:
         worth = population.weights * special.ndtr(-z / inflation) ** 0.6
         if not worth.sum() > UNSEEN:
             return None
-        self._estimator.own_density = fitted = fitted_density(population.u, worth, g.rng)
-        density = Mixture.blend([(0.7, fitted), (0.3, self._estimator.density)])
+        fitted = self._estimator.own_density = self._density(population, worth, pilot.reach(0))
+        density = Mixture.blend([(0.8, fitted), (0.2, self._estimator.density)])
         density = question.guarded(density, pilot.reach(0))
         # The sample's own error need only be small beside the surrogate's
         wrong = population.weights @ special.ndtr(-np.abs(z) / inflation)
@@ -104,6 +117,18 @@ class Forecaster:
             slope=slope(value, weights, question.side, rare),
             invalid=float(weights @ invalid),
         )
+
+    def _density(self, population: Population, worth: Array, beta: float) -> Mixture:
+        """Fitted to the points that are worth sampling, and about the modes' likeliest points."""
+        u, rng = population.u, self.question.g.rng
+        starts = u[np.unique([*resample(worth, 8, rng), *np.argsort(worth)[-8:]])]
+        centres = likely_points(population.metamodel, self.question, starts, beta)
+        fitted = fitted_density(u, worth, rng)
+        if not len(centres):
+            return fitted
+        first_order = special.ndtr(-np.linalg.norm(centres, axis=1))
+        about = Mixture.around(centres, first_order**0.6)
+        return Mixture.blend([(1, fitted), (min(0.2 * len(centres), 1.5), about)])
 
 
 def certainty(population: Population, question: Question) -> Array:

@@ -13,14 +13,13 @@ from ...errors import BudgetExhausted
 from ..estimate import Estimate, Located
 from ..sampling.mixture import Mixture
 from ..sampling.rare_sample import RareSample
-from ..sampling.splitting import descend, reach_zero
 from .cross_entropy import fitted_density, mixture_about
+from .first_density import first_density
 from .forecast import slope
 from .question import Question, Region
 from .rays import Rays
 from .rounds import Round
 
-STAGE_PROBABILITY = 0.15
 MOST_RUNS = {"costly": 200_000, "vectorized": 2_000_000}  # for a question, without a budget
 MOST_NUMBERS = 4_000_000  # in a round, and in the rare points that are kept
 MOST_DESIGN_POINTS = 4
@@ -61,7 +60,7 @@ class OnModel:
 
     def run_round(self, questions: Sequence[Question]) -> None:
         for question in questions:
-            if question not in self._samplers and (start := self._first_density(question)):
+            if question not in self._samplers and (start := first_density(question)):
                 rare = RareSample(question.g, question.side, sharing=len(questions))
                 self._samplers[question] = _Sampler(question, start, start, rare)
                 question.rounds.clear()
@@ -100,38 +99,6 @@ class OnModel:
                     found += _on_limit_state(question, 1.3 * centre, self._batch)
         estimate.design_points = sorted(found, key=lambda point: abs(point.beta))
 
-    def _first_density(self, question: Question) -> Mixture | None:
-        """Fitted to the last stage of subset simulation, or else about any hidden regions."""
-        g = question.g
-        size = int(min(300 + 5 * g.active.sum(), MOST_NUMBERS / g.dim, g.remaining / 8 + 20))
-        first = g.rng.standard_normal((size, g.dim))
-        values = g.components(first)
-        spread = typical_deviation(values) if question.wanted is None else 1.0
-        question.face(float(np.mean(question.margin(values) <= 0)))
-
-        def margin(u: Array) -> Array:
-            return question.margin(values if u is first else g.components(u), spread)
-
-        if question.wanted is None:
-            *_, last = reach_zero(margin, first, STAGE_PROBABILITY, g.rng)
-            threshold = 0.0
-        else:
-            question.level = 0.0
-            for last in descend(margin, first, STAGE_PROBABILITY, g.rng):
-                if last.probability * STAGE_PROBABILITY < question.wanted:
-                    break
-            share = min(question.wanted / last.probability, 1)
-            threshold = float(np.quantile(last.h, share, method="lower"))
-            question.level = question.side * threshold
-        if not (last.h <= threshold).any():
-            centres = [region.point for region in question.regions]
-            return Mixture.around(np.array(centres)) if centres else None
-        # Points just short of the rare side show its shape too, and there are more of them
-        near = last.h <= max(threshold, np.quantile(last.h, 0.4, method="lower"))
-        near = near if last.probability < 1 else last.h <= threshold
-        u, repeats = np.unique(last.u[near], axis=0, return_counts=True)
-        return fitted_density(u, 1.0 * repeats, g.rng)
-
     def _sample(self, sampler: _Sampler) -> None:
         question, g = sampler.question, sampler.question.g
         size = min(max(400 + 4 * g.dim, sampler.size // 4), MOST_NUMBERS // g.dim)
@@ -154,8 +121,8 @@ class OnModel:
                 rare=float(terms.mean()),
                 variance=float(terms.var(ddof=1)) / size,
                 expected_variance=few,
-                # Owen and Zhou's square-root rule: later densities are better, by no luck of theirs
-                weight=size * sampler.size**0.5,
+                # Later densities are better, by no luck of their own rounds
+                weight=size * (sampler.size - 0.95 * size) ** 0.75,
                 slope=slope(
                     np.nan_to_num(joined, nan=-1e300), weights / size, question.side, terms.mean()
                 ),
@@ -176,10 +143,10 @@ class OnModel:
         while len(sampler.u) > 1 and sum(each.size for each in sampler.u) > MOST_NUMBERS:
             del sampler.u[0], sampler.weights[0]
         u, weights = np.vstack(sampler.u), np.concatenate(sampler.weights)
-        # The first density keeps a say until there are enough points to do without it
+        # The first density keeps a say, lest a mode that drew a blank be dropped for good
         parts = [
             (len(u), fitted_density(u, weights, question.g.rng)),
-            (50 + u.shape[1], sampler.start),
+            (50 + u.shape[1] + len(u) / 4, sampler.start),
         ]
         sampler.density = Mixture.blend(parts)
         if planes := sampler.planes + question.regions:
@@ -228,5 +195,5 @@ class _Expectation:
     def covers(self, u: Array) -> Array:
         if self.density is None:
             return np.zeros(len(u), bool)
-        # A point that weighs a hundred times the mean is still drawn now and then
-        return self.density.ratio(u) < 100 * special.ndtr(-self.question.beta)
+        # A point that weighs forty times the mean is still drawn now and then
+        return self.density.ratio(u) < 40 * special.ndtr(-self.question.beta)

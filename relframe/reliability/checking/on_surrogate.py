@@ -14,10 +14,10 @@ from ..learning.metamodel import Metamodel
 from ..learning.population import Population
 from ..learning.report import picture
 from ..sampling.rare_sample import RareSample
+from .calibration import Calibration, Trust
 from .correction import Check, draw_checks, unchecked
 from .emulation import Emulation
 from .forecast import CHUNK, Forecast, Forecaster, certainty
-from .inflation import Inflation
 from .question import Question
 from .rounds import COVERAGE_FACTOR
 
@@ -50,7 +50,7 @@ class OnSurrogate:
         self._target_cov = target_error / (COVERAGE_FACTOR * (1 + target_error / 2))
         self._forecasters: dict[Question, Forecaster] = {}
         self._forecasts: dict[Question, Forecast] = {}
-        self._inflation = Inflation()
+        self._calibration = Calibration()
         self._outlooks: list[float] = []  # after each round, the runs that seemed to be left
         self._compared: list[Array] = []
         self._spent = 0
@@ -63,11 +63,11 @@ class OnSurrogate:
         size = g.evaluator.affordable(self._round_size(seen))
         if not size:
             raise g.evaluator.budget.exhausted()
-        checks = draw_checks(forecasts, size, self._inflation.after_refit, g.rng)
+        checks = draw_checks(forecasts, size, self._trust, g.rng)
         outcomes, margins = zip(*map(self._run, seen, checks), strict=True)
-        self._inflation.update(*np.hstack(margins))
+        self._calibration.update(*np.hstack(margins))
         for question, check, is_rare in zip(seen, checks, outcomes, strict=True):
-            question.add(check.conclude(is_rare, self._inflation.factor))
+            question.add(check.conclude(is_rare, self._calibration.trust))
         self._spent += size
         self._outlooks.append(self._runs_left(seen) / len(seen))
 
@@ -82,7 +82,7 @@ class OnSurrogate:
         for question in questions:
             forecaster = self._forecasters.setdefault(question, Forecaster(question))
             metamodel = emulation.metamodel(question.g)
-            found = forecaster(metamodel, self._inflation.after_refit, self._target_cov, most)
+            found = forecaster(metamodel, self._trust.inflation, self._target_cov, most)
             if found is None:
                 self._forecasts.pop(question, None)
             else:
@@ -93,7 +93,7 @@ class OnSurrogate:
         """Answer from the surrogate alone, when no more runs can be had."""
         for question in self.forecast(questions) if questions else ():
             question.rounds.clear()
-            question.add(unchecked(self._forecasts[question], self._inflation.factor))
+            question.add(unchecked(self._forecasts[question], self._calibration.trust))
 
     def obstacle(self, questions: Sequence[Question]) -> str:
         g = questions[0].g
@@ -101,7 +101,7 @@ class OnSurrogate:
         if g.remaining < self._rival_cost or not had_its_chance:
             return ""
         stalled = self._spent > 1.5 * self._rival_cost * len(self._forecasters)
-        if stalled or min(self._outlooks[-2:], default=0) > self._rival_cost:
+        if stalled or min(self._outlooks[-3:], default=0) > self._rival_cost:
             return (
                 f"After {len(self._emulation):,} runs, the surrogate was still too rough to help."
             )
@@ -141,10 +141,10 @@ class OnSurrogate:
             estimate.details |= {"checked_predicted": predicted, "checked_true": true}
 
     def _run(self, question: Question, check: Check) -> tuple[Array, Array]:
-        """Which of the check's points are on the rare side, and the predicted and true z there."""
+        """Which of the check's points are on the rare side, and what calibration needs."""
         g, runs, u = question.g, self._emulation.runs(question.g), check.u
         if not len(u):
-            return np.empty(0), np.empty((2, 0))
+            return np.empty(0), np.empty((4, 0))
         metamodel = self._emulation.metamodel(g)
         expected = Population.at(metamodel, u, np.ones(len(u)))
         true = runs.evaluate(u)
@@ -153,12 +153,19 @@ class OnSurrogate:
         bridged = ~valid & ~runs.in_invalid_region(u)  # an isolated crash tells nothing
         is_rare[bridged] = check.chance[bridged]
         if not valid.any():
-            return is_rare, np.empty((2, 0))
+            return is_rare, np.empty((4, 0))
         self._compared.append(np.array([expected.value[valid], true[valid]]))
         warp = metamodel.surrogate.warp
         with np.errstate(over="ignore", invalid="ignore"):
             z = g.join((warp(values) - warp(question.level)) / expected.std)
-        return is_rare, np.array([expected.certainty(question.level)[0], z])[:, valid]
+        forecast, true_z = check.forecast, question.side * z
+        true_rank = np.interp(true_z, forecast.z, forecast.rank)
+        margins = [forecast.z[check.rows], true_z, forecast.rank[check.rows], true_rank]
+        return is_rare, np.array(margins)[:, valid & ~expected.invalid]
+
+    @property
+    def _trust(self) -> Trust:
+        return self._calibration.trust.after_refit()
 
     def _round_size(self, questions: Sequence[Question]) -> int:
         most = min(GROWTH * len(self._emulation), MOST_CHECKS)
@@ -172,9 +179,7 @@ class OnSurrogate:
             answer = question.answer
             have = (answer.rare / answer.std) ** 2 if answer and answer.rare > 0 else 0.0
             lacking = max(self._target_cov**-2 - have, 0.1 * self._target_cov**-2)
-            total += (
-                1.3 * self._forecasts[question].doubt(self._inflation.after_refit) ** 2 * lacking
-            )
+            total += 1.3 * self._forecasts[question].doubt(self._trust) ** 2 * lacking
         return total
 
 
