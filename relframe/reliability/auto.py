@@ -83,6 +83,8 @@ def _first_surrogate(inquiry: Inquiry, g: LimitState, targets: Sequence[Target])
     with inquiry.step("active learning", "Kriging chose each run where pf was most in doubt."):
         learner.run_first_design()
         is_learnt = len(g.component_names) <= FEW_RESPONSES and not learner.learn()
+    for k, question in enumerate(inquiry.questions):
+        question.estimates += learner.log.estimates(k)
     return Emulation(runs, learner.surrogate if is_learnt else None)
 
 

@@ -78,6 +78,8 @@ class FamilyEmulation(Emulation):
         self._members = {
             id(g): (Runs(g), position) for g, position in zip(limit_states, positions, strict=True)
         }
+        for runs, _ in self._members.values():
+            runs.add_earlier(MOST_POINTS // 4, np.empty(0))
         super().__init__(self.runs(limit_states[len(limit_states) // 2]))
 
     def __len__(self) -> int:

@@ -15,7 +15,7 @@ MOST_PLANES = 200
 
 
 def first_density(question: Question) -> Mixture | None:
-    """Fitted to the last stage or, if that did not reach the rare side, about any hidden regions."""
+    """Fitted to the last stage or, if that shows no rare side, about any hidden regions."""
     g = question.g
     size = int(min(250 + 4 * g.active.sum(), MOST_NUMBERS / g.dim, g.remaining / 8 + 20))
     first = g.rng.standard_normal((size, g.dim))
@@ -37,7 +37,7 @@ def first_density(question: Question) -> Mixture | None:
 
 
 def _last_stage(question: Question, first: Array, values: Array) -> tuple[Stage, float]:
-    """The stage, and the margin up to which its points are rare. For a beta, this sets the level."""
+    """The stage, and the margin up to which it is rare. For a beta, this sets the level."""
     g, wanted = question.g, question.wanted
     spread = typical_deviation(values) if wanted is None else 1.0
 

@@ -79,7 +79,7 @@ class Forecaster:
         self, metamodel: Metamodel, inflation: float, target_cov: float, most: int
     ) -> Forecast | None:
         """A forecast on at most so many points, or None if the surrogate sees no rare side."""
-        question, g = self.question, metamodel.g
+        question = self.question
         pilot = self._estimator(metamodel)
         question.level, population = float(pilot.levels[0]), pilot.population
         on_side = population.on_side(question.level, question.side)

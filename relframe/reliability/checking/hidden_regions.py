@@ -20,17 +20,26 @@ from .rays import Rays
 MISSED = 0.004  # the share of planes that may be left without a probe beyond them
 PLANES = 3000
 CANDIDATES = 600
-BEYOND_BETA = 0.35  # a plane this far past beta holds about a quarter of the probability
-# Of a probe's coordinates, as a share of the planes' distance. Nearer probes are beyond fewer
+# Of a probe's coordinates, as a share of beta. Nearer probes are beyond fewer
 # planes; farther ones make models break down, and surrogates raise false alarms.
-SPREAD = 0.7
+SPREAD = 0.8
 CLEARANCE = 0.3  # of the median margin: a probe expected to hold by less would prove nothing
 NEGLIGIBLE = 0.02  # of the probability
+MOST_TRACES = 60  # a model with more modes than this has so many that no one of them matters
 MOST_PASSES = 4  # of probes that replace those which fell in known or negligible regions
 
 
 class Expectation(Protocol):
-    """What an estimator expects for one question."""
+    """What an estimator expects for one question.
+
+    Attributes
+    ----------
+    beyond_beta
+        How far past beta the planes lie. At 0.35 one holds a quarter of the probability; more also
+        allows for a region that curves away from its plane, and takes more probes.
+    """
+
+    beyond_beta: float
 
     def clearance(self, u: Array) -> Array:
         """The margin at rows of u, about 1 at a typical point and 0 at the known regions."""
@@ -49,14 +58,13 @@ class RegionSearch:
     """
 
     def __init__(self, batch: int) -> None:
-        self._batch = batch
+        self._batch, self._traced = batch, 0
         self._probes: list[tuple[Array, Array]] = []
         self.lessons: list[tuple[Array, Array]] = []
 
     def find(self, question: Question, expectation: Expectation, probe: bool) -> list[Region]:
         """New regions, by the probes made so far and, with `probe`, by as many more as it takes."""
-        needed, found, explained = CLEARANCE, list[Region](), list(question.regions)
-        followed = 0
+        needed, found, followed = CLEARANCE, list[Region](), 0
         for _ in range(MOST_PASSES):
             if probe and len(u := self._placed(question, expectation, needed)):
                 self._probes.append((u, question.g.components(u)))
@@ -70,12 +78,15 @@ class RegionSearch:
                 break
             clearances = expectation.clearance(suspects)
             for k in np.argsort(-clearances):
-                if clearances[k] <= needed or any(r.is_near(suspects[k]) for r in explained):
+                if clearances[k] <= needed or any(p.is_near(suspects[k]) for p in question.planes):
                     continue
+                if self._traced >= MOST_TRACES:
+                    break
+                self._traced += 1
                 region = rays.trace(suspects[k], lambda u: expectation.clearance(u) < CLEARANCE / 2)
                 if region is None:
                     continue
-                explained.append(region)
+                question.planes.append(region)
                 if self._matters(question, expectation, region):
                     found.append(region)
                 elif expectation.clearance(region.point[None])[0] < CLEARANCE / 2:
@@ -87,7 +98,7 @@ class RegionSearch:
 
     def _placed(self, question: Question, expectation: Expectation, needed: float) -> Array:
         """Probes, chosen one by one to lie beyond the most planes that have none yet."""
-        g, distance = question.g, question.beta + BEYOND_BETA
+        g, distance = question.g, question.beta + expectation.beyond_beta
         candidates = _candidates(question, expectation, distance, needed)
         held = [u[question.margin(values) > 0] for u, values in self._probes]
         past = np.vstack([np.zeros((0, g.dim)), *held])
@@ -125,7 +136,7 @@ def _candidates(
 ) -> Array:
     """Far points that are expected to hold. Markov chains find them where they are scarce."""
     g, dim = question.g, int(question.g.active.sum())
-    radius = distance * max(SPREAD * dim**0.5, 1.15 + 0.1 * (dim - 1) ** 0.5)
+    radius = max(SPREAD * max(question.beta, 2) * dim**0.5, distance * (1.15 + 0.1 * dim**0.5))
     limit = distance + 1.5  # no one variable goes much further than a region needs
 
     def far(normal: Array) -> Array:

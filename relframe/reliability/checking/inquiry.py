@@ -79,12 +79,12 @@ class Inquiry:
 
     def _run_round(self, estimator: Estimator, why: str) -> list[Question]:
         """A round for the questions that need one. Returns those that show no rare side."""
-        vague = {q: len(q.trace) for q in self.open if q.error > self.target_error}
+        vague = {q: q.latest for q in self.open if q.error > self.target_error}
         if vague:
             self._estimators |= dict.fromkeys(vague, estimator)
             with self.step(estimator.name, f"{why} {estimator.purpose}".strip()):
                 estimator.run_round(list(vague))
-        return [question for question, rounds in vague.items() if len(question.trace) == rounds]
+        return [question for question, before in vague.items() if question.latest is before]
 
     def _search(self, estimator: Estimator, questions: Sequence[Question]) -> bool:
         """Look for regions that the estimator misses, and say whether any was found.
@@ -114,7 +114,7 @@ class Inquiry:
         return f"{reason} They found {found or 'none'}."
 
     def _estimate(self, question: Question) -> Estimate:
-        answer = question.answer or (question.trace[-1][2] if question.trace else None)
+        answer = question.latest
         if question in self._lost:
             return Estimate.failure(
                 f"{no_region(question.side > 0)}, by {self._estimators[question].basis} or by "
@@ -128,8 +128,8 @@ class Inquiry:
         estimate = Estimate(pf=pf, beta=beta, level=answer.level)
         if question.wanted is None:
             estimate.interval, estimate.cov = (low, high), answer.std / pf if pf else math.inf
-            traced = [(n, *as_pf(each, side)) for n, side, each in question.trace if each.rare > 0]
-            estimate.estimates = [(n, value, *interval) for n, value, interval in traced]
+            earlier = [row for row in question.estimates if row[0] < self.g.n_evals]
+            estimate.estimates = [*earlier, (self.g.n_evals, pf, low, high)]
         else:
             ends = sorted(answer.level_at(rare) for rare in answer.interval)
             estimate.level_interval = ends[0], ends[1]

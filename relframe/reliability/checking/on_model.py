@@ -10,19 +10,20 @@ from scipy import special
 
 from ...arrays import Array, norm, typical_deviation
 from ...errors import BudgetExhausted
-from ..estimate import Estimate, Located
+from ..estimate import Estimate, Located, WeightedSample
 from ..sampling.mixture import Mixture
 from ..sampling.rare_sample import RareSample
 from .cross_entropy import fitted_density, mixture_about
 from .first_density import first_density
 from .forecast import slope
-from .question import Question, Region
+from .question import Question
 from .rays import Rays
 from .rounds import Round
 
 MOST_RUNS = {"costly": 200_000, "vectorized": 2_000_000}  # for a question, without a budget
 MOST_NUMBERS = 4_000_000  # in a round, and in the rare points that are kept
 MOST_DESIGN_POINTS = 4
+UNSEEN_TAIL = 1.2  # on a sample's variance, which mostly lacks the rarest and heaviest weights
 HEAVY = 25.0  # times the probability: a weight that no point of a well-covered mode has
 
 
@@ -41,7 +42,6 @@ class _Sampler:
     rare: RareSample
     u: list[Array] = field(default_factory=list)
     weights: list[Array] = field(default_factory=list)
-    planes: list[Region] = field(default_factory=list)
     size: int = 0
 
 
@@ -88,16 +88,12 @@ class OnModel:
         if sampler is None or not sampler.u:
             return
         sampler.rare.fill(estimate)
-        g, density, found = question.g, sampler.density, list[Located]()
-        if not g.transform.is_continuous:
-            return
-        for centre in density.centres[np.argsort(-density.weights)] * g.active:
-            direction = centre / (norm(centre) or 1.0)
-            is_new = all(abs(direction @ point.alpha) < 0.8 for point in found)
-            if norm(centre) > 0 and is_new and len(found) < MOST_DESIGN_POINTS:
+        if question.g.transform.is_continuous and estimate.sample is not None:
+            found = []
+            for centre in _mode_centres(estimate.sample, question.g.active):
                 with contextlib.suppress(BudgetExhausted):
                     found += _on_limit_state(question, 1.3 * centre, self._batch)
-        estimate.design_points = sorted(found, key=lambda point: abs(point.beta))
+            estimate.design_points = sorted(found, key=lambda point: abs(point.beta))
 
     def _sample(self, sampler: _Sampler) -> None:
         question, g = sampler.question, sampler.question.g
@@ -119,7 +115,7 @@ class OnModel:
             Round(
                 level=question.level,
                 rare=float(terms.mean()),
-                variance=float(terms.var(ddof=1)) / size,
+                variance=UNSEEN_TAIL * float(terms.var(ddof=1)) / size,
                 expected_variance=few,
                 # Later densities are better, by no luck of their own rounds
                 weight=size * (sampler.size - 0.95 * size) ** 0.75,
@@ -149,7 +145,7 @@ class OnModel:
             (50 + u.shape[1] + len(u) / 4, sampler.start),
         ]
         sampler.density = Mixture.blend(parts)
-        if planes := sampler.planes + question.regions:
+        if planes := [plane for plane in question.planes if plane.distance < question.beta + 2]:
             traced = mixture_about(np.array([plane.point for plane in planes]), u, weights)
             share = min(0.3 + 0.03 * len(planes), 0.75)
             sampler.density = Mixture.blend([(share, traced), (1 - share, sampler.density)])
@@ -162,9 +158,25 @@ class OnModel:
         for k in np.argsort(-weights):
             if weights[k] < HEAVY * special.ndtr(-question.beta) or g.n_evals + g.dim > until:
                 break
-            if not any(plane.is_near(u[k]) for plane in sampler.planes):
+            if not any(plane.is_near(u[k]) for plane in question.planes):
                 plane = rays.trace(u[k], lambda u: np.zeros(len(u), bool), turns=1)
-                sampler.planes += [plane] if plane and plane.distance < question.beta + 2 else []
+                question.planes += [plane] if plane else []
+
+
+def _mode_centres(sample: WeightedSample, active: Array) -> list[Array]:
+    """The means of the likeliest groups of rare points that lie in one direction."""
+    u, weights, centres = sample.u * active, sample.weights / sample.weights.sum(), list[Array]()
+    while weights.sum() > 0.05 and len(centres) < MOST_DESIGN_POINTS:
+        # From the point that has the most weight on its own side of the origin
+        starts = u[np.argsort(-weights)[:100]]
+        centre = starts[(np.maximum(starts @ u.T, 0) ** 2 @ weights / (starts**2).sum(1)).argmax()]
+        for _ in range(6):
+            along = u @ centre * (weights > 0)
+            members = weights * (along >= 0.5 * np.quantile(along[weights > 0], 0.95))
+            centre = members @ u / members.sum()
+        centres.append(centre)
+        weights = weights - members
+    return centres
 
 
 def _on_limit_state(question: Question, end: Array, batch: int) -> list[Located]:
@@ -182,15 +194,12 @@ def _on_limit_state(question: Question, end: Array, batch: int) -> list[Located]
 class _Expectation:
     question: Question
     density: Mixture | None
+    beyond_beta: float = 1.3  # probes cost little beside the samples
 
     def clearance(self, u: Array) -> Array:
-        """Each component stands for the half-space beyond its centre."""
-        if self.density is None:
-            return np.ones(len(u))
-        centres = self.density.centres[self.density.weights > 0.002]
-        lengths = np.maximum(np.linalg.norm(centres, axis=1), 1e-9)
-        distance = max(self.question.beta, 1.0)
-        return 1 - (u @ (centres.T / lengths)).max(axis=1) / distance
+        """From the traced planes alone. A fitted centre may point at a mode and yet neglect it."""
+        depths = [plane.depth(u) / plane.distance for plane in self.question.planes]
+        return -np.max(depths, axis=0) if depths else np.ones(len(u))
 
     def covers(self, u: Array) -> Array:
         if self.density is None:

@@ -188,6 +188,7 @@ class _Expectation:
     question: Question
     metamodel: Metamodel
     typical: Array  # predicted responses at points drawn as u is
+    beyond_beta: float = 0.6
 
     def clearance(self, u: Array) -> Array:
         # Each response by its own typical margin, or by its scatter where that is the larger

@@ -1,5 +1,6 @@
 """One level or beta to be answered, and what is known of it so far."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -50,12 +51,14 @@ class Question:
         The target's own, or the latest guess at the level that has its beta.
     side
         +1 if failure is the rarer side of the level, and -1 if safety is.
-    regions
-        Parts of the rare side that were hidden from the estimator.
+    regions, planes
+        Parts of the rare side that were hidden from the estimator; and all that have been traced.
     is_searched
         Whether a search for such regions has ended without finding another.
-    trace
-        The evaluations spent, and the answer, after each round.
+    latest
+        The answer after the last round, even if that round no longer counts.
+    estimates
+        Rows of the evaluations spent, pf, and the ends of its interval.
     """
 
     g: LimitState
@@ -64,8 +67,10 @@ class Question:
     side: int = 1
     rounds: list[Round] = field(default_factory=list)
     regions: list[Region] = field(default_factory=list)
+    planes: list[Region] = field(default_factory=list)
     is_searched: bool = False
-    trace: list[tuple[int, int, Round]] = field(default_factory=list)
+    latest: Round | None = None
+    estimates: list[Sequence[float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.target.level is None:
@@ -90,7 +95,7 @@ class Question:
     @property
     def beta(self) -> float:
         """The size of beta, kept to the range in which it is worth looking around."""
-        rare = self.wanted or (self.trace[-1][2].rare if self.trace else 0.0)
+        rare = self.wanted or (self.latest.rare if self.latest else 0.0)
         return -float(special.ndtri(np.clip(rare, 1e-15, 0.3))) if rare > 0 else UNSEEN_BETA
 
     def add(self, new: Round) -> None:
@@ -98,16 +103,19 @@ class Question:
         if before is not None and new.contradicts(before):
             self.rounds.clear()  # they were blind to something that has since been learnt
         self.rounds.append(new)
-        answer = combined(self.rounds, self.wanted)
-        self.trace.append((self.g.n_evals, self.side, answer))
-        if answer.rare > 0:
-            self.g.evaluator.progress.report(*as_pf(answer, self.side))
+        self.latest = combined(self.rounds, self.wanted)
+        if self.latest.rare > 0:
+            pf, interval = as_pf(self.latest, self.side)
+            self.estimates.append((self.g.n_evals, pf, *interval))
+            self.g.evaluator.progress.report(pf, interval)
 
     def face(self, rare: float) -> bool:
         """Turn to the other side if this one has proved to be the likely one, and say if so."""
         if self.wanted is not None or rare <= FLIP_ABOVE:
             return False
-        self.side, self.rounds, self.regions, self.is_searched = -self.side, [], [], False
+        self.side, self.is_searched = -self.side, False
+        self.rounds, self.regions, self.planes = [], [], []
+        self.latest = None
         return True
 
     def margin(self, values: Array, spread: Array | float = 1.0) -> Array:
