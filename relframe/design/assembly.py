@@ -15,6 +15,7 @@ from ..reliability.verdict import scarce_data_note, some, verdict_fields
 from ..results.design_result import DesignHistory, DesignResult, Verified
 from ..results.inputs import Inputs
 from ..results.layout import format_probability
+from ..results.steps import Step
 from .space import DesignSpace, derivatives
 from .task import DesignTask, Infeasible, Optimum
 from .verification import verify
@@ -55,7 +56,7 @@ def solve_design(
         inputs=inputs,
         bounds={variable: design.bounds for variable, design in problem.designs.items()},
         target=_targets(task),
-        steps=tuple(task.steps),
+        steps=_steps(task),
         history=_history(task),
         **verdict_fields(evaluator, evaluator.cost, converged, message, cautions),
         **fields,
@@ -93,6 +94,13 @@ def _active_rules(space: DesignSpace, s: Array, beta: float) -> list[str]:
     return [
         name for name, active in zip(space.rule_names, worst <= 1e-3 * rates, strict=True) if active
     ]
+
+
+def _steps(task: DesignTask) -> tuple[Step, ...]:
+    """The method's, and one for what was spent after it, so that they add up."""
+    if task.steps and sum(step.n_evals for step in task.steps) < task.evaluator.cost.n_evals:
+        task.finish_step("verify", "the optimum is sampled, or taken at its stepped tolerances")
+    return tuple(task.steps)
 
 
 def _targets(task: DesignTask) -> dict[str, float]:

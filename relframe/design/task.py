@@ -45,6 +45,16 @@ def needs_gradients(method: F) -> F:
     return method
 
 
+def checked_by(check: Callable[..., None]) -> Callable[[F], F]:
+    """Has `check(space, **options)` called before the model runs, to refuse what it must."""
+
+    def attach(method: F) -> F:
+        method.check = check  # type: ignore[attr-defined]
+        return method
+
+    return attach
+
+
 class Infeasible(NotConverged):
     """No design was found that meets these constraints."""
 

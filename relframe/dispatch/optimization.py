@@ -62,6 +62,8 @@ def optimize(
     options = checks.check_options(name, function, options, own)
     space = DesignSpace(problem, objective, constraints)
     _refuse_what_cannot_be_done(name, function, space, targets, run)
+    if hasattr(function, "check"):
+        function.check(space, **options)
     with start_run(problem, name, run) as evaluator:
         result = solve_design(
             DesignTask(space, evaluator, targets), name, function, options, inputs, samples

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array, norm
 from ...errors import NotConverged
+from ...reliability.sampling.streams import sobol_normals
 from ..task import DesignTask
 from .mode import Mode, by_column, physical_margins
 from .modes import NEAR, Modes, is_alike
@@ -45,6 +46,14 @@ class Exploration:
         if len(curved) < len(modes.all):  # it may be flat only near the median
             points += [*(4 * np.eye(dim)), *(-4 * np.eye(dim))]
         return self.learn_from(cover(np.array(points), [SHARED_PROBE] * len(points))[0])
+
+    def look_all_round(self) -> bool:
+        """Run opposite pairs of points, so far out that some pass the target in any one direction.
+        True if that finds a new mode."""
+        dim, beta = self._task.dim, max(self._task.targets.max(), 2)
+        u = sobol_normals(dim, 1 if dim == 1 else min(10 + dim, 60), self._task.rng)
+        u *= max(beta + 1, 0.6 * beta * dim**0.5) / np.linalg.norm(u, axis=1, keepdims=True)
+        return self.learn_from(np.vstack([u, -u]))
 
     def learn_from(self, u: Array, only: list[Mode] | None = None) -> bool:
         """Run these points, and follow up those that are lower than the planes say, of all modes

@@ -18,15 +18,28 @@ from ..optimization.constraints import (
     unscattered_scale,
 )
 from ..optimization.cycles import Cycles
-from ..space import derivatives
-from ..task import DesignTask, Optimum, beta_of, register_design_method
+from ..space import DesignSpace, derivatives
+from ..task import DesignTask, Optimum, beta_of, checked_by, register_design_method
 
 STEP = 1e-4
 FAR = 3.0  # in beta: beyond this margin a normal fit will do
 PATIENCE = 6  # cycles after which the families are kept, lest two take turns for ever
 
 
+def _signed_families(families: Sequence[str] | None) -> list[str]:
+    """A family of positive values can never fail, whatever the design."""
+    return [name for name in family_names(families) if not ESTIMATORS[name].positive]
+
+
+def _check(_: DesignSpace, samples: int | None = None, families: Sequence[str] | None = None) -> None:
+    if samples is not None and samples < FEWEST_SAMPLES:
+        raise InputError(f"samples must be at least {FEWEST_SAMPLES}, not {samples}.")
+    if not _signed_families(families):
+        raise InputError("families needs one that can be negative, such as normal or gev.")
+
+
 @register_design_method("aic")
+@checked_by(_check)
 def by_best_fit(
     task: DesignTask, *, samples: Count = 100, families: Sequence[str] | None = None
 ) -> Optimum:
@@ -39,13 +52,7 @@ def by_best_fit(
     families
         The candidates, as for `fit`. Those that hold only positive values are left out.
     """
-    if samples < FEWEST_SAMPLES:
-        raise InputError(f"samples must be at least {FEWEST_SAMPLES}, not {samples}.")
-    # A family of positive values can never fail, whatever the design
-    names = [name for name in family_names(families) if not ESTIMATORS[name].positive]
-    if not names:
-        raise InputError("families needs one that can be negative, such as normal or gev.")
-    fits = _Fits(task, samples, names)
+    fits = _Fits(task, samples, _signed_families(families))
     s = Cycles(task, fits).solve(task.space.start)
     message = f"Converged. The reliabilities are from distributions fitted to {samples:,} samples."
     return Optimum(s=s, betas=fits.betas, message=message, cautions=fits.uncertainty(s))

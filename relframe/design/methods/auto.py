@@ -25,6 +25,7 @@ MOST_CHECKS = 12
 MOST_SAMPLED_VARIABLES = 6  # with more, what does not settle on planes will not on samples
 MOST_SAMPLED_ROUNDS = 20  # each costs thousands of runs
 SAMPLES_IF_CHEAP, SAMPLES_IF_COSTLY = 32_768, 4096
+CHECKED = "Converged. The reliabilities were checked on the model at the optimum."
 
 
 @register_design_method("auto")
@@ -48,20 +49,21 @@ def auto(task: DesignTask, *, target_error: Fraction = 0.1) -> Optimum:
         task.finish_step("stop", "no optimum was reached")
         raise
     except NotConverged as failure:
-        if not isinstance(failure, NotPlanar) and len(task.space.free) > MOST_SAMPLED_VARIABLES:
+        reason = "the design did not settle on tangent planes"
+        if isinstance(failure, NotPlanar):
+            reason = failure.reason
+        elif not task.path or len(task.space.free) > MOST_SAMPLED_VARIABLES:
+            task.finish_step("stop", reason)
             raise
-        reason = getattr(failure, "reason", "the design did not settle on tangent planes")
         task.finish_step("give up tangent planes", reason)
-    return _by_sampling(
-        task, task.path[-1][0] if task.path else task.space.start, "it needs no gradient"
-    )
+    return _by_sampling(task, task.path[-1][0], "samples need no gradient")
 
 
 def _on_planes(task: DesignTask, target_error: float) -> Optimum:
     modes = Modes(task, OPTIMIZERS["quasi_newton"], "if needed", PRECISION)
     constraints = LinearisedConstraints(task, modes, TOLERANCE, physical=True)
     correction = Correction(task, constraints, target_error)
-    cycles, far_points = Cycles(task, constraints), _far_points(task)
+    cycles = Cycles(task, constraints)
     s, reason = task.space.start, "tangent planes, shared by the responses, take the fewest runs"
     explored_at = None
     for _ in range(MOST_CHECKS):
@@ -72,7 +74,7 @@ def _on_planes(task: DesignTask, target_error: float) -> Optimum:
         task.finish_step("optimize", reason)
         if not modes.is_near(explored_at):
             explored_at = s
-            found = constraints.exploration.learn_from(far_points)
+            found = constraints.exploration.look_all_round()
             task.finish_step("explore", "failure may lie where the planes show none")
             if found:
                 reason = "exploring found another failure mode"
@@ -82,7 +84,7 @@ def _on_planes(task: DesignTask, target_error: float) -> Optimum:
         if off is None:
             reason = "the check found another failure mode"
         elif infeasible is not None:
-            if constraints.margins(s).min() < -0.05 or not set(infeasible.names) & set(task.names):
+            if constraints.margins(s).min() < -TOLERANCE or not {*infeasible.names} & {*task.names}:
                 raise infeasible
             reason = "the check shows that the design may be feasible after all"
         elif off:
@@ -91,23 +93,11 @@ def _on_planes(task: DesignTask, target_error: float) -> Optimum:
             return Optimum(
                 s=s,
                 betas=correction.betas,
-                message="Converged. The reliabilities were checked on the model at the optimum.",
+                message=CHECKED,
                 density=constraints.density(),
                 verified=correction.verified(),
             )
     raise NotConverged("The checks did not settle.")
-
-
-def _far_points(task: DesignTask) -> Array:
-    """Opposite pairs, far enough out that some reach past the target in any one direction."""
-    beta = max(task.targets.max(), 2)
-    u = (
-        sobol_normals(task.dim, min(10 + task.dim, 60), task.rng)
-        if task.dim > 1
-        else np.ones((1, 1))
-    )
-    u *= max(beta + 1, 0.6 * beta * task.dim**0.5) / np.linalg.norm(u, axis=1, keepdims=True)
-    return np.vstack([u, -u])
 
 
 def _by_sampling(task: DesignTask, start: Array, reason: str) -> Optimum:
@@ -115,17 +105,10 @@ def _by_sampling(task: DesignTask, start: Array, reason: str) -> Optimum:
     quantiles = SampledQuantiles(task, task.run, SAMPLES_IF_CHEAP if cheap else SAMPLES_IF_COSTLY)
     try:
         s = Cycles(task, quantiles, MOST_SAMPLED_ROUNDS).solve(start)
-        betas = quantiles.betas(task.space.transform(s))
     finally:
         task.finish_step("sample", reason)
     verified = verify(task, task.space.transform(s), quantiles.density, None)
     task.finish_step("check", "an independent sample of the model at the optimum")
     return Optimum(
-        s=s,
-        betas=lambda transform: (
-            betas if transform is task.space.transform(s) else quantiles.betas(transform)
-        ),
-        message="Converged. The reliabilities were checked on the model at the optimum.",
-        density=quantiles.density,
-        verified=verified,
+        s=s, betas=quantiles.betas, message=CHECKED, density=quantiles.density, verified=verified
     )

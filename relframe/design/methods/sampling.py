@@ -4,11 +4,18 @@ from ...checks import Count
 from ...errors import InputError
 from ..optimization.cycles import Cycles
 from ..sampled.quantiles import PILOT, SampledQuantiles
-from ..task import DesignTask, Optimum, register_design_method, takes_system
+from ..space import DesignSpace
+from ..task import DesignTask, Optimum, checked_by, register_design_method, takes_system
+
+
+def _check(_: DesignSpace, samples: int | None = None) -> None:
+    if samples is not None and samples < 2 * PILOT:
+        raise InputError(f'sampling needs at least {2 * PILOT} samples. Use method="auto".')
 
 
 @register_design_method("sampling")
 @takes_system
+@checked_by(_check)
 def by_sampling(task: DesignTask, *, samples: Count = 32_768) -> Optimum:
     """Constrain quantiles of an importance sample: free of first-order error, for cheap models.
 
@@ -18,8 +25,6 @@ def by_sampling(task: DesignTask, *, samples: Count = 32_768) -> Optimum:
         The size of the sample in each cycle, for up to four near-active constraints. More
         constraints get more.
     """
-    if samples < 2 * PILOT:
-        raise InputError(f'sampling needs at least {2 * PILOT} samples. Use method="auto".')
     quantiles = SampledQuantiles(task, task.run, samples)
     s = Cycles(task, quantiles).solve(task.space.start)
     message = f"Converged. The reliabilities are from {len(quantiles.u):,} weighted samples."

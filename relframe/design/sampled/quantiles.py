@@ -53,6 +53,7 @@ class SampledQuantiles(Constraints):
         self._pilot = sobol_normals(task.dim, PILOT, task.rng)
         self._drawn_at: Array | None = None
         self._drawn_for = task.targets[-1]
+        self._latest: tuple[Transform, Array, Array] | None = None  # the values of the sample
         self._near: set[int] = set()
         self._points: list[_QuantilePoints] = []
         self._margins: dict[bytes, Array] = {}
@@ -65,6 +66,7 @@ class SampledQuantiles(Constraints):
 
     def refresh(self, s: Array) -> Array:
         task, transform = self._task, self._task.space.transform(s)
+        self._latest = None
         if task.system is not None:
             self.scales = typical_deviation(self._model(transform, self._pilot))
         pilot = self._values(transform, self._pilot)
@@ -89,6 +91,7 @@ class SampledQuantiles(Constraints):
             self._draw(s)
         if self._near:
             values = self._values(transform, self.u)
+            self._latest = transform, self.u, values
             for j in self._near - rigid:
                 groups[j] = self._at_quantile(values[:, j], task.targets[j]) or groups[j]
         self._margins = {}
@@ -112,7 +115,9 @@ class SampledQuantiles(Constraints):
         return derivatives(self.margins, s, step=1e-3)  # wide enough for rounded output
 
     def betas(self, transform: Transform) -> Array:
-        fails = self._values(transform, self.u) <= 0
+        if not (self._latest and self._latest[0] is transform and self._latest[1] is self.u):
+            self._latest = transform, self.u, self._values(transform, self.u)
+        fails = self._latest[2] <= 0
         pf, safe = self.weights @ fails, self.weights @ ~fails
         return np.where(pf <= 0.5, beta_of(pf), -beta_of(safe))
 
