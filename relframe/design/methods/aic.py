@@ -31,7 +31,9 @@ def _signed_families(families: Sequence[str] | None) -> list[str]:
     return [name for name in family_names(families) if not ESTIMATORS[name].positive]
 
 
-def _check(_: DesignSpace, samples: int | None = None, families: Sequence[str] | None = None) -> None:
+def _check(
+    _: DesignSpace, samples: int | None = None, families: Sequence[str] | None = None
+) -> None:
     if samples is not None and samples < FEWEST_SAMPLES:
         raise InputError(f"samples must be at least {FEWEST_SAMPLES}, not {samples}.")
     if not _signed_families(families):

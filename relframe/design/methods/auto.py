@@ -1,12 +1,9 @@
 """Design to the true pf, without choosing a method."""
 
-import numpy as np
-
 from ...arrays import Array
 from ...checks import Fraction
 from ...errors import BudgetExhausted, NotConverged
 from ...optimizers.search import OPTIMIZERS
-from ...reliability.sampling.streams import sobol_normals
 from ...reliability.verdict import some
 from ..linearised.constraints import LinearisedConstraints
 from ..linearised.correction import Correction

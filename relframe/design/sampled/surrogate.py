@@ -34,7 +34,9 @@ def first_design(task: DesignTask) -> Array:
     optimization = "random-cd" if size < 50 else None
     cube = qmc.LatinHypercube(free + task.dim, optimization=optimization, rng=task.rng).random(size)
     # A random design variable moves with its design, so it needs little scatter of its own
-    reach = np.array([0.5 if name in space.free else 3.5 for name in space.problem.transform.random])
+    reach = np.array(
+        [0.5 if name in space.free else 3.5 for name in space.problem.transform.random]
+    )
     points = [
         space.transform(0.05 + 0.9 * row[:free]).to_x(reach * (2 * row[free:] - 1)) for row in cube
     ]
