@@ -214,7 +214,7 @@ class DesignResult(Record):
 
 
 def _flat(by_name: Mapping[str, float | Array]) -> dict[str, float]:
-    flat = {}
+    flat: dict[str, float] = {}
     for name, value in by_name.items():
         if isinstance(value, np.ndarray):
             flat |= {element(name, i): part for i, part in enumerate(value.tolist())}

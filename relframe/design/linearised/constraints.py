@@ -67,7 +67,7 @@ class LinearisedConstraints(Constraints):
             self.exploration.probe()
         self._take_stock()
         self._set_aims(s)
-        noise = self.modes.derivatives.noise
+        noise = self.modes.searches.derivatives.noise
         blurs = [noise(m.column) / m.plane.slope for m in self.modes.all if m.excess < 0.5]
         self.tol = self._tol + min(2 * max(blurs, default=0), 0.05)
         return self._task.targets + self.margins(s)

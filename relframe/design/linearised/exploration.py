@@ -9,7 +9,7 @@ from ...errors import NotConverged
 from ...reliability.sampling.streams import sobol_normals
 from ..task import DesignTask
 from .mode import Mode, by_column, physical_margins
-from .modes import NEAR, Modes, is_alike
+from .modes import NEAR, Modes
 from .sharing import cover
 
 SHARED_PROBE = 0.7  # probes this close in u show the same
@@ -98,7 +98,7 @@ class Exploration:
                 mode.value = value + (radius - plane.level) * slope
             if not np.isfinite(value) or mode.excess < NEAR:
                 nearer.append(mode)
-        self._modes.renew_own(nearer)
+        self._modes.renewal.renew_own(nearer)
         return bool(nearer)
 
     def _surprises(self, known: list[Mode], u: Array, values: Array) -> list[int]:
@@ -115,23 +115,23 @@ class Exploration:
 
     def _follow_up(self, known: list[Mode], u: Array, value: float) -> Mode | None:
         """The mode that a surprise belongs to, if it is a new one."""
-        modes, column = self._modes, known[0].column
+        renewal, column = self._modes.renewal, known[0].column
         aim = min(mode.aim for mode in known)
         on_boundary = not value > 0 and not self._fails(column, 0 * u)
         if on_boundary:
             u = self._boundary(column, u)
-        tangent = modes.derivatives.tangent(modes.transform, u)
-        mode = modes.new_mode(column, tangent, aim) if tangent.is_valid(column) else None
+        tangent = renewal.tangent(u)
+        mode = renewal.new_mode(column, tangent, aim) if tangent.is_valid(column) else None
         if mode is None or mode.plane.is_flat or (on_boundary and mode.beta < 0):
             if on_boundary:
                 self._refuse_a_jump(column, u, aim)
             return None
-        if any(is_alike(mode, other) for other in known):
+        if any(mode.plane.is_like(other.plane) for other in known):
             return None
-        modes.fit_laws([mode])
+        renewal.fit_laws([mode])
         if mode.excess < NEAR:
-            modes.renew_own([mode])
-        return None if any(is_alike(mode, other) for other in known) else mode
+            renewal.renew_own([mode])
+        return None if any(mode.plane.is_like(other.plane) for other in known) else mode
 
     def _refuse_a_jump(self, column: int, u: Array, aim: float) -> None:
         """No plane explains the failure at u. That is no matter if it is far enough out."""

@@ -15,7 +15,7 @@ from ..task import DesignTask, Optimum
 from .constraints import FAR, LinearisedConstraints
 from .mode import Mode, Plane
 from .modes import Modes
-from .searches import Policy
+from .searches import Policy, Searches
 
 # The inactive modes that are nearest to their targets are searched for the report, in about this
 # many runs. The others keep their planes' estimate, so that runs do not grow with the responses.
@@ -23,7 +23,7 @@ RUNS_FOR_THE_REPORT = 300
 
 
 def first_order_optimum(task: DesignTask, policy: Policy, optimizer: Any, tol: float) -> Optimum:
-    modes = Modes(task, OPTIMIZERS.resolve(optimizer)[1], policy, tol)
+    modes = Modes(task, Searches(task, OPTIMIZERS.resolve(optimizer)[1], policy, tol))
     constraints = LinearisedConstraints(task, modes, tol / 4)  # the rest is for the design points
     s = Cycles(task, constraints).solve(task.space.start)
     if lost := [mode for mode in modes.all if mode.found is False and mode.excess < 0.1]:

@@ -11,6 +11,8 @@ from ...model.transform import Transform
 from .derivatives import Tangent
 from .power_law import PowerLaw
 
+# Cosines between two planes of a response. Between them, it may be curvature or another mode.
+ALIKE, UNLIKE = 0.9, 0.5
 DRIFT = 3.0  # the distance in u that spoils a gradient as much as changing the design by 100 %
 
 
@@ -54,6 +56,13 @@ class Plane:
     @property
     def is_flat(self) -> bool:
         return not self.alpha.any()
+
+    def is_like(self, other: "Plane") -> bool:
+        """Whether two planes of a response are of the same mode."""
+        return (self.is_flat and other.is_flat) or bool(self.alpha @ other.alpha > ALIKE)
+
+    def is_across_a_kink(self, other: "Plane") -> bool:
+        return not (self.is_flat or other.is_flat) and bool(self.alpha @ other.alpha < UNLIKE)
 
 
 @dataclass(eq=False)

@@ -1,4 +1,4 @@
-"""Searches for a mode's design point on the model itself."""
+"""Searches for a mode's design point on the model itself, and when they are worth their runs."""
 
 from typing import Literal
 
@@ -11,6 +11,7 @@ from ...reliability.local.design_point_search import DesignPointSearch, Solution
 from ..task import DesignTask
 from .derivatives import Derivatives
 from .mode import Mode
+from .sharing import reach
 
 # When a mode that gets a gradient of its own is also searched for. One gradient is one step towards
 # its design point, and the cycles take further steps anyway.
@@ -19,9 +20,11 @@ from .mode import Mode
 #   "pma", "ria": always, in that formulation.
 Policy = Literal["if needed", "at the end", "pma", "ria"]
 
+CONVERGING = 0.6  # steps that shrink more slowly than this take more runs than a search
+
 
 class Searches:
-    """Only a mode's first one spends runs on the check for a saddle.
+    """`precision` is the error in beta that a gradient from a little way off may cause.
 
     Attributes
     ----------
@@ -29,21 +32,44 @@ class Searches:
         Where searches have met a symmetry, so that another design point may lie there.
     """
 
-    def __init__(self, task: DesignTask, derivatives: Derivatives, optimizer: Optimizer) -> None:
+    def __init__(
+        self, task: DesignTask, optimizer: Optimizer, policy: Policy, precision: float
+    ) -> None:
+        self.policy, self.precision = policy, precision
+        self.derivatives = Derivatives(task)
         self.mirrors: list[Array] = []
-        self._task, self._derivatives = task, derivatives
-        self._optimizer = optimizer
+        self._task, self._optimizer = task, optimizer
+
+    def is_due(self, mode: Mode, turn: float, sizes: Array) -> bool:
+        """Whether to search, now that a gradient of its own has moved its point by `turn`."""
+        if turn <= reach(self.precision):
+            return self.policy != "if needed"
+        if self.policy in ("pma", "ria") and mode.excess > -1:  # else the design is too far off
+            return True
+        by_the_design = mode.staleness(sizes) - mode.offset
+        return turn > CONVERGING * mode.turn + by_the_design
+
+    def finds_rough(self, mode: Mode) -> bool:
+        """Whether steps have failed it again and again, so that a new gradient is no better."""
+        return self.policy == "if needed" and mode.searches > 1
+
+    def by_policy(self, mode: Mode, transform: Transform, start: Array) -> Solution | None:
+        """RIA gives way to PMA, which needs no failure region."""
+        tol, found = reach(self.precision), None
+        if self.policy == "ria":
+            found = self.find(mode, transform, Target(level=0.0), start, tol)
+        return found or self.find(mode, transform, Target(beta=mode.aim), start, tol)
 
     def find(
         self, mode: Mode, transform: Transform, target: Target, start: Array, tol: float
     ) -> Solution | None:
         """The design point to within `tol` in u, or None if the search fails."""
         response = self._task.evaluator.responses[mode.column]
-        g = self._derivatives.limit_state(transform).component(response)
+        g = self.derivatives.limit_state(transform).component(response)
         search = DesignPointSearch(g, self._optimizer, tol, max_iter=20)
         mode.searches += 1
         try:
-            found = search.solve(target, start, check_saddle=mode.found is not True)
+            found = search.solve(target, start, check_saddle=not mode.found)
         except BudgetExhausted:
             raise
         except NotConverged:

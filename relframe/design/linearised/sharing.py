@@ -20,7 +20,8 @@ def cover(points: Array, radii: Sequence[float] | Array) -> tuple[Array, Array]:
 
     Earlier points are preferred.
     """
-    chosen, served_by = [], np.full(len(points), -1)
+    chosen: list[int] = []
+    served_by = np.full(len(points), -1)
     for k in range(len(points)):
         if served_by[k] < 0:
             within = np.linalg.norm(points - points[k], axis=1) <= radii

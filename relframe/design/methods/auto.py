@@ -9,6 +9,7 @@ from ..linearised.constraints import LinearisedConstraints
 from ..linearised.correction import Correction
 from ..linearised.exploration import NotPlanar
 from ..linearised.modes import Modes
+from ..linearised.searches import Searches
 from ..optimization.cycles import Cycles
 from ..sampled.quantiles import SampledQuantiles
 from ..task import DesignTask, Infeasible, Optimum, register_design_method, takes_system
@@ -57,7 +58,7 @@ def auto(task: DesignTask, *, target_error: Fraction = 0.1) -> Optimum:
 
 
 def _on_planes(task: DesignTask, target_error: float) -> Optimum:
-    modes = Modes(task, OPTIMIZERS["quasi_newton"], "if needed", PRECISION)
+    modes = Modes(task, Searches(task, OPTIMIZERS["quasi_newton"], "if needed", PRECISION))
     constraints = LinearisedConstraints(task, modes, TOLERANCE, physical=True)
     correction = Correction(task, constraints, target_error)
     cycles = Cycles(task, constraints)
