@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 import relframe as rf
 
 from .short_column import CORRELATION, LOADS, short_column
@@ -45,6 +47,16 @@ def column(start=(10, 15), h_bounds=(15, 25)):
     return rf.Problem(LOADS | sizes, short_column, CORRELATION, vectorized=True)
 
 
+def fan(count):
+    """Margins in `count` directions over a right angle, of which many are nearly active."""
+    angles = np.linspace(0, np.pi / 2, count)
+
+    def margins(a, b):
+        return a * np.cos(angles) + b * np.sin(angles) - 4 * np.cos(angles - np.pi / 4) ** 2
+
+    return rf.Problem({name: rf.Design(8, (0, 10), 0.2) for name in "ab"}, margins)
+
+
 def difference(x1, x2):
     return x2 - x1
 
@@ -56,7 +68,9 @@ FIXED_TOLERANCE = DesignCase(
 TABLE_TOLERANCE = DesignCase(
     two_variables(PLATE), difference, _95, (6.3067, 2.8317), (6.3180, 2.8096)
 )
-LEAST_SUM = DesignCase(two_variables(0.3), lambda x1, x2: x1 + x2, {"beta": 3}, (3.4391, 3.2866))
+LEAST_SUM = DesignCase(
+    two_variables(0.3), lambda x1, x2: x1 + x2, {"beta": 3}, (3.4391, 3.2866), (3.4539, 3.275)
+)
 LIGHTEST_COLUMN = DesignCase(column(), lambda b, h: b * h, {"beta": 2.5}, (8.668, 25))
 
 D1_FIXED, D1_TABLE, D2, D3 = FIXED_TOLERANCE, TABLE_TOLERANCE, LEAST_SUM, LIGHTEST_COLUMN

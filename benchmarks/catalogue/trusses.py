@@ -21,7 +21,7 @@ class Truss:
     """Node k has the degrees of freedom 2 k and 2 k + 1. Loads and the sag act against theirs.
 
     `lightest` has the masses for beta = 3 on each margin, and on the series system, where they
-    have been computed without relframe.
+    have been computed without relframe, by SLSQP on sampled probabilities.
     """
 
     nodes: list[tuple[float, float]]
@@ -118,6 +118,7 @@ CANTILEVER = Truss(  # 10 bars, of which 2 are redundant
     held=[0, 1, 2, 3],
     loads={5: rf.Gumbel(1e5, cov=0.2), 9: rf.Gumbel(1e5, cov=0.2), 10: rf.Gumbel(5e4, cov=0.3)},
     sag=(9, 0.022),
+    lightest=(243.4, 251.0),
 )
 CONTINUOUS = Truss(  # 30 bars over three supports, of which 7 are redundant
     *_cross_braced(6, 3.0, 2.0),

@@ -11,8 +11,9 @@ from scipy import special
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError, ModelError
-from ..model.problem import Problem, arguments_of
+from ..model.problem import Problem
 from ..model.transform import Transform
+from ..model.variables import arguments_of
 
 MOST_DESIGN_VARIABLES = 1000
 STEP = 1e-6

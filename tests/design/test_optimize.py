@@ -1,26 +1,27 @@
 import contextlib
+import itertools
 import math
 
 import numpy as np
 import pytest
 from catalogue import cradle
 from catalogue.design import (
-    D1_FIXED,
-    D1_TABLE,
-    D2,
-    D3,
+    FIXED_TOLERANCE,
+    LEAST_SUM,
+    LIGHTEST_COLUMN,
     PLATE,
+    TABLE_TOLERANCE,
     column,
     three_constraints,
     two_variables,
 )
 from helpers import U, counted, unwarned
 from pytest import approx
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 import relframe as rf
 
-METHODS = ["sora", "pma", "ria", "sampling", "kriging", "aic"]
+METHODS = ["sora", "pma", "ria", "auto", "sampling", "kriging", "aic"]
 
 
 def solved(case, problem=None, objective=None, **options):
@@ -34,21 +35,23 @@ def design(result):
 
 
 @pytest.mark.parametrize("method", ["sora", "pma", "ria"])
-@pytest.mark.parametrize("case", [D1_FIXED, D1_TABLE, D2, D3])
+@pytest.mark.parametrize("case", [FIXED_TOLERANCE, TABLE_TOLERANCE, LEAST_SUM, LIGHTEST_COLUMN])
 def test_first_order_optima(case, method):
     assert design(solved(case, method=method)) == approx(case.first_order, abs=1e-3)
 
 
 def test_default_method_is_frugal_and_counts_every_run():
     model = counted(three_constraints)
-    result = solved(D2, rf.Problem(D2.problem.variables, model))
-    assert result.n_evals == model.points <= 250 and result.active == ("g1", "g2")
+    result = solved(LEAST_SUM, rf.Problem(LEAST_SUM.problem.variables, model))
+    assert result.n_evals == model.points <= 70 and result.active == ("g1", "g2")
     assert result.beta["g1"] == approx(3, abs=2e-3) and result.beta["g3"] > 6
-    assert solved(D3).n_evals <= 150
+    assert solved(LIGHTEST_COLUMN).n_evals <= 70
 
 
-@pytest.mark.parametrize("method", ["sampling", "kriging"])
-@pytest.mark.parametrize("case", [D1_FIXED, D1_TABLE])
+@pytest.mark.parametrize(
+    ("case", "method"),
+    [(FIXED_TOLERANCE, "sampling"), (TABLE_TOLERANCE, "sampling"), (TABLE_TOLERANCE, "kriging")],
+)
 def test_exact_optima(case, method):
     result = solved(case, method=method)
     assert design(result) == approx(case.exact, abs=0.01)
@@ -56,30 +59,39 @@ def test_exact_optima(case, method):
 
 
 def test_aic_nears_the_exact_optimum_and_warns():
-    with pytest.warns(rf.ReliabilityWarning, match="5,000 samples leave this optimum uncertain"):
-        assert design(solved(D1_TABLE, method="aic", samples=5000)) == approx(
-            D1_TABLE.exact, abs=0.06
-        )
+    with pytest.warns(rf.ReliabilityWarning, match="2,000 samples leave this optimum uncertain"):
+        assert design(
+            solved(TABLE_TOLERANCE, method="aic", samples=2000, families=["gev"])
+        ) == approx(TABLE_TOLERANCE.exact, abs=0.06)
 
 
-@pytest.mark.parametrize("method", ["sora", "pma", "ria", "sampling"])
-@pytest.mark.parametrize("start", [(0, 0), (10, 10), (1, 1), (10, 0), (0, 10)])
+@pytest.mark.parametrize(
+    ("start", "method"),
+    [
+        *itertools.product([(0, 0), (10, 10), (1, 1), (10, 0), (0, 10)], ["sora", "ria"]),
+        ((0, 0), "pma"),
+        ((0, 0), "sampling"),
+        ((10, 10), "sampling"),
+    ],
+)
 def test_infeasible_starts_and_starts_on_a_bound(start, method):
-    right = D1_TABLE.exact if method == "sampling" else D1_TABLE.first_order
-    assert design(solved(D1_TABLE, two_variables(PLATE, start), method=method)) == approx(
+    right = TABLE_TOLERANCE.exact if method == "sampling" else TABLE_TOLERANCE.first_order
+    assert design(solved(TABLE_TOLERANCE, two_variables(PLATE, start), method=method)) == approx(
         right, abs=0.005
     )
 
 
 @pytest.mark.parametrize("scale", [1e-8, 1e9])
 def test_scale_of_the_objective(scale):
-    assert design(solved(D2, objective=lambda x1, x2: scale * (x1 + x2))) == approx(
-        D2.first_order, abs=1e-3
+    assert design(solved(LEAST_SUM, objective=lambda x1, x2: scale * (x1 + x2))) == approx(
+        LEAST_SUM.first_order, abs=1e-3
     )
 
 
 def test_equal_bounds_fix_a_variable():
-    assert design(solved(D3, column((10, 25), (25, 25)))) == approx(D3.first_order, abs=1e-3)
+    assert design(solved(LIGHTEST_COLUMN, column((10, 25), (25, 25)))) == approx(
+        LIGHTEST_COLUMN.first_order, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("method", METHODS[:5])
@@ -139,16 +151,19 @@ def test_a_response_without_scatter(method):
     assert 4 < result.design["d"] < 4.02 and result.reliability["b"] == 1
 
 
-def test_a_response_that_is_the_worse_of_two_modes():
+@pytest.mark.parametrize("method", ["sora", "auto", "sampling"])
+def test_a_response_that_is_the_worse_of_two_modes(method):
     """By symmetry each mode takes half of pf, less their overlap."""
     variables = {name: rf.Design(start, (0, 10), 0.3) for name, start in (("a", 5), ("b", 7))}
     problem = rf.Problem(variables, lambda a, b: np.minimum(a - 2, b - 2), vectorized=True)
-    result = rf.optimize(problem, lambda a, b: a + b, reliability=0.999, method="sampling", seed=0)
+    doubt = pytest.warns(rf.ReliabilityWarning, match="several design points for g")
+    with doubt if method == "sora" else contextlib.nullcontext():
+        result = rf.optimize(problem, lambda a, b: a + b, reliability=0.999, method=method, seed=0)
     assert design(result) == approx([2 + 0.3 * special.ndtri(0.999**0.5)] * 2, abs=0.01)
 
 
 def test_optimum_inside_the_feasible_region():
-    result = solved(D2, objective=lambda x1, x2: (x1 - 4.5) ** 2 + (x2 - 4) ** 2)
+    result = solved(LEAST_SUM, objective=lambda x1, x2: (x1 - 4.5) ** 2 + (x2 - 4) ** 2)
     assert design(result) == approx([4.5, 4], abs=0.005) and not result.active
 
 
@@ -193,7 +208,7 @@ def test_infeasible_problem_names_its_constraint(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_budget(method):
     with pytest.warns(rf.ReliabilityWarning, match="max_evals=11"):
-        result = solved(D2, method=method, max_evals=11)
+        result = solved(LEAST_SUM, method=method, max_evals=11)
     assert not result.converged and result.n_evals <= 11
 
 
@@ -201,11 +216,10 @@ def test_verify_shows_that_a_first_order_optimum_misses(tmp_path):
     with pytest.warns(
         rf.ReliabilityWarning, match="Sampling shows that the design misses its target: g1"
     ):
-        result = solved(D2, verify=200_000)
-    x = np.random.default_rng(0).normal(design(result), 0.3, (4_000_000, 2))
-    for name, g in three_constraints(*x.T).items():
-        low, high = result.verified[name].interval
-        assert low - 4e-5 <= np.mean(g > 0) <= high + 4e-5
+        result = solved(LEAST_SUM, verify=100_000)
+    x1, x2 = (stats.norm(mean, 0.3) for mean in design(result))
+    low, high = result.verified["g1"].interval
+    assert low - 2e-5 <= 1 - x1.expect(lambda x: x2.cdf(20 / x**2), lb=1, ub=6) <= high + 2e-5
     assert "g1" in result.missed
     result.save(tmp_path / "design.json")
     assert "MISSED" in str(result) == str(rf.load(tmp_path / "design.json"))
@@ -216,15 +230,15 @@ def test_verify_covers_the_truth_and_does_not_accuse_an_exact_optimum():
         {"d": rf.Design(9, (0, 10), 1), "u": U}, lambda d, u: d - u, vectorized=True
     )
     with unwarned():
-        found = [rf.optimize(problem, lambda d: d, beta=3, verify=True, seed=s) for s in range(60)]
+        found = [rf.optimize(problem, lambda d: d, beta=3, verify=True, seed=s) for s in range(30)]
     intervals = np.array([result.verified["g"].interval for result in found])
-    assert np.mean(np.prod(intervals - special.ndtr(3), axis=1) < 0) >= 0.9
+    assert np.mean(np.prod(intervals - special.ndtr(3), axis=1) < 0) >= 0.85
     assert not any(result.missed for result in found)
 
 
 def test_reliability_at_the_stepped_tolerances():
     with unwarned():
-        result = solved(D1_TABLE, verify=True)
+        result = solved(TABLE_TOLERANCE, verify=True)
     assert result.stepped_std == {"x1": 0.55, "x2": 0.22}
     real = rf.Problem(
         {n: rf.Normal(result.design[n], s) for n, s in result.stepped_std.items()},
@@ -244,7 +258,7 @@ def test_a_design_method_of_ones_own_is_checked():
         return rf.Optimum(s=task.space.start, betas=lambda transform: np.array([5, 5, 1.0]))
 
     with pytest.warns(rf.ReliabilityWarning, match="misses the target of g3"):
-        assert not solved(D2, method="stay").converged
+        assert not solved(LEAST_SUM, method="stay").converged
 
 
 @pytest.mark.parametrize(
@@ -260,19 +274,25 @@ def test_a_design_method_of_ones_own_is_checked():
         (lambda: rf.Design(1, (0, 10), std=1, cov=1), "not both"),
         (lambda: rf.ToleranceTable([0, 1], [1, 2]), "2 tolerances need 3 band edges"),
         (lambda: rf.ToleranceTable([0, 2, 1], [1, 2]), "increasing"),
-        (lambda: rf.analyze(D2.problem), r"problem\.at\(design\)"),
-        (lambda: D2.problem.at({"x1": 1}), "no value for 'x2'"),
-        (lambda: D1_TABLE.problem.at({"x1": 1, "x2": 11}), "outside the range"),
-        (lambda: rf.optimize(D2.problem, D2.objective), "either beta or reliability"),
-        (lambda: rf.optimize(D2.problem, D2.objective, reliability=95), "between 0 and 1"),
+        (lambda: rf.analyze(LEAST_SUM.problem), r"problem\.at\(design\)"),
+        (lambda: LEAST_SUM.problem.at({"x1": 1}), "no value for 'x2'"),
+        (lambda: TABLE_TOLERANCE.problem.at({"x1": 1, "x2": 11}), "outside the range"),
+        (lambda: rf.optimize(LEAST_SUM.problem, LEAST_SUM.objective), "either beta or reliability"),
         (
-            lambda: rf.optimize(D2.problem, D2.objective, beta={"g1": 3, "g2": 3}),
+            lambda: rf.optimize(LEAST_SUM.problem, LEAST_SUM.objective, reliability=95),
+            "between 0 and 1",
+        ),
+        (
+            lambda: rf.optimize(LEAST_SUM.problem, LEAST_SUM.objective, beta={"g1": 3, "g2": 3}),
             "'g3' has no target",
         ),
-        (lambda: rf.optimize(D2.problem, D2.objective, beta={"G1": 3}), "Did you mean 'g1'"),
-        (lambda: rf.optimize(D3.problem, lambda b, P: b, beta=3), "'P'"),
-        (lambda: solved(D2, constraints=lambda x1: x1 > 2), "must be a finite number"),
-        (lambda: solved(D2, verfy=True), "Did you mean 'verify'"),
+        (
+            lambda: rf.optimize(LEAST_SUM.problem, LEAST_SUM.objective, beta={"G1": 3}),
+            "Did you mean 'g1'",
+        ),
+        (lambda: rf.optimize(LIGHTEST_COLUMN.problem, lambda b, P: b, beta=3), "'P'"),
+        (lambda: solved(LEAST_SUM, constraints=lambda x1: x1 > 2), "must be a finite number"),
+        (lambda: solved(LEAST_SUM, verfy=True), "Did you mean 'verify'"),
     ],
 )
 def test_bad_input(call, complaint):

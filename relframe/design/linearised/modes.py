@@ -98,7 +98,7 @@ class Modes:
             errors = dict.fromkeys(self._stale(), 0.0) | errors
         self._renew(errors, near)
         # A mode that sank and turned was hidden by another, which has now taken its place
-        self.all += [expected[m] for m in sunk if m.plane.is_across_a_kink(expected[m].plane)]
+        self.all += [expected[m] for m in sunk if not m.plane.is_like(expected[m].plane)]
         self._drop_duplicates()
         return self.is_settling or bool(errors)
 

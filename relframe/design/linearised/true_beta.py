@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from ...arrays import Array, resample
+from ...arrays import Array, norm, resample
 from ..task import DesignTask
 from .curvature import Curvature
 from .exploration import NotPlanar
@@ -23,6 +23,7 @@ from .modes import Modes
 
 PLANE_SAMPLES = 16_384  # they leave a CoV of about 1.5 % in pf, which the interval includes
 BAND = 0.1  # in beta: points this close to the planes' limit state count as on it
+SPREAD = 0.35  # with less, rare points of large error go unseen; with more, typical ones do
 FIRST_RUNS = 16  # fewer say too little about the scatter for an interval to rest on it
 FURTHER_RUNS = 4  # at each later design, so that the last one is run too
 MOST_RUNS = 4000  # for an error of 10 %: past this, sampling the model itself costs no more
@@ -94,6 +95,7 @@ class TrueBeta:
     def _forget(self) -> None:
         self._sizes = self._modes.sizes.at(self._modes.s)
         self._roots = np.empty(0)  # the planes' margin on the true limit state
+        self._weights = np.empty(0)
         self._u, self._errors = np.empty((0, self._task.dim)), np.empty(0)  # of the bare planes
         self._curvature: Curvature | None = None
         self._runs_when_bent = 0
@@ -112,7 +114,7 @@ class TrueBeta:
         curvature = Curvature.fitted(self._u[valid], self._errors[valid], self._roots.std())
         if curvature is None or len(self._u) < 1.5 * self._runs_when_bent:
             return False
-        self._curvature, self._roots = curvature, np.empty(0)
+        self._curvature, self._roots, self._weights = curvature, np.empty(0), np.empty(0)
         self._runs_when_bent = len(self._u)
         self._sample_planes(beta)
         self._sample_planes(float(np.clip(self._planes.beta(0 * self._joined.betas), -8, 12)))
@@ -139,7 +141,7 @@ class TrueBeta:
         return np.zeros((len(u), 1)) if self._curvature is None else self._curvature(u)[:, None]
 
     def _run(self, count: int) -> None:
-        u = self._on_the_limit_state(count)
+        u, weights = self._on_the_limit_state(count)
         planes, true = self._compare(u)
         roots = planes - true
         spread = np.append(self._roots, roots) - self._planes.quantile
@@ -148,17 +150,24 @@ class TrueBeta:
         if not np.isfinite(roots).all():
             raise NotPlanar(self._name, "is invalid next to its limit state")
         self._roots = np.append(self._roots, roots)
+        self._weights = np.append(self._weights, weights)
 
-    def _on_the_limit_state(self, count: int) -> Array:
+    def _on_the_limit_state(self, count: int) -> tuple[Array, Array]:
+        """Points, and their weights. Those far from their design point are drawn more often than
+        they occur, since the planes err most there, and stratified by that distance and by mode."""
         assert self._sample is not None
         planes, rng = self._planes, self._task.rng
-        distance = np.abs(planes.joined - planes.quantile)
-        rows = np.flatnonzero(distance <= max(BAND * planes.scale, np.sort(distance)[200]))
-        # Stratified by mode and by distance from its design point, on which its error depends
+        height = np.abs(planes.joined - planes.quantile)
+        rows = np.flatnonzero(height <= max(BAND * planes.scale, np.sort(height)[200]))
         u, governing = self._sample.u[rows], self._governing(self._sample.u[rows])
         centres = np.array([mode.plane.u for mode in self._joined.modes])
-        order = np.lexsort((((u - centres[governing]) ** 2).sum(axis=1), governing))
-        return u[order[resample(planes.weights[rows[order]], count, rng)]]
+        squares = ((u - centres[governing]) ** 2).sum(axis=1)
+        unusual = squares - np.average(squares, weights=planes.weights[rows])
+        favour = np.exp((SPREAD * unusual / max(u.shape[1] - 1, 1) ** 0.5).clip(-1, 4))
+        favour /= np.average(favour, weights=planes.weights[rows])
+        order = np.lexsort((squares, governing))
+        chosen = order[resample((planes.weights[rows] * favour)[order], count, rng)]
+        return u[chosen], 1 / favour[chosen]
 
     def _governing(self, u: Array) -> Array:
         margins = self._margins(u)
@@ -185,9 +194,9 @@ class TrueBeta:
 
     def _estimate(self) -> CheckedBeta:
         planes, count = self._planes, len(self._roots)
-        shares = planes.rare_share(self._roots)
-        share = min(max(float(shares.mean()), 1e-300), 1 - 1e-9)
-        of_runs = shares.std(ddof=1) / share / math.sqrt(count)
+        shares, weights = planes.rare_share(self._roots), self._weights / self._weights.sum()
+        share = min(max(float(weights @ shares), 1e-300), 1 - 1e-9)
+        of_runs = norm(weights * (shares / share - 1)) * math.sqrt(count / (count - 1))
         # The shares are skewed, so a sample that lacks the large ones understates their scatter too
         of_runs *= stats.t.ppf(0.975, count - 1) * (1 + 2 * of_runs)
         error = math.hypot(of_runs, 2 * planes.cov)

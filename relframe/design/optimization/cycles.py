@@ -12,8 +12,9 @@ from .subproblem import Subproblem
 
 MOST_ROUNDS = 40  # a round begins with new gradients, and takes a few cycles at most
 LARGEST_GAP = 0.1  # in optimality, that is put down to noise in the gradients
-# Cycles without a feasible design. A trust region needs several to cross the box, unless the
-# design has come to rest.
+# Cycles in a row that find no feasible design, and do not even expect to cut the violation to the
+# share PROGRESS. A trust region needs several to cross the box, unless the design has come to rest.
+PROGRESS = 0.9
 MOST_INFEASIBLE_CYCLES, MOST_AT_REST = 10, 2
 REST = 0.01  # of the box
 HIGHEST_WORKING_BETA = 10.0  # a larger beta is extrapolated: samples reach no further
@@ -65,7 +66,8 @@ class Cycles:
                     return s
                 continue
             following, solvable = Subproblem(problem, trusted).improve(s, limits.box)
-            infeasible = 0 if solvable else infeasible + 1
+            before, after = (-problem.constraints(t).min() for t in (s, following))
+            infeasible = 0 if solvable or after < PROGRESS * before else infeasible + 1
             at_rest = at_rest + 1 if not solvable and norm(following - s) < REST else 0
             if infeasible >= MOST_INFEASIBLE_CYCLES or at_rest >= MOST_AT_REST:
                 raise Infeasible(problem.culprits(following))

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from catalogue.design import FIXED_TOLERANCE, TABLE_TOLERANCE
+from catalogue.trusses import CANTILEVER
+from helpers import U, counted, unwarned
+from pytest import approx
+from scipy import special, stats
+
+import relframe as rf
+
+TARGET = special.ndtr(-3)
+D = rf.Design(8, (0.5, 20))
+
+
+def least_d(model, variables=None, **options):
+    problem = rf.Problem({"d": D} | (variables or {"u": U, "v": U}), model, vectorized=True)
+    return rf.optimize(problem, lambda d: d, beta=3, method="auto", **{"seed": 0} | options)
+
+
+@pytest.mark.parametrize("case", [FIXED_TOLERANCE, TABLE_TOLERANCE])
+def test_exact_optimum_in_few_runs_that_the_steps_account_for(case, tmp_path):
+    model = counted(case.problem.limit_state)
+    problem = rf.Problem(case.problem.variables, model)
+    result = rf.optimize(problem, case.objective, method="auto", seed=0, **case.target)
+    assert list(result.design.values()) == approx(case.exact, abs=0.015)
+    assert sum(step.n_evals for step in result.steps) == result.n_evals == model.points <= 300
+    assert result.steps[-1].name == "check" and result.verified["g2"].samples >= 16
+    result.save(tmp_path / "design.json")
+    assert str(rf.load(tmp_path / "design.json")) == str(result)
+
+
+def paraboloid_pf(curvature):
+    squares = stats.chi2(4).ppf((np.arange(20_000) + 0.5) / 20_000)
+    return lambda d: special.ndtr(-d - curvature * squares).mean()
+
+
+@pytest.mark.parametrize(
+    ("model", "variables", "true_pf"),
+    [
+        (lambda d, u: d - u**2, None, lambda d: 2 * special.ndtr(-(d**0.5))),
+        (
+            lambda d, u, v: np.minimum(d - u, 30 * (0.9 * d + v)),
+            None,
+            lambda d: 1 - special.ndtr(d) * special.ndtr(0.9 * d),
+        ),
+        (lambda d, u, v: d - u + 0.3 * (v**2).sum(0), {"u": U, "v": [U] * 4}, paraboloid_pf(0.3)),
+        (lambda d, u, v: d - u - 0.1 * (v**2).sum(0), {"u": U, "v": [U] * 4}, paraboloid_pf(-0.1)),
+        (
+            lambda d, x: d - x.sum(0) / 5,
+            {"x": [stats.expon()] * 10},
+            lambda d: stats.gamma(10).sf(5 * d),
+        ),
+        (
+            lambda d, u, v: np.round(d - u - v, 2),
+            None,
+            lambda d: special.ndtr((0.005 - d) / 2**0.5),
+        ),
+    ],
+    ids=["two sides", "hidden mode", "convex", "concave", "skewed sum", "rounded"],
+)
+def test_meets_the_target_where_first_order_misses_it(model, variables, true_pf):
+    result = least_d(model, variables)
+    assert true_pf(result.objective) == approx(TARGET, rel=0.12) and result.n_evals < 500
+
+
+def test_the_interval_holds_the_truth():
+    """The exponent bends the limit state in a way that no plane or quadratic follows."""
+    v = special.ndtri((np.arange(20_000) + 0.5) / 20_000)
+    held = []
+    for seed in range(8):
+        result = least_d(lambda d, u, v: d - u - 0.15 * np.abs(v - 0.5) ** 1.5, seed=seed)
+        low, high = result.verified["g"].interval
+        held.append(
+            low <= special.ndtr(result.objective - 0.15 * np.abs(v - 0.5) ** 1.5).mean() <= high
+        )
+        assert (high - low) / 2 < 0.11 * TARGET
+    assert sum(held) >= 7
+
+
+def test_target_error_narrows_the_interval():
+    low, high = least_d(lambda d, u, v: d - u - v, target_error=0.02).verified["g"].interval
+    assert (high - low) / 2 < 0.021 * TARGET
+
+
+def test_a_jump_that_no_plane_shows_is_never_passed_over():
+    with unwarned():
+        result = least_d(lambda d, u, v: np.where(v > 0.8 * d, -5.0, d - u), max_evals=40_000)
+    assert not result.converged and any("jumps" in step.reason for step in result.steps)
+
+
+def test_a_discrete_variable_is_sampled():
+    result = least_d(lambda d, n, u: d - n - u, {"n": stats.bernoulli(0.1), "u": U})
+    d = result.objective
+    assert 0.9 * special.ndtr(-d) + 0.1 * special.ndtr(1 - d) == approx(TARGET, rel=0.06)
+    assert [step.name for step in result.steps] == ["sample", "check"]
+
+
+def test_an_indeterminate_truss():
+    result = rf.optimize(CANTILEVER.problem(), CANTILEVER.mass, beta=3, method="auto", seed=0)
+    assert result.objective == approx(CANTILEVER.lightest[0], rel=0.01) and result.n_evals < 1500
+    assert CANTILEVER.true_pf(result.design["A"], 50_000)[:-1].max() == approx(TARGET, rel=0.2)
