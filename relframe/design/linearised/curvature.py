@@ -29,7 +29,7 @@ class Curvature:
     def fitted(cls, u: Array, errors: Array, scatter: float) -> "Curvature | None":
         """The best by leave-one-out error, if that is well below the present `scatter`."""
         best, least, centre = None, WORTHWHILE * scatter, u.mean(axis=0)
-        limits = errors.min() - np.ptp(errors), errors.max() + np.ptp(errors)
+        limits = 2 * errors.min() - np.median(errors), 2 * errors.max() - np.median(errors)
         for basis in _bases(u - centre):
             terms = basis(u - centre)
             solver = np.linalg.solve(terms.T @ terms + RIDGE * np.eye(terms.shape[1]), terms.T)

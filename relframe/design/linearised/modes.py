@@ -68,7 +68,7 @@ class Modes:
         """Whether its gradient is good enough, given that this error in beta does no harm."""
         sizes = self.sizes.at(self.s)
         if self.searches.finds_rough(mode):
-            return mode.law.drift(sizes) < SIMILAR
+            return mode.law.drift(sizes) < SIMILAR and mode.misaim < 0.5
         if mode.law.drift(sizes) > max(LEAST_DRIFT, reach(error) / DRIFT):
             return False
         return mode.staleness(sizes) <= reach(max(error, self.searches.precision))

@@ -30,6 +30,7 @@ MOST_RUNS = 4000  # for an error of 10 %: past this, sampling the model itself c
 # In beta. Where the model is further than this from the planes, their slope may be wrong too, so
 # each point gets a second run, where the first one says that the limit state is.
 CLOSE = 0.12
+LARGEST_SURPRISE = 0.3  # in beta: a fit that is further from the runs' estimate has extrapolated
 SAME_DESIGN = 0.05  # the relative change of the design over which earlier runs still count
 
 
@@ -110,14 +111,21 @@ class TrueBeta:
 
     def _learn_curvature(self, beta: float) -> bool:
         """Bend the planes to the runs so far, if that helps. New runs must then check them."""
+        if len(self._u) < 1.5 * self._runs_when_bent:
+            return False
         valid = np.isfinite(self._errors)
         curvature = Curvature.fitted(self._u[valid], self._errors[valid], self._roots.std())
-        if curvature is None or len(self._u) < 1.5 * self._runs_when_bent:
+        if curvature is None:
             return False
-        self._curvature, self._roots, self._weights = curvature, np.empty(0), np.empty(0)
-        self._runs_when_bent = len(self._u)
+        before = self._curvature, self._sample, self._planes
+        self._curvature, self._runs_when_bent = curvature, len(self._u)
         self._sample_planes(beta)
-        self._sample_planes(float(np.clip(self._planes.beta(0 * self._joined.betas), -8, 12)))
+        bent = self._planes.beta(0 * self._joined.betas)
+        if abs(bent - beta) > LARGEST_SURPRISE:
+            self._curvature, self._sample, self._planes = before
+            return False
+        self._sample_planes(bent)
+        self._roots, self._weights = np.empty(0), np.empty(0)
         return True
 
     def _sample_planes(self, level: float) -> None:
