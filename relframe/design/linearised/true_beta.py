@@ -31,7 +31,7 @@ MOST_RUNS = 4000  # for an error of 10 %: past this, sampling the model itself c
 # each point gets a second run, where the first one says that the limit state is.
 CLOSE = 0.12
 LARGEST_SURPRISE = 0.3  # in beta: a fit that is further from the runs' estimate has extrapolated
-SAME_DESIGN = 0.05  # the relative change of the design over which earlier runs still count
+SAME_DESIGN = 0.12  # in beta: over a longer move, earlier runs would vouch for what has changed
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,10 @@ class TrueBeta:
     def begin(self, joined: JoinedModes, guess: float) -> None:
         """Make the first runs at the present design, whose beta should be about `guess`."""
         self._joined, self.points = joined, np.empty((0, self._task.dim))
-        if self._is_outdated():
+        if self._has_new_gradients() or self._travel() > 5 * SAME_DESIGN:
             self._forget()
+        elif self._travel() > SAME_DESIGN:
+            self._forget_roots()
         self._gradients = [mode.plane.gradient for mode in joined.modes]
         self._sample_planes(guess)
         self._run(FURTHER_RUNS if len(self._roots) else self._first_runs)
@@ -94,20 +96,27 @@ class TrueBeta:
         return int(np.clip(2 * len(self._joined.modes), FIRST_RUNS, 4 * FIRST_RUNS))
 
     def _forget(self) -> None:
-        self._sizes = self._modes.sizes.at(self._modes.s)
-        self._roots = np.empty(0)  # the planes' margin on the true limit state
-        self._weights = np.empty(0)
+        self._forget_roots()
         self._u, self._errors = np.empty((0, self._task.dim)), np.empty(0)  # of the bare planes
         self._curvature: Curvature | None = None
         self._runs_when_bent = 0
 
-    def _is_outdated(self) -> bool:
-        modes, sizes = self._joined.modes, self._modes.sizes.at(self._modes.s)
+    def _forget_roots(self) -> None:
+        self._sizes = self._modes.sizes.at(self._modes.s)
+        self._roots = np.empty(0)  # the planes' margin on the true limit state
+        self._weights = np.empty(0)
+
+    def _has_new_gradients(self) -> bool:
+        modes = self._joined.modes
         least = min(mode.excess for mode in modes)
         gradients = [mode.plane.gradient for mode in modes if mode.excess < least + 0.5]
-        same = all(any(new is old for old in self._gradients) for new in gradients)
-        drift = max(abs(mode.law.drift(sizes) - mode.law.drift(self._sizes)) for mode in modes)
-        return not same or drift > SAME_DESIGN
+        return not all(any(new is old for old in self._gradients) for new in gradients)
+
+    def _travel(self) -> float:
+        """How far the design has moved since the first root, in beta, with no cancelling."""
+        now, then = self._modes.sizes.at(self._modes.s), self._sizes
+        modes = self._joined.modes
+        return max(np.abs(m.law.terms(now) - m.law.terms(then)).sum() / m.plane.slope for m in modes)
 
     def _learn_curvature(self, beta: float) -> bool:
         """Bend the planes to the runs so far, if that helps. New runs must then check them."""
@@ -125,7 +134,7 @@ class TrueBeta:
             self._curvature, self._sample, self._planes = before
             return False
         self._sample_planes(bent)
-        self._roots, self._weights = np.empty(0), np.empty(0)
+        self._forget_roots()
         return True
 
     def _sample_planes(self, level: float) -> None:
