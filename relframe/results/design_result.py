@@ -178,7 +178,7 @@ class DesignResult(Record):
         elif found.missed:
             verdict = "MISSED"
         else:
-            verdict = "met" if found.interval[0] >= self.target[name] else "within the interval"
+            verdict = "met" if found.interval[0] >= self.target[name] else "too close to tell"
         return [
             name,
             format_probability(found.reliability),

@@ -116,7 +116,9 @@ class TrueBeta:
         """How far the design has moved since the first root, in beta, with no cancelling."""
         now, then = self._modes.sizes.at(self._modes.s), self._sizes
         modes = self._joined.modes
-        return max(np.abs(m.law.terms(now) - m.law.terms(then)).sum() / m.plane.slope for m in modes)
+        return max(
+            np.abs(m.law.terms(now) - m.law.terms(then)).sum() / m.plane.slope for m in modes
+        )
 
     def _learn_curvature(self, beta: float) -> bool:
         """Bend the planes to the runs so far, if that helps. New runs must then check them."""
