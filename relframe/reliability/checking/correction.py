@@ -88,6 +88,7 @@ class Check:
             variance=shown * forecast.rare**2,
             expected_variance=expected * forecast.rare**2,
             weight=1 / expected,
+            support=float((errors @ errors) ** 2 / max((errors**4).sum(), 1e-300)),
             slope=forecast.slope,
             invalid=forecast.invalid,
         )
@@ -99,5 +100,11 @@ def unchecked(forecast: Forecast, trust: Trust) -> Round:
     wrong = forecast.weights @ np.where(forecast.z <= 0, 1 - chance, chance)
     variance = wrong**2 + forecast.weights**2 @ chance + (0.1 * forecast.rare) ** 2
     return Round(
-        forecast.level, forecast.rare, variance, variance, 1.0, forecast.slope, forecast.invalid
+        level=forecast.level,
+        rare=forecast.rare,
+        variance=variance,
+        expected_variance=variance,
+        weight=1.0,
+        slope=forecast.slope,
+        invalid=forecast.invalid,
     )

@@ -93,7 +93,7 @@ class Forecaster:
         density = question.guarded(density, pilot.reach(0))
         # The sample's own error need only be small beside the surrogate's
         wrong = population.weights @ special.ndtr(-np.abs(z) / inflation)
-        error = max(target_cov / 4, 0.1 * wrong / max(population.weights @ (z <= 0), UNSEEN))
+        error = max(target_cov / 4, 0.04 * wrong / max(population.weights @ (z <= 0), UNSEEN))
         parts: list[tuple[Array, ...]] = []
         while len(parts) * CHUNK < most and (not parts or _sampling_error(parts) > error):
             part = Population.drawn(metamodel, density, CHUNK)

@@ -90,7 +90,7 @@ class RegionSearch:
                 if self._matters(question, expectation, region):
                     found.append(region)
                 elif expectation.clearance(region.point[None])[0] < CLEARANCE / 2:
-                    needed = 1.1 * clearances[k]  # a false alarm: so far out, expect less
+                    needed = min(1.1 * clearances[k], 0.9)  # a false alarm: expect less
             if found:
                 self.lessons += rays.runs_near(found)
                 break

@@ -47,7 +47,7 @@ class OnSurrogate:
         self, emulation: Emulation, target_error: float, batch: int, rival_cost: float
     ) -> None:
         self._emulation, self._batch, self._rival_cost = emulation, batch, rival_cost
-        self._target_cov = target_error / (COVERAGE_FACTOR * (1 + target_error / 2))
+        self._target_cov = target_error / (COVERAGE_FACTOR * (1 + target_error**2))
         self._forecasters: dict[Question, Forecaster] = {}
         self._forecasts: dict[Question, Forecast] = {}
         self._calibration = Calibration()
@@ -179,7 +179,7 @@ class OnSurrogate:
             answer = question.answer
             have = (answer.rare / answer.std) ** 2 if answer and answer.rare > 0 else 0.0
             lacking = max(self._target_cov**-2 - have, 0.1 * self._target_cov**-2)
-            total += 1.3 * self._forecasts[question].doubt(self._trust) ** 2 * lacking
+            total += 1.1 * self._forecasts[question].doubt(self._trust) ** 2 * lacking
         return total
 
 

@@ -9,6 +9,7 @@ import numpy as np
 # Deviations in the 95 % interval. Above the normal 1.96, since the deviation is itself estimated
 # from skewed terms, and since stopping as soon as it is small favours those that came out low.
 COVERAGE_FACTOR = 2.05
+EXPECTATION_WORTH = 60  # in runs
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Round:
         Of `rare`: as the runs show it, and as it was predicted. A few runs seldom show all of it.
     weight
         In the mean over rounds. It must not follow the round's own luck, or the mean is biased.
+    support
+        How many runs, in effect, make up `variance`.
     slope
         d(rare)/d(level), which carries an estimate over to a nearby level.
     invalid
@@ -32,12 +35,15 @@ class Round:
     variance: float
     expected_variance: float
     weight: float
+    support: float = 0.0
     slope: float = math.nan
     invalid: float = 0.0
 
     @property
     def std(self) -> float:
-        return math.sqrt(max(self.variance, self.expected_variance))
+        # The more runs stand behind the variance, the less the expected one has to add
+        say = EXPECTATION_WORTH / (EXPECTATION_WORTH + self.support)
+        return math.sqrt(self.variance + say * max(self.expected_variance - self.variance, 0))
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -45,7 +51,7 @@ class Round:
         half = COVERAGE_FACTOR * self.std
         if not self.rare > 0:
             return 0.0, min(2 * half, 1.0) or 1.0
-        skew = min(1 + half / (2 * self.rare), 2.0)
+        skew = min(1 + (half / self.rare) ** 2, 2.0)
         return self.rare * math.exp(-half / self.rare), min(self.rare + half * skew, 1.0)
 
     @property
@@ -79,6 +85,7 @@ def combined(rounds: Sequence[Round], rare: float | None = None) -> Round:
         variance=mean("variance", 2),
         expected_variance=mean("expected_variance", 2),
         weight=float(weights.sum()),
+        support=float(shares @ [r.support for r in rounds] / (shares @ shares)),
         slope=mean("slope"),
         invalid=mean("invalid"),
     )
