@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
+from ..arrays import Array, typical_deviation
 from ..checks import Count
 from ..errors import InputError, NotConverged
 from ..evaluation.limit_state import LimitState
@@ -43,14 +45,30 @@ def best_fit(
         raise InputError(
             f"samples must be from {FEWEST_SAMPLES} to {MOST_SAMPLES:,}, not {samples}."
         )
-    values = g(g.rng.standard_normal((samples, g.dim)))
+    components = g.components(g.rng.standard_normal((samples, g.dim)))
+    if components.shape[1] == 1 or targets[0].level is None:
+        return _from_sample(g.join(components), targets, names, g.rng)
+    # The least of several margins has a distribution that depends on their units, so scale them
+    estimates, scale, values = [], typical_deviation(components), g.join(components)
+    for target in targets:
+        margins = g.join((components - target.value) / scale)
+        (estimate,) = _from_sample(margins, [Target(level=0.0)], names, g.rng)
+        moments = moments_of(values[np.isfinite(values)])
+        estimates.append(replace(estimate, level=target.value, moments=moments))
+    return estimates
+
+
+def _from_sample(
+    values: Array, targets: Sequence[Target], names: Sequence[str], rng: np.random.Generator
+) -> list[Estimate]:
+    samples = len(values)
     data = values[np.isfinite(values)]
     if len(data) < FEWEST_SAMPLES or not np.ptp(data) > 0:
         raise NotConverged(
             "The valid responses are too few, or all identical, so nothing fits them."
         )
     ranking = rank(data, names)
-    fits = bootstrap(data, ranking, g.rng)
+    fits = bootstrap(data, ranking, rng)
     fitted, failed = len(data) / samples, float(np.mean(~np.isfinite(values) & ~(values > 0)))
     estimates = []
     for target in targets:

@@ -84,7 +84,7 @@ def bayesian(
         raise InputError("bayesian needs at least one UncertainNormal variable.")
     if samples is not None and inner != "mcs":
         raise InputError('samples applies only to inner="mcs".')
-    if g.evaluator.runs is not None and inner != "kriging":
+    if g.evaluator.earlier is not None and inner != "kriging":
         raise InputError('runs applies only to inner="kriging".')
     if inner == "mcs":
         found = _by_sampling(g, samples, target_error)

@@ -63,7 +63,7 @@ class Surrogate(ABC):
 
     @property
     def was_far_off(self) -> bool:
-        """Whether a new run has ever fallen far outside the predicted deviation."""
+        """Whether a new run has fallen far outside the predicted deviation."""
         return False
 
     @property

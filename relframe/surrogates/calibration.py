@@ -8,6 +8,7 @@ from .base import Surrogate
 # Errors are in predicted deviations.
 FIRST_GUESS = 1.5  # at 1, early stops are wrong too often; more costs runs on smooth models
 FAR_OFF = 6.0  # errors are capped here, or one bad early fit would cost many runs
+RECENT = 12  # errors; older ones weigh next to nothing
 MEMORY = 0.7  # an error's weight against the next one's: lower forgets a warning, higher lags
 # An error below this share of the run's distance from the level says little about the limit state.
 # At 0, exploring runs inflate the variance for nothing; at 1, real warnings are passed over.
@@ -34,7 +35,7 @@ class Calibration:
     @property
     def factor(self) -> float:
         """What to multiply the deviation by: the root mean square of the recent errors."""
-        recent = np.minimum(self.errors[:-13:-1], FAR_OFF)
+        recent = np.minimum(self.errors[-RECENT:][::-1], FAR_OFF)
         weights = MEMORY ** np.arange(len(recent))
         return max(float((FIRST_GUESS**2 + weights @ recent**2) / (1 + weights.sum())) ** 0.5, 1.0)
 
@@ -81,4 +82,5 @@ class Calibrated(Surrogate):
 
     @property
     def was_far_off(self) -> bool:
-        return any(calibration.was_far_off for calibration in self._calibrations)
+        """Lately: among many responses and runs, some early error always is."""
+        return any(max(c.errors[-RECENT:], default=0) > FAR_OFF for c in self._calibrations)

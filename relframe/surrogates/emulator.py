@@ -15,6 +15,10 @@ from .warps import Warp
 
 SURPRISE = 4.0  # an error, in deviations, after which every form is tried again: less costs time
 SHORT_LENGTH = 0.08  # a theta above it is a correlation length below 2.5, as ripples or kinks give
+# A logarithmic warp is trusted after so many runs beyond the number of variables, of which the last
+# few held no surprise. With fewer, a cubic passes for an exponential; more are spent on real ones.
+LOG_SPARE_RUNS = 11
+LOG_CALM_RUNS = 4
 
 
 class Emulator:
@@ -97,8 +101,10 @@ class Emulator:
 
     @property
     def needs_more_runs(self) -> bool:
-        """A logarithm can hide a wrong slope at the level, so it needs more values to prove it."""
-        return self.warp.kind == "log" and len(self.kriging.y) < self.kriging.x.shape[1] + 11
+        """A logarithm can hide a wrong slope at the level, so it needs more runs to prove it."""
+        size, dim = self.kriging.x.shape
+        lately_surprised = max(self.calibration.errors[-LOG_CALM_RUNS:], default=0) > SURPRISE
+        return self.warp.kind == "log" and (size < dim + LOG_SPARE_RUNS or lately_surprised)
 
     def modes(self, side: float) -> list[Array]:
         """The rows of each mode, if any one of several can take the response to this side."""

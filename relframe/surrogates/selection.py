@@ -7,7 +7,8 @@ import numpy as np
 from ..arrays import Array, resample
 from .base import Errors
 
-SITES = 400
+SITES = 400  # points that stand for the doubt: time grows with their square
+MOST_COVARIANCES = 8  # of the responses most in doubt
 
 
 def most_informative(
@@ -22,17 +23,17 @@ def most_informative(
     """
     if not doubt.sum() > 0:
         return u[:0]
-    sites, weights, leading = _sites(u, doubt, max(SITES, 4 * size), rng)
-    covariances = {j: errors[j].covariance(sites, sites) for j in leading}
+    sites, weights, leading = _sites(errors, u, doubt, max(SITES, 4 * size), rng)
+    covariances = [own.covariance(sites, sites) for own in leading]
     chosen: list[int] = []
     for _ in range(min(size, len(sites))):
-        left = {j: _share_left(covariances[j], errors[j].nugget) for j in leading}
-        remaining = np.sum([weights[:, j] @ left[j] for j in leading], axis=0)
+        left = [_share_left(c, own.nugget) for c, own in zip(covariances, leading, strict=True)]
+        remaining = np.sum([w @ share for w, share in zip(weights, left, strict=True)], axis=0)
         remaining[chosen] = np.inf
         chosen.append(k := int(remaining.argmin()))
-        for j, covariance in covariances.items():
-            weights[:, j] *= left[j][:, k]
-            variance = max(covariance[k, k], 0) + errors[j].nugget
+        for j, covariance in enumerate(covariances):
+            weights[j] *= left[j][:, k]
+            variance = max(covariance[k, k], 0) + leading[j].nugget
             covariance -= np.outer(covariance[k], covariance[k] / variance)
     return sites[chosen]
 
@@ -42,29 +43,29 @@ def coherence(errors: Sequence[Errors], u: Array, doubt: Array, rng: np.random.G
     went the same way. It is below 1 because errors of opposite sign cancel in pf."""
     if not doubt.sum() > 0:
         return 1.0
-    sites, weights, leading = _sites(u, doubt, SITES // 2, rng)
+    sites, weights, leading = _sites(errors, u, doubt, SITES // 2, rng)
     variance = 0.0
-    for j in leading:
-        covariance = errors[j].covariance(sites, sites)
+    for own, w in zip(leading, weights, strict=True):
+        covariance = own.covariance(sites, sites)
         scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-16))
-        variance += (
-            weights[:, j] @ (covariance / np.outer(scale, scale)).clip(-1, 1) @ weights[:, j]
-        )
-    return max(variance, 0.0) ** 0.5 / weights[:, leading].sum()
+        variance += w @ (covariance / np.outer(scale, scale)).clip(-1, 1) @ w
+    return max(variance, 0.0) ** 0.5 / weights.sum()
 
 
 def _sites(
-    u: Array, doubt: Array, draws: int, rng: np.random.Generator
-) -> tuple[Array, Array, list[int]]:
-    """A few weighted points that stand for all the doubt, and the responses most to blame."""
+    errors: Sequence[Errors], u: Array, doubt: Array, draws: int, rng: np.random.Generator
+) -> tuple[Array, Array, list[Errors]]:
+    """A few points that stand for all the doubt; and the errors most to blame, with a row of
+    weights for each. Responses that share their errors count as one."""
     total = doubt.sum(axis=1)
     rows, counts = np.unique(resample(total, draws, rng), return_counts=True)
-    weights = doubt[rows] / np.maximum(total[rows], 1e-300)[:, None] * counts[:, None]
-    return (
-        u[rows],
-        weights,
-        [j for j in np.argsort(-weights.sum(axis=0))[:8] if weights[:, j].any()],
-    )
+    by_response = doubt[rows].T / np.maximum(total[rows], 1e-300) * counts
+    weights: dict[Errors, Array] = {}
+    for own, row in zip(errors, by_response, strict=True):
+        if row.any():
+            weights[own] = weights.get(own, 0) + row
+    leading = sorted(weights, key=lambda own: -weights[own].sum())[:MOST_COVARIANCES]
+    return u[rows], np.array([weights[own] for own in leading]), leading
 
 
 def _share_left(covariance: Array, nugget: float) -> Array:

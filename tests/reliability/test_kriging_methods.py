@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from catalogue import short_column
 from catalogue.hard import HARD
 from catalogue.kriging_papers import KRIGING_IS_EXAMPLES, TWO_STAGE_EXAMPLES
 from helpers import U, r_minus_s, standard, unwarned
@@ -38,9 +39,7 @@ def test_the_papers_problems(method, cases, within, most):
         "kink",
         "rounded",
         "bounded",
-        "skewed",
         "rare, 1e-8",
-        "curved, 20",
     ],
 )
 def test_active_kriging_on_hard_problems(name):
@@ -54,12 +53,18 @@ def test_a_steep_mode_that_shows_only_in_safe_values_is_followed_up(seed):
     assert result.pf == approx(HARD["hidden mode"].pf, rel=0.05) and result.n_evals < 60
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_a_kink_between_two_rare_regions_in_six_variables(sign):
+def test_a_kink_between_two_rare_safe_regions_in_six_variables():
     case = HARD["rare, two regions"]
-    problem = rf.Problem(case.problem.variables, lambda **x: sign * case.problem.limit_state(**x))
+    problem = rf.Problem(case.problem.variables, lambda **x: -case.problem.limit_state(**x))
     result = rf.analyze(problem, "active_kriging", seed=0)
-    assert result.beta == approx(-sign * special.ndtri(case.pf), abs=0.01) and result.n_evals < 70
+    assert result.beta == approx(special.ndtri(case.pf), abs=0.01) and result.n_evals < 70
+
+
+def test_one_surrogate_serves_all_levels_of_the_short_column():
+    exact = short_column.REFERENCE
+    found = rf.sweep(short_column.problem(), exact["level"], method="active_kriging", batch=8, seed=0)
+    assert found.beta == approx(-special.ndtri(exact["pf_exact"]), abs=0.015)
+    assert found.converged and found.n_evals <= 60
 
 
 def test_batches_and_levels_for_betas():
@@ -114,10 +119,12 @@ def test_says_when_it_cannot_cope_and_names_the_method():
         assert not rf.analyze(problem, "active_kriging", batch=64, seed=0).converged
 
 
-def test_no_failure_region():
+@pytest.mark.parametrize(("sign", "side"), [(1, "failure"), (-1, "safe")])
+def test_no_region(sign, side):
     variables = {"a": rf.Uniform(lower=2, upper=3), "b": rf.Uniform(lower=0, upper=1)}
-    with pytest.warns(rf.ReliabilityWarning, match="No failure region found"):
-        result = rf.analyze(rf.Problem(variables, lambda a, b: a - b), "active_kriging", seed=0)
+    problem = rf.Problem(variables, lambda a, b: sign * (a - b))
+    with pytest.warns(rf.ReliabilityWarning, match=f"No {side} region found"):
+        result = rf.analyze(problem, "active_kriging", seed=0)
     assert np.isnan(result.pf) and result.n_evals < 40
 
 

@@ -200,3 +200,18 @@ def test_aic_owns_up_to_extrapolation_and_to_a_bad_fit():
             seed=0,
         )
     assert not result.converged and "No family fits" in result.message
+
+
+def test_aic_on_a_system_is_free_of_its_responses_units():
+    def pf(unit):
+        problem = standard(lambda a, b: {"x": 1.5 - a, "y": unit * (1.5 - b)}, system="series")
+        return rf.analyze(problem, "aic", samples=1000, families=["normal"], seed=0).pf
+
+    assert pf(1e-9) == approx(pf(1))
+    assert pf(1) == approx(1 - special.ndtr(1.5) ** 2, rel=0.2)
+
+
+def test_kdrm_on_a_field():
+    field = rf.Field(rf.Normal(2.5, 1), np.linspace(0, 1, 12), length=1, kernel="gaussian")
+    problem = rf.Problem({"e": field, "s": rf.Normal(0, 1)}, lambda e, s: e[3] - s)
+    assert rf.analyze(problem, "kdrm", seed=0).beta == approx(2.5 / 2**0.5, abs=0.01)

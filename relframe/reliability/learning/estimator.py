@@ -11,6 +11,7 @@ from ..estimate import Target
 from ..sampling.mixture import Mixture
 from ..sampling.splitting import Stage, descend, reach_zero
 from .assessment import Assessment, assess
+from .importance_density import density_like
 from .metamodel import Metamodel
 from .population import Population
 
@@ -59,7 +60,8 @@ class ImportanceEstimator:
         rare = population.on_side(last.levels[0], last.side[0])
         if len(self.targets) == 1 and rare.sum() > 50:
             points = population.u[resample(population.weights * rare, 2000, g.rng)]
-            density = Mixture.blend([(1, density), (1, Mixture.fitted(points, 8, g.rng))])
+            fitted = density_like(points, 16, last.metamodel, self.targets[0].level)
+            density = Mixture.blend([(1, density), (1, fitted)])
         shortfall = (last.sampling_error[last.rare > 0].max(initial=0) / sampling_error) ** 2
         most = min(MOST_NUMBERS / (g.dim + 2 * population.mean.shape[1]), 2**18)
         size = max(min(len(population.u) * shortfall / 2, most), 2**13)
@@ -80,10 +82,11 @@ class ImportanceEstimator:
             last = stages[-1]
             threshold = np.quantile(last.h, STAGE_PROBABILITY / 2)
             inside = last.h <= (max(threshold, 0) if outermost.beta is None else threshold)
-            parts.append((1.0, Mixture.fitted(last.u[inside, :-1], 8, g.rng)))
+            parts.append((1.0, density_like(last.u[inside, :-1], 8, metamodel, outermost.level)))
             # Earlier stages serve the levels in between, and guard against a region that died out
             share, passed = (0.5, stages[1:]) if len(own) > 1 else (0.3, stages[-1:])
-            parts += [(share, Mixture.fitted(stage.u[:, :-1], 4, g.rng)) for stage in passed]
+            for stage in passed:
+                parts.append((share, density_like(stage.u[:, :-1], 4, metamodel, outermost.level)))
             beta = max(beta, -special.ndtri(last.probability * inside.mean()))
         plain_share = 0.05 if len(targets) == 1 and beta > 2 else 1.0
         plain = Mixture.around(np.zeros((1, g.dim)))

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, NotConverged
 from ...evaluation.limit_state import LimitState
-from ...model.distribution import Distribution
+from ...model.distributions.base import Distribution
 from ...model.distributions.families import Normal
 from ...results.moments import Moments
 from ...surrogates.base import Surrogate
