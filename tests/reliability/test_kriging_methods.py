@@ -62,7 +62,9 @@ def test_a_kink_between_two_rare_safe_regions_in_six_variables():
 
 def test_one_surrogate_serves_all_levels_of_the_short_column():
     exact = short_column.REFERENCE
-    found = rf.sweep(short_column.problem(), exact["level"], method="active_kriging", batch=8, seed=0)
+    found = rf.sweep(
+        short_column.problem(), exact["level"], method="active_kriging", batch=8, seed=0
+    )
     assert found.beta == approx(-special.ndtri(exact["pf_exact"]), abs=0.015)
     assert found.converged and found.n_evals <= 60
 
