@@ -89,6 +89,16 @@ def test_responses_may_come_in_any_order_or_as_a_bare_nan():
     assert result.pf == approx(0.5, abs=0.05) and result.n_invalid > 0
 
 
+def test_round_off_in_a_response_that_ignores_a_variable_is_no_noise():
+    def model(a, b):
+        return {"own": 3 - a + 5e-16 * round(4 * b), "other": 3 - b}
+
+    def cost(limit_state):
+        return rf.analyze(standard(limit_state), response="own").n_evals
+
+    assert cost(model) == cost(lambda a, b: {"own": 3 - a, "other": 3 - b})
+
+
 def test_a_given_step_is_used():
     assert rf.analyze(r_minus_s(step=0.25)).history.u[1:5].tolist() == [
         [0.25, 0],

@@ -10,6 +10,9 @@ FINE_STEP = 1e-4
 WIDE_PROBE = 0.47
 WIDEST_FORWARD_STEP = 1e-3
 SMOOTH = 1e-3  # the relative error in a gradient that is put down to curvature, not to noise
+# A relative change that is only a solver's round-off. Below this, the last bits of a response that
+# ignores a variable would pass for steps; far above it, printed output would go unnoticed.
+ROUND_OFF = 1e-10
 CHECKED = (1, 6, 30)  # which Jacobians are checked with one more evaluation
 MOST_NUMBERS_IN_A_BATCH = 2_000_000
 
@@ -93,7 +96,7 @@ class Differences:
         flat = (jacobian[:, self._active] == 0) & ~np.asarray(self._known_flat)
         if flat.any():
             self._known_flat = self._known_flat | flat
-            if self._is_staircase(u, centre, flat):
+            if self._is_staircase(u, centre, jacobian, flat):
                 return any(self._adopt(u, self._measure(u, s), jacobian) for s in (0.02, 0.25))
         # Noise can slip through one check by chance, and can grow on the way to the design point
         self._count += bool(jacobian.any())
@@ -107,17 +110,20 @@ class Differences:
         suspect |= [c != 0 and abs(float(f"{c:.3e}") / c - 1) < 1e-8 for c in change]
         return bool(suspect.any()) and self._adopt(u, self._measure(u, 1e-3), jacobian)
 
-    def _is_staircase(self, u: Array, centre: Array, flat: Array) -> bool:
+    def _is_staircase(self, u: Array, centre: Array, jacobian: Array, flat: Array) -> bool:
         """Whether a response that ignores a fine step changes over a wide one, and is flat again.
 
         That is rounding. An unused variable never changes it, and a stationary point is not flat
         a second time.
         """
+        slope = np.linalg.norm(np.nan_to_num(jacobian), axis=1)
+        round_off = ROUND_OFF * np.maximum(np.abs(centre), slope)
 
         def probe(group: Array, responses: Array) -> tuple[bool, bool]:
             direction = self._direction(self._active[group]) * np.sqrt(len(group))
             far = self._function((u + WIDE_PROBE * direction)[None])[0]
-            changed = responses & np.isfinite(far) & (far != centre)
+            with np.errstate(invalid="ignore"):  # a response may be infinite
+                changed = responses & np.isfinite(far) & (np.abs(far - centre) > round_off)
             if not changed.any():
                 return False, False
             near = self._function((u + (WIDE_PROBE + self.step / 7) * direction)[None])[0]
