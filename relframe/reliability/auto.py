@@ -80,7 +80,8 @@ def _first_surrogate(inquiry: Inquiry, g: LimitState, targets: Sequence[Target])
         return Emulation(runs)
     learner = ActiveLearning(g, targets, inquiry.target_error, batch=inquiry.batch)
     learner.runs, learner.most_runs = runs, int(min(30 + 4 * dim, g.remaining / 2))
-    with inquiry.step("active learning", "Kriging chose each run where pf was most in doubt."):
+    reason = "Kriging chose each run where pf was most in doubt."
+    with inquiry.step("active learning", reason), g.evaluator.keeping_back(0, share_of_time=0.5):
         learner.run_first_design()
         is_learnt = len(g.component_names) <= FEW_RESPONSES and not learner.learn()
     for k, question in enumerate(inquiry.questions):

@@ -49,17 +49,20 @@ class Calibration:
         self._for_logs, self._for_blurs = np.zeros(len(self._logs)), np.zeros(len(BLURS))
 
     def update(self, z: Array, true_z: Array, rank: Array, true_rank: Array) -> None:
-        """Take in one round: each run's margin in deviations and its rank, predicted and true."""
+        """Take in one round: each run's margin in deviations and its rank, predicted and true.
+
+        A true margin is infinite where only its sign means anything.
+        """
         if len(z):
             sign = np.where((z <= 0) == (true_z <= 0), 1, -1)
             self.trust = Trust(self._inflation(z, true_z, sign), self._blur(rank, true_rank, sign))
 
     def _inflation(self, z: Array, true_z: Array, sign: Array) -> float:
-        sizes = np.abs(true_z - z).clip(max=1e6)
-        # One wild error shows that the point changed sides, and no more
-        sizes = np.minimum(sizes, max(3 * np.quantile(sizes, 0.85), 3.0))
-        earlier = GUESS_WORTH * min(self._by_value, MOST_CARRIED) ** 2
-        self._by_value = float((sizes @ sizes + earlier) / (len(z) + GUESS_WORTH - 1)) ** 0.5
+        if len(sizes := np.abs(true_z - z)[np.isfinite(true_z)].clip(max=1e6)):
+            # One wild error shows that the point changed sides, and no more
+            sizes = np.minimum(sizes, max(3 * np.quantile(sizes, 0.85), 3.0))
+            squares = sizes @ sizes + GUESS_WORTH * min(self._by_value, MOST_CARRIED) ** 2
+            self._by_value = float(squares / (len(sizes) + GUESS_WORTH - 1)) ** 0.5
         factors = self._by_value * np.exp(self._logs)
         self._for_logs = MEMORY * self._for_logs + _log_likelihood(sign * np.abs(z), factors)
         return float(factors[np.argmax(self._for_logs - (self._logs / LATITUDE) ** 2 / 2)])

@@ -55,7 +55,7 @@ class Emulation:
     def run_first_design(self, most: float, batch: int) -> None:
         g = self._runs.g
         missing = int(g.active.sum()) + SPARE_POINTS - len(self._runs.visited)
-        if (size := int(min(-(-missing // batch) * batch, most))) > 0:
+        if (size := int(min(-(-missing // batch) * batch, max(most, 3)))) > 0:
             self._runs.evaluate(sphere_design(g.active, size, g.rng))
 
     def refit(self, levels: Array) -> None:

@@ -3,24 +3,33 @@
 import numpy as np
 from scipy import linalg, special
 
-from ...arrays import Array, typical_deviation
+from ...arrays import Array, norm, typical_deviation
 from ..sampling.mixture import Mixture
 from ..sampling.splitting import Stage, descend, reach_zero
 from .cross_entropy import fitted_density
 from .question import Question
+from .rays import Rays
 
 STAGE_PROBABILITY = 0.15
 MOST_NUMBERS = 8_000_000  # in a stage
 MOST_PLANES = 200
+MANY_VARIABLES = 100  # past which chains cost much, and add little to a plane that fits
+REACH = 8.0
 
 
 def first_density(question: Question) -> Mixture | None:
     """Fitted to the last stage or, if that shows no rare side, about any hidden regions."""
     g = question.g
-    size = int(min(250 + 4 * g.active.sum(), MOST_NUMBERS / g.dim, g.remaining / 8 + 20))
+    size = int(min(250 + 3 * g.active.sum(), MOST_NUMBERS / g.dim, g.remaining / 8 + 20))
     first = g.rng.standard_normal((size, g.dim))
     values = g.components(first)
     question.face(float(np.mean(question.margin(values) <= 0)))
+    normals = _fitted_normals(question, first, values)
+    if g.active.sum() > MANY_VARIABLES and question.wanted is None and len(normals):
+        end = REACH * normals[0]
+        if question.margin(g.components(end[None]))[0] <= 0:
+            crossing = Rays(question, 1.0).crossing(end, bisections=6, nearest=0.0)
+            return Mixture.around((norm(crossing) + 0.3) * normals)
     last, threshold = _last_stage(question, first, values)
     inside = last.h <= threshold
     if not inside.any():
@@ -31,7 +40,7 @@ def first_density(question: Question) -> Mixture | None:
         inside |= last.h <= np.quantile(last.h, 0.4, method="lower")
     u, repeats = np.unique(last.u[inside], axis=0, return_counts=True)
     density = fitted_density(u, 1.0 * repeats, g.rng)
-    if not len(normals := _fitted_normals(question, first, values)):
+    if not len(normals):
         return density
     return Mixture.blend([(1, density), (1, Mixture.around((beta + 0.4) * normals))])
 

@@ -19,7 +19,7 @@ from .likely_points import likely_points
 from .question import Question, Region
 
 CHUNK = 4096
-INVALID_BLUR = 0.2  # how well the edge of an invalid region is known, in u-space
+INVALID_BLUR = 0.05  # the deviation of the edge of an invalid region, in u-space, at best
 # The chance granted to points of a hidden region while the surrogate has not learnt it. It sets
 # how many runs go there: less leaves the region to luck, and more starves the known ones.
 REGION_CHANCE = 0.4

@@ -25,6 +25,7 @@ CANDIDATES = 600
 SPREAD = 0.8
 CLEARANCE = 0.3  # of the median margin: a probe expected to hold by less would prove nothing
 NEGLIGIBLE = 0.02  # of the probability
+MOST_PROBES = 200  # in a pass
 MOST_TRACES = 60  # a model with more modes than this has so many that no one of them matters
 MOST_PASSES = 4  # of probes that replace those which fell in known or negligible regions
 
@@ -48,19 +49,25 @@ class Expectation(Protocol):
         """Whether the estimator would allow for these points, were they on the rare side."""
 
 
-class RegionSearch:
-    """Probes one limit state, for any of its levels.
+class Unknown:
+    """The `Expectation` of an estimator that knows of no rare side."""
 
-    Attributes
-    ----------
-    lessons
-        Runs near the regions that were found, as pairs of u and responses.
-    """
+    beyond_beta = 0.6
+
+    def clearance(self, u: Array) -> Array:
+        return np.ones(len(u))
+
+    def covers(self, u: Array) -> Array:
+        return np.zeros(len(u), bool)
+
+
+class RegionSearch:
+    """Probes one limit state, for any of its levels."""
 
     def __init__(self, batch: int) -> None:
         self._batch, self._traced = batch, 0
         self._probes: list[tuple[Array, Array]] = []
-        self.lessons: list[tuple[Array, Array]] = []
+        self._lessons: list[tuple[Array, Array]] = []
 
     def find(self, question: Question, expectation: Expectation, probe: bool) -> list[Region]:
         """New regions, by the probes made so far and, with `probe`, by as many more as it takes."""
@@ -92,9 +99,19 @@ class RegionSearch:
                 elif expectation.clearance(region.point[None])[0] < CLEARANCE / 2:
                     needed = min(1.1 * clearances[k], 0.9)  # a false alarm: expect less
             if found:
-                self.lessons += rays.runs_near(found)
+                self._lessons += rays.runs_near(found)
                 break
+        question.regions += found
         return found
+
+    def has_reached(self, question: Question) -> bool:
+        """Whether any probe is on the rare side."""
+        return any((question.margin(values) <= 0).any() for _, values in self._probes)
+
+    def take_lessons(self, with_probes: bool = False) -> list[tuple[Array, Array]]:
+        """The runs near the regions that were found, as pairs of u and responses."""
+        lessons, self._lessons = self._lessons, []
+        return lessons + self._probes * with_probes
 
     def _placed(self, question: Question, expectation: Expectation, needed: float) -> Array:
         """Probes, chosen one by one to lie beyond the most planes that have none yet."""
@@ -110,6 +127,8 @@ class RegionSearch:
         judging = judging[judging.any(axis=1)]  # the others lie within the known regions
         chosen: list[int] = []
         while len(judging) > MISSED * PLANES or (len(chosen) % self._batch and len(judging)):
+            if len(chosen) >= MOST_PROBES:
+                break
             if not choosing.any():
                 choosing = judging
             chosen.append(int(choosing.sum(axis=0).argmax()))
@@ -126,7 +145,7 @@ class RegionSearch:
             return False
         u = u[: self._batch * math.ceil(8 / self._batch)]
         values = g.components(u)
-        self.lessons.append((u, values))
+        self._lessons.append((u, values))
         region.purity = float(np.mean(question.margin(values) <= 0))
         return region.purity > 0.2
 
@@ -137,6 +156,7 @@ def _candidates(
     """Far points that are expected to hold. Markov chains find them where they are scarce."""
     g, dim = question.g, int(question.g.active.sum())
     radius = max(SPREAD * max(question.beta, 2) * dim**0.5, distance * (1.15 + 0.1 * dim**0.5))
+    farthest = radius
     limit = distance + 1.5  # no one variable goes much further than a region needs
 
     def far(normal: Array) -> Array:
@@ -144,16 +164,21 @@ def _candidates(
         return (normal * (radius / np.linalg.norm(normal, axis=1)[:, None])).clip(-limit, limit)
 
     normal = g.rng.standard_normal((CANDIDATES, g.dim))
-    clearance = expectation.clearance(far(normal))
-    for step in np.geomspace(1, 0.1, 40):
-        low = np.flatnonzero(clearance < needed + 0.15)
-        if len(low) < CANDIDATES / 4:
-            break
-        trial = (1 - step**2) ** 0.5 * normal[low] + step * g.rng.standard_normal((len(low), g.dim))
-        found = expectation.clearance(far(trial))
-        better = found > clearance[low]
-        normal[low[better]], clearance[low[better]] = trial[better], found[better]
-    return far(normal[clearance > needed + 0.05])
+    while True:
+        clearance = expectation.clearance(far(normal))
+        for step in np.geomspace(1, 0.15, 20):
+            low = np.flatnonzero(clearance < needed + 0.15)
+            if len(low) < CANDIDATES / 4:
+                break
+            fresh = g.rng.standard_normal((len(low), g.dim))
+            trial = (1 - step**2) ** 0.5 * normal[low] + step * fresh
+            found = expectation.clearance(far(trial))
+            better = found > clearance[low]
+            normal[low[better]], clearance[low[better]] = trial[better], found[better]
+        holds = clearance > needed + 0.05
+        if holds.mean() > 0.25 or radius < 0.55 * farthest or radius < 1.4 * distance:
+            return far(normal[holds])
+        radius *= 0.85  # known modes hem the origin in: more probes, nearer, must do
 
 
 def _normals(active: Array, rng: np.random.Generator) -> Array:

@@ -10,7 +10,7 @@ from ...errors import InputError, no_region
 from ...results.steps import Step
 from ..estimate import Estimate
 from .estimator import Estimator
-from .hidden_regions import RegionSearch
+from .hidden_regions import RegionSearch, Unknown
 from .question import Question, as_pf
 
 MOST_QUESTIONS = 500  # each gets a sample of its own
@@ -39,6 +39,7 @@ class Inquiry:
         self._estimators: dict[Question, Estimator] = {}
         self._steps: dict[str, Step] = {}
         self._lost: list[Question] = []  # whose rare side was never found
+        self._retried: list[Question] = []
         self._finds = 0
 
     @property
@@ -63,9 +64,9 @@ class Inquiry:
         while questions := self.open:
             if obstacle := estimator.obstacle(questions):
                 return obstacle
-            unseen = self._run_round(estimator, why)
-            if unseen and not self._search(estimator, unseen):
-                self._lost += unseen
+            for question in self._run_round(estimator, why):
+                if not self._look_for_rare_side(estimator, question):
+                    return f"Far probes reached the level, but {estimator.basis} could not follow."
             ready = max(estimator.search_below, self.target_error)
             if all(question.error <= ready for question in self.open):
                 self._search(estimator, self.open)
@@ -86,6 +87,25 @@ class Inquiry:
                 estimator.run_round(list(vague))
         return [question for question, before in vague.items() if question.latest is before]
 
+    def _look_for_rare_side(self, estimator: Estimator, question: Question) -> bool:
+        """Probe for a rare side that the estimator does not see. False if it is there all the same.
+
+        The estimator gets one more try, with what the probes have shown.
+        """
+        search = self._searches[id(question.g)]
+        if question in self._retried:
+            return False
+        with self.step(
+            SEARCH, "No failure was in sight, so probes went far out in all directions."
+        ):
+            search.find(question, Unknown(), probe=True)
+        if not search.has_reached(question):
+            self._lost.append(question)
+            return True
+        self._retried.append(question)
+        estimator.learn_from(question, search.take_lessons(with_probes=True))
+        return True
+
     def _search(self, estimator: Estimator, questions: Sequence[Question]) -> bool:
         """Look for regions that the estimator misses, and say whether any was found.
 
@@ -102,10 +122,8 @@ class Inquiry:
             question.is_searched = not found
             if found:
                 found_any, self._finds = True, self._finds + 1
-                question.regions += found
                 question.rounds.clear()
-                estimator.learn_from(question, search.lessons)
-                search.lessons = []
+                estimator.learn_from(question, search.take_lessons())
         return found_any
 
     def _search_reason(self) -> str:

@@ -16,6 +16,7 @@ from ..sampling.rare_sample import RareSample
 from .cross_entropy import fitted_density, mixture_about
 from .first_density import first_density
 from .forecast import slope
+from .hidden_regions import Expectation, Unknown
 from .question import Question
 from .rays import Rays
 from .rounds import Round
@@ -75,9 +76,9 @@ class OnModel:
             return ""
         return f"{most:,} samples did not reach target_error. Give max_evals to allow more."
 
-    def expectation(self, question: Question) -> "_Expectation":
+    def expectation(self, question: Question) -> Expectation:
         sampler = self._samplers.get(question)
-        return _Expectation(question, sampler.density if sampler else None)
+        return _Expectation(question, sampler.density) if sampler else Unknown()
 
     def learn_from(self, question: Question, lessons: Sequence[tuple[Array, Array]]) -> None:
         """The question's own list of regions is all that is needed."""
@@ -193,7 +194,7 @@ def _on_limit_state(question: Question, end: Array, batch: int) -> list[Located]
 @dataclass
 class _Expectation:
     question: Question
-    density: Mixture | None
+    density: Mixture
     beyond_beta: float = 1.3  # probes cost little beside the samples
 
     def clearance(self, u: Array) -> Array:
@@ -202,7 +203,5 @@ class _Expectation:
         return -np.max(depths, axis=0) if depths else np.ones(len(u))
 
     def covers(self, u: Array) -> Array:
-        if self.density is None:
-            return np.zeros(len(u), bool)
         # A point that weighs forty times the mean is still drawn now and then
         return self.density.ratio(u) < 40 * special.ndtr(-self.question.beta)

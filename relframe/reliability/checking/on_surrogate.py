@@ -152,16 +152,17 @@ class OnSurrogate:
         is_rare = 1.0 * (question.margin(values) <= 0)
         bridged = ~valid & ~runs.in_invalid_region(u)  # an isolated crash tells nothing
         is_rare[bridged] = check.chance[bridged]
-        if not valid.any():
-            return is_rare, np.empty((4, 0))
         self._compared.append(np.array([expected.value[valid], true[valid]]))
-        warp = metamodel.surrogate.warp
+        forecast, warp = check.forecast, metamodel.surrogate.warp
+        z, rank = forecast.z[check.rows], forecast.rank[check.rows]
+        # Where validity decides the side, a value says nothing of how near the other side is
+        own = question.side * expected.certainty(question.level)[0]
+        valued = valid & np.isclose(own, z, rtol=0.01, atol=0.01)
         with np.errstate(over="ignore", invalid="ignore"):
-            z = g.join((warp(values) - warp(question.level)) / expected.std)
-        forecast, true_z = check.forecast, question.side * z
+            true_z = question.side * g.join((warp(values) - warp(question.level)) / expected.std)
+        true_z = np.where(valued, true_z, np.where(is_rare, -np.inf, np.inf))
         true_rank = np.interp(true_z, forecast.z, forecast.rank)
-        margins = [forecast.z[check.rows], true_z, forecast.rank[check.rows], true_rank]
-        return is_rare, np.array(margins)[:, valid & ~expected.invalid]
+        return is_rare, np.array([z, true_z, rank, true_rank])[:, ~bridged]
 
     @property
     def _trust(self) -> Trust:

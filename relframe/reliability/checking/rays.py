@@ -60,9 +60,9 @@ class Rays:
             region = Region(point / norm(point), norm(point))
         return region
 
-    def crossing(self, end: Array, bisections: int = BISECTIONS) -> Array:
+    def crossing(self, end: Array, bisections: int = BISECTIONS, nearest: float = 0.3) -> Array:
         """The point just inside the rare side, on the way from the origin to a rare point."""
-        low, high, ways = 0.3, 1.0, self._batch + 1
+        low, high, ways = nearest, 1.0, self._batch + 1
         for _ in range(math.ceil(bisections / math.log2(ways))):
             shares = np.linspace(low, high, ways + 1)
             is_rare = self._margin(np.outer(shares[1:-1], end)) <= 0
