@@ -35,8 +35,8 @@ variables = {
 }
 problem = rf.Problem(variables, model)
 
-results = [rf.analyze(problem, method, seed=1) for method in ("form", "active_kriging")]
-print(*results, sep="\n\n")
+result = rf.analyze(problem, "form")  # exact here; on your own model, use "auto"
+print(result)
 
 powers = {"load": 1, "E": -1, "width": -1, "height": -3}
 log_mean = sum(power * variables[name].log_mean for name, power in powers.items())

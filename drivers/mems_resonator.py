@@ -89,7 +89,7 @@ for response, ax in zip(("frequency", "bandwidth"), figure.subplots(1, 2), stric
         for method, options in {
             "form": {},
             "amv+": {},
-            "mcs": {"samples": 10_000, "seed": 1},
+            "mcs": {"samples": 5000, "seed": 1},
         }.items()
     ]
     print(

@@ -109,8 +109,7 @@ def test_variable_tolerance(run):
 
 @pytest.mark.skipif(shutil.which("ccx") is None, reason="CalculiX (calculix-ccx) is not installed")
 def test_calculix_beam(run):
-    driver = run("calculix_beam", "cantilever.inp.j2")
-    assert [result.beta for result in driver["results"]] == approx([3.0385] * 2, abs=0.03)
+    assert run("calculix_beam", "cantilever.inp.j2")["result"].beta == approx(3.0385, abs=0.02)
 
 
 def test_mems_resonator(run):

@@ -45,7 +45,8 @@ def how_it_was_checked(record: Record) -> Iterator[Part]:
     message = record.message
     for warning in record.warnings:  # they stand above already
         message = message.replace(warning, "")
-    yield message.strip()
+    if not any(message.strip() in warning for warning in record.warnings):
+        yield message.strip()
     verified = record.verified if isinstance(record, Result) else None
     if steps := getattr(verified or record, "steps", ()):
         yield table_of_steps(steps)
@@ -58,6 +59,8 @@ def basis_of(record: Record) -> Basis:
             UNCHECKED, "The run was interrupted. These are the figures that it had reached."
         )
     if isinstance(record, DesignResult):
+        if not record.converged:
+            return Basis(UNCHECKED, "There is no optimum to check.")
         if record.verified:
             return Basis(_ON_THE_MODEL, "Separate runs of the model checked the optimum.")
         return Basis(
@@ -66,14 +69,12 @@ def basis_of(record: Record) -> Basis:
     results = list(record) if isinstance(record, Sweep) else [record]
     answered = [r for r in results if isinstance(r, Result) and not math.isnan(r.pf + r.level)]
     if verified := [r.verified for r in results if isinstance(r, Result) and r.verified]:
-        doubtful = [true for true in verified if not true.converged]
-        second = basis_of((doubtful or verified)[0])
-        ending = ", which did not converge" if doubtful else ""
-        opening = f"The verified figures are from a second analysis by {verified[0].method}"
-        return Basis(second.brief, f"{opening}{ending}. {second.in_full}")
+        second = basis_of(min(verified, key=lambda true: true.converged))
+        opening = f"The verified figures are from a second analysis, by {verified[0].method}."
+        return Basis(second.brief, f"{opening} {second.in_full}")
     if not answered:
         return Basis(UNCHECKED, "There is no estimate to check.")
-    return _basis_of_estimate(answered[0], alone=len(results) == 1)
+    return _basis_of_estimate(min(answered, key=lambda r: r.converged), alone=len(results) == 1)
 
 
 def _basis_of_estimate(result: Result, alone: bool) -> Basis:
@@ -81,8 +82,8 @@ def _basis_of_estimate(result: Result, alone: bool) -> Basis:
         return Basis("by the method", "The interval is what the few measurements leave unknown.")
     if not (result.interval or result.level_interval):
         return _APPROXIMATE
-    if result.method == "auto" and not result.converged:
-        return Basis("not in full", "The run ended before its checks did.")
+    if not result.converged:
+        return Basis("not in full", "The method did not meet its own test of convergence.")
     brief, in_full = _BY_METHOD.get(result.method, _OWN)
     _, checked, wrong = checked_runs(result)
     if len(checked) and alone:

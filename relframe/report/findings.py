@@ -57,7 +57,7 @@ def progress(record: Record) -> Iterator[Part]:
             if len(record.bounds) == 2:
                 yield picture("The designs that were tried.", plot.design_path, record)
     elif isinstance(record, Sweep):
-        if len(record) > 2 and any(result.n_evals != record.n_evals for result in record):
+        if sum(result.converged and result.n_evals != record.n_evals for result in record) > 2:
             yield picture("The runs spent on each part of the sweep.", plot.evaluations, record)
     elif isinstance(record, Result):
         if record.verified and _has_a_course(record.verified):

@@ -5,7 +5,7 @@ import io
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -20,12 +20,12 @@ FIGURE_SCALE = 0.8
 
 @dataclass(frozen=True)
 class Headline:
-    """The figures of an answer by label, and whether it can be relied on."""
+    """The figures of an answer by label. `tone` is "sound", "plain" if unchecked, or "doubtful"."""
 
     figures: dict[str, str]
     status: str
     checked: str
-    tone: Literal["sound", "plain", "doubtful"]
+    tone: str
 
 
 @dataclass(frozen=True)

@@ -111,6 +111,12 @@ def test_results_without_an_answer_are_not_dressed_as_one():
     assert "img" not in page.tags
 
 
+def test_a_sample_without_failures_is_not_called_checked():
+    opening = report(rf.analyze(r_minus_s(), "mcs", -200, samples=100)).sections["The answer"]
+    assert "status not converged checked not in full" in opening
+    assert opening.count("No failure was seen") == 1
+
+
 def test_dependence_evidence_and_a_sweep_over_a_constant():
     def margin(a, b, R, year):
         return R - year / 50 - a - b
@@ -142,7 +148,8 @@ def test_a_design_for_a_system():
 
 
 def test_results_of_format_1():
-    saved = [rf.load(path) for path in sorted((ROOT / "tests/data").glob("*-format-1.json"))]
+    kinds = ("design", "posterior", "sweep")
+    saved = [rf.load(ROOT / f"tests/data/{kind}-format-1.json") for kind in kinds]
     page = report(*saved)
     assert all(words in page.text for words in ("objective", "posterior mean", "of the level"))
     assert "does not hold the model's source" in page.sections["Inputs"]
@@ -157,7 +164,7 @@ def large():
         return 4.5 - weights @ x["load"] - 0.3 * x[MARKUP]
 
     problem = rf.Problem({"load": [U] * 99, MARKUP: U}, margins, vectorized=True, system="series")
-    return html_of(rf.analyze(problem, "mcs", samples=20_000, seed=1234567))
+    return html_of(rf.analyze(problem, "mcs", samples=4000, seed=1234567))
 
 
 def test_a_large_problem_stays_short_and_names_stay_text(large):
