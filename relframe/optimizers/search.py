@@ -17,6 +17,7 @@ register_optimizer = OPTIMIZERS.register
 Optimizer = Callable[["Search"], Array]
 
 REACH = 100.0  # no search goes further from the origin; pf underflows from 38
+TESTS_A_STEP = 20  # of `solved`, which ends an optimizer that goes round points it has already run
 
 
 class Function(Protocol):
@@ -76,6 +77,7 @@ class Search:
     memory: dict[str, Any] = field(default_factory=dict)
     points: dict[bytes, Point] = field(default_factory=dict)
     values: dict[bytes, float] = field(default_factory=dict)
+    n_tests: int = field(default=0, init=False)
 
     def g(self, u: Array) -> float:
         """The limit state; NaN at an invalid point."""
@@ -96,14 +98,20 @@ class Search:
         key = u.tobytes()
         if key not in self.points:
             if len(self.points) > self.max_iter:
-                raise NotConverged(f"The search did not converge in max_iter={self.max_iter} steps")
+                raise self._out_of_steps()
             value = self.g(u)
             gradient = self.function.gradient(u) if value == value else np.full(len(u), np.nan)
             self.points[key] = Point(u, value, gradient, norm(gradient))
         return self.points[key]
 
+    def _out_of_steps(self) -> NotConverged:
+        return NotConverged(f"The search did not converge in max_iter={self.max_iter} steps")
+
     def solved(self, u: Array) -> bool:
         """Whether u is on the constraint, and in line with the gradient, to within `tol`."""
+        self.n_tests += 1
+        if self.n_tests > TESTS_A_STEP * (self.max_iter + 1):
+            raise self._out_of_steps()
         point = self.at(u)
         if not point.slope > 0:
             return False

@@ -30,6 +30,7 @@ FIRST_BATCH, LARGEST_BATCH = 25, 2048
 LAST_LESSON = 1000  # lines, after which more teach too little about the surface for their time
 RUNS_A_LINE = 8  # allowed for in a budget: a smooth line takes about 4, and one with a jump 10
 REACH = 2 * math.log(1e6)  # lines are followed until the density has fallen by this factor
+RUN_UP = 0.1  # a line starts this far short, since steps from the crossing itself cannot converge
 MARGIN_FOR_NOISE = 0.1  # a check that lands this close past a crossing is not held against it
 POINTS_A_LINE = 8  # for the sensitivities, at no cost in runs
 
@@ -82,6 +83,7 @@ def line_sampling(
     estimate = sample_size.conclude(lines.estimate, error, lines.count, "lines")
     estimate.design_points, estimate.estimates = points, lines.trace
     lines.sample.fill(estimate)
+    estimate.shares = estimate.shares or found.shares  # lines into the safe side see no failure
     if len(directions.units) > 1:
         estimate.message += f" They run towards {len(directions.units):,} regions."
     most_of_a_response = max(Counter(point.response for point in points).values(), default=0)
@@ -126,7 +128,7 @@ class _Lines:
 
         last = np.sqrt(np.maximum(directions.distances[which], 0) ** 2 + REACH)
         search = Crossings(margin, directions.owned_from(which, feet), last, self._tolerance)
-        crossing, slope = search.find(self._starts[which], self._slopes[which])
+        crossing, slope = search.find(self._starts[which] - RUN_UP, self._slopes[which])
         chances = special.ndtr(-crossing) / directions.shares[which]
         terms = weights * chances
         stays, invalid = self._check_beyond(feet, units, crossing, terms)

@@ -16,7 +16,6 @@ from .sampling.sample_size import SampleSize, no_room
 from .sampling.streams import REPLICATES, Scheme, Streams
 
 FIRST_BATCH = 128
-LARGEST_BATCH = 16_384  # small enough to stay in the processor's cache
 MOST_SAMPLES = 10**11
 
 
@@ -67,13 +66,13 @@ def _sample(
     sample_size: SampleSize,
 ) -> None:
     """Sample until the limit or the target."""
-    largest = max(min(LARGEST_BATCH, 2 ** int(math.log2(1e6 / g.dim))), FIRST_BATCH)
     wanted = float(sample_size.samples or FIRST_BATCH)
     while (size := counts.size) < min(wanted, sample_size.limit):
+        largest = streams.largest
         # Whole rounds of the streams, and towards a target, never more than the sample so far
         batch = largest if sample_size.samples else min(max(size, FIRST_BATCH), largest)
         missing = math.ceil((wanted - size) / REPLICATES) * REPLICATES
-        drawn = streams.draw(min(batch, missing, sample_size.limit - size), largest)
+        drawn = streams.draw(min(batch, missing, sample_size.limit - size))
         for u in _in_pieces(g, drawn, size):
             counts.add(u, g.components(u))
         if not sample_size.samples and (counts.size >= wanted or counts.size < largest):

@@ -35,12 +35,13 @@ class Attempt:
         memory: dict[str, Any],
         check_saddle: bool,
         others_worked: bool = False,
+        tol: float | None = None,
     ) -> None:
         """Search from `start`. Once `others_worked`, a broken model costs only this attempt."""
         self.solution, self.failure, self.interpolated = None, None, False
         try:
             with self.searcher.g.evaluator.charging(self.cost):
-                self.solution = self.searcher.solve(self.target, start, memory, check_saddle)
+                self.solution = self.searcher.solve(self.target, start, memory, check_saddle, tol)
         except NotConverged as failure:
             self.failure = failure
             memory.clear()

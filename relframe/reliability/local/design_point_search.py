@@ -44,15 +44,19 @@ class DesignPointSearch:
         start: Array | None = None,
         memory: dict[str, Any] | None = None,
         check_saddle: bool = True,
+        tol: float | None = None,
     ) -> Solution:
-        """The design point for a target, or `NotConverged` with the reason."""
+        """The design point for a target, or `NotConverged` with the reason.
+
+        `tol` takes the place of the usual one, for this search alone.
+        """
         self.iterates = []
         start = self.origin if start is None else start
         self.g(start)  # a point that works lets the origin fail without an error
         if (target.level is None and abs(target.value) < 1e-9) or target.level == self.at_origin():
             return self._median()
         memory = {} if memory is None else memory
-        solution = self._converge(target, start, memory)
+        solution = self._converge(target, start, memory, tol)
         for _ in range(3 if check_saddle else 0):
             better = self.improve(target, solution)
             if better is solution:
@@ -99,12 +103,14 @@ class DesignPointSearch:
         point = Located(self.origin, -gradient / norm(gradient), self.g.response)
         return Solution(point, self.at_origin(), norm(gradient), self.iterates, self.origin)
 
-    def _converge(self, target: Target, start: Array, memory: dict[str, Any]) -> Solution:
+    def _converge(
+        self, target: Target, start: Array, memory: dict[str, Any], tol: float | None = None
+    ) -> Solution:
         """Run the optimizer, and run it again where something suggests a better start."""
         noise_checked, from_origin, crossed = False, not start.any(), False
         reason = NotConverged("The optimizer kept stopping short of a design point")
         for _ in range(4):
-            search = self._search(target, start, memory)
+            search = self._search(target, start, memory, tol or self.tol)
             try:
                 was_flat = make_startable(search)
                 answer = self._run(search)
@@ -131,12 +137,10 @@ class DesignPointSearch:
             start, memory, from_origin = self.origin, {}, True
         raise self._failure(search, reason, crossed)
 
-    def _search(self, target: Target, start: Array, memory: dict[str, Any]) -> Search:
+    def _search(self, target: Target, start: Array, memory: dict[str, Any], tol: float) -> Search:
         excess = target.value if target.level is None else self.at_origin() - target.level
         side = -1.0 if excess < 0 else 1.0
-        return Search(
-            self.g, start, target.level, target.beta, side, self.tol, self.max_iter, memory
-        )
+        return Search(self.g, start, target.level, target.beta, side, tol, self.max_iter, memory)
 
     def _run(self, search: Search) -> Array:
         returned = self.optimizer(search)
@@ -151,7 +155,7 @@ class DesignPointSearch:
         """The checked solution or, if the answer is not it, a point to start again from."""
         if not np.isfinite(answer).all():
             raise NotConverged("The optimizer returned NaN")
-        near = (p for p in reversed(search.points.values()) if norm(p.u - answer) < 2 * self.tol)
+        near = (p for p in reversed(search.points.values()) if norm(p.u - answer) < 2 * search.tol)
         point = next((p for p in near if search.solved(p.u)), None) or search.at(answer)
         if not search.solved(point.u):
             if not point.slope > 0 or norm(point.u - search.u0) < self.tol:
@@ -180,8 +184,11 @@ class DesignPointSearch:
         alpha = -point.gradient / point.slope
         along = float(point.u @ alpha)
         if abs(along) > 0.1:
+            across = point.u - along * alpha
+            # An optimizer's last step, which no run has followed, gains half of what it promises
+            gain = -float(across @ (answer - point.u)) / (2 * norm(point.u))
+            along = math.copysign(norm(point.u) - gain, along)
             # u points along the normal more exactly than a gradient by differences does
-            along = math.copysign(norm(point.u), along)
             alpha = answer / math.copysign(norm(answer), along)
         if search.level is None:
             beta, level = search.radius, point.value - point.slope * (search.radius - along)

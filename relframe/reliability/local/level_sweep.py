@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import norm
+from ...arrays import Array, norm
 from ...errors import NotConverged
 from ..estimate import Target
 from .attempt import Attempt
@@ -16,6 +16,10 @@ from .path import Path
 from .solution import Solution
 
 STRIDE = 0.8  # the step in beta between levels that get a search of their own, with shortcuts
+# With shortcuts, a search ends on a Newton step of up to so many times `tol` with no gradient after
+# it. Along a path such a step leaves a fraction of its length; a longer one would show in beta.
+FINAL_STEP = 5
+AGREEMENT = 0.2  # times `tol`, between an interpolated level and its run; less wastes searches
 
 
 class LevelSweep:
@@ -92,14 +96,29 @@ class LevelSweep:
         guess = self._path.predict(attempt.target)
         if not guess.inside or guess.error > 2 * self._searcher.tol:
             return False
-        return attempt.confirm(guess, within=0.05 * self._searcher.tol)
+        return attempt.confirm(guess, within=AGREEMENT * self._searcher.tol)
 
     def _search(self, attempt: Attempt, memory: dict[str, Any], check_saddle: bool = False) -> None:
         warm = self._warm and self._path
-        start = self._path.predict(attempt.target).u if warm else self._u0
-        attempt.search(start, memory, check_saddle, others_worked=bool(self._path))
+        start = self._predicted_start(attempt) if warm else self._u0
+        tol = FINAL_STEP * self._searcher.tol if warm and self._shortcuts else None
+        attempt.search(start, memory, check_saddle, others_worked=bool(self._path), tol=tol)
         if attempt.solution:
             self._path.add(attempt.solution)
+
+    def _predicted_start(self, attempt: Attempt) -> Array:
+        """The path's prediction, brought to the level by a run, which may spare a gradient."""
+        guess, searcher = self._path.predict(attempt.target), self._searcher
+        if attempt.target.level is None:
+            return guess.u
+        try:
+            with searcher.g.evaluator.charging(attempt.cost):
+                miss = (searcher.g(guess.u) - attempt.target.level) / guess.slope
+        except NotConverged:
+            return guess.u
+        if not searcher.tol / 2 < abs(miss) < STRIDE / 2:
+            return guess.u
+        return self._path.predict(Target(beta=guess.beta + miss)).u
 
     def _second_look(self, side: list[Attempt]) -> None:
         """Check the outermost level for a saddle, and carry any better branch back inwards.

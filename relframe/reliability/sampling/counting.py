@@ -29,7 +29,8 @@ class ProbabilitiesAtLevels:
         self._recorded = self.size = 0
 
     def add(self, u: Array, components: Array) -> None:
-        self._counts.add(self._g.join(components))
+        values = self._g.join(components)
+        self._counts.add(values)
         self.size += len(u)
         if self.size >= RECORD_GROWTH * self._recorded:
             self._record()
@@ -37,7 +38,9 @@ class ProbabilitiesAtLevels:
             self._samples = _rare_samples(self._g, self._counts.summary()[0])
         for sample, level in zip(self._samples, self._levels, strict=False):
             if not sample.is_full:
-                sample.add(u, components - level)
+                # Safe points say nothing where failure is rare, and they are nearly all there is
+                rows = np.flatnonzero(~(values > level)) if sample.side > 0 else slice(None)
+                sample.add(u[rows], components[rows] - level)
 
     def worst_error(self) -> float:
         return max(map(_error, *self._counts.summary()))

@@ -27,11 +27,12 @@ STAGE_PROBABILITY = 0.15
 
 @dataclass(frozen=True)
 class Whereabouts:
-    """The rare event, and its design points if a search could find them."""
+    """The rare event, and if a search could find them, its design points and their shares."""
 
     event: RareEvent
     design_points: Sequence[Located] = ()
     cautions: Sequence[str] = ()
+    shares: dict[str, float] | None = None
 
 
 def locate(
@@ -50,7 +51,7 @@ def locate(
     cautions = [] if rare_side(g, 0.0)[1] else options.unused_at_joint_points()
     if event.side * first_order.beta < -1:  # the median point of a system can be on the rare side
         return Whereabouts(event.opposite(), cautions=cautions)
-    return Whereabouts(event, first_order.design_points, cautions)
+    return Whereabouts(event, first_order.design_points, cautions, first_order.shares)
 
 
 def _obstacle_to_a_search(g: LimitState) -> str:

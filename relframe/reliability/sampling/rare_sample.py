@@ -44,7 +44,7 @@ class RareSample:
     """
 
     def __init__(self, g: LimitState, side: int, sharing: int = 1) -> None:
-        self._g, self._side = g, side
+        self._g, self.side = g, side
         self._most = min(MOST_POINTS, MOST_NUMBERS // (g.dim * sharing))
         self._batches: list[tuple[Array, Array]] = []
         self._size = 0
@@ -59,7 +59,7 @@ class RareSample:
         """Take in a batch, with its margins. An invalid run counts as a failure."""
         fails = ~(self._g.join(components) > 0)
         weights = np.broadcast_to(weights, len(u))
-        rare = np.flatnonzero(fails if self._side > 0 else ~fails)
+        rare = np.flatnonzero(fails if self.side > 0 else ~fails)
         self.add_rare_points(u[rare], weights[rare])
         if components.shape[1] > 1:
             self.add_failures(~(components[fails] > 0), weights[fails])
@@ -77,7 +77,7 @@ class RareSample:
 
     def fill(self, estimate: Estimate) -> None:
         if self._size:
-            estimate.sample = WeightedSample(*self._joined(), self._side)
+            estimate.sample = WeightedSample(*self._joined(), self.side)
         estimate.shares = named_shares(self._g, self._blame)
 
     def _joined(self) -> tuple[Array, Array]:

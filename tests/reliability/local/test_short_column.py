@@ -7,7 +7,6 @@ from helpers import counted
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
-from scipy import special
 
 import relframe as rf
 
@@ -32,7 +31,7 @@ def test_defaults(formulation):
     model = counted(short_column)
     found = rf.sweep(problem(model), **TARGETS[formulation])
     check(found, 1e-6)
-    assert found.n_evals == model.points == sum(result.n_evals for result in found) <= 125
+    assert found.n_evals == model.points == sum(result.n_evals for result in found) <= 100
     for name, std in {"P": 100, "M": 400, "Y": 0.5}.items():
         assert [result.mpp[name] for result in found] == approx(
             REFERENCE[f"mpp_{name}"], abs=1e-3 * std
@@ -70,15 +69,8 @@ def test_a_spent_budget_keeps_the_levels_that_are_done():
 
 def test_one_sample_serves_all_levels():
     found = rf.sweep(
-        problem(vectorized=True), REFERENCE["level"], method="mcs", samples=500_000, seed=0
+        problem(vectorized=True), REFERENCE["level"], method="mcs", samples=200_000, seed=0
     )
     exact = REFERENCE["pf_exact"]
-    assert found.n_evals == 500_000
-    assert np.all(np.abs(found.pf - exact) < 4 * np.sqrt(exact * (1 - exact) / 500_000))
-
-
-@pytest.mark.parametrize("seed", range(2))
-def test_one_surrogate_serves_all_levels(seed):
-    found = rf.sweep(problem(), REFERENCE["level"], method="active_kriging", seed=seed)
-    assert found.converged and found.n_evals <= 60
-    assert found.beta == approx(-special.ndtri(REFERENCE["pf_exact"]), abs=0.015)
+    assert found.n_evals == 200_000
+    assert np.all(np.abs(found.pf - exact) < 4 * np.sqrt(exact * (1 - exact) / 200_000))

@@ -1,8 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 from catalogue.hard import HARD
 from catalogue.kriging_papers import KRIGING_IS_EXAMPLES
-from helpers import ROOT5, U, counted, r_minus_s, standard, unwarned
+from helpers import ROOT5, counted, r_minus_s, standard, unwarned
 from pytest import approx
 from scipy import integrate, special, stats
 
@@ -119,61 +121,40 @@ def test_several_design_points(case, betas):
     assert result.pf == approx(case.pf, rel=0.25)
 
 
-def two_planes(a, b):
-    return {"first": 2 - a, "second": 1e6 * (2.5 - 0.6 * a - 0.8 * b)}
+@pytest.mark.parametrize("method", ["form", "sorm", "mv", "amv", "amv+"])
+def test_a_discrete_variable_is_refused_before_the_model_runs(method):
+    model = counted(lambda bolts, load: 50 * bolts - load)
+    problem = rf.Problem({"bolts": stats.binom(8, 0.97), "load": rf.Gumbel(180, 27)}, model)
+    with pytest.raises(rf.InputError, match=r'discrete variable: bolts\. Use method="auto"'):
+        rf.analyze(problem, method)
+    assert not model.points
 
 
-def both_beyond(first, second):
-    return integrate.quad(
-        lambda a: stats.norm.pdf(a) * Phi((0.6 * a - second) / 0.8), first, 12, epsabs=0
-    )[0]
+@pytest.mark.parametrize("method", ["form", "sorm", "amv+"])
+@pytest.mark.parametrize("threshold", [1.2, 3])
+def test_the_advice_for_a_pass_or_fail_flag_works(threshold, method):
+    problem = standard(lambda a, b: np.where(a + b < threshold, 1.0, -1.0), vectorized=True)
+    with pytest.warns(rf.ReliabilityWarning, match="pass or fail"):
+        (advised,) = re.findall(r'"(\w+)"', rf.analyze(problem, method).message)
+    assert rf.analyze(problem, advised, seed=0).pf == approx(Phi(-threshold / 2**0.5), rel=0.15)
 
 
-@pytest.mark.parametrize(
-    "method", ["form", "amv+", "mcs", "importance", "subset", "active_kriging"]
-)
-@pytest.mark.parametrize("system", ["series", "parallel"])
-def test_systems(system, method):
-    both = both_beyond(2, 2.5)
-    result = rf.analyze(standard(two_planes, system=system, vectorized=True), method, seed=0)
-    right = both if system == "parallel" else Phi(-2) + Phi(-2.5) - both
-    assert result.pf == approx(right, rel=1e-3 if method in ("form", "amv+") else 0.15)
+@pytest.mark.parametrize("formula", ["breitung", "hohenbichler", "tvedt"])
+def test_sorm_is_continuous_through_the_value_of_the_median(formula):
+    problem = standard(lambda a, b: a + 0.1 * b**2)
+    found = rf.sweep(problem, [-1e-6, 0, 1e-6], method="sorm", formula=formula)
+    assert np.ptp(found.pf) < 1e-5
 
 
-@pytest.mark.parametrize("system", ["series", "parallel"])
-def test_systems_whose_median_point_fails(system):
-    problem = standard(
-        lambda a, b: {name: -g for name, g in two_planes(a, b).items()}, system=system
-    )
-    both = both_beyond(2, 2.5)
-    assert 1 - rf.analyze(problem).pf == approx(
-        both if system == "series" else Phi(-2) + Phi(-2.5) - both, rel=1e-3
-    )
+def test_shortcuts_outside_a_warm_sweep_say_that_they_have_no_effect():
+    with pytest.warns(rf.ReliabilityWarning, match="shortcuts has no effect"):
+        rf.analyze(r_minus_s(), shortcuts=True)
 
 
-def test_parallel_system_far_in_the_tail_with_an_inactive_response():
-    problem = standard(lambda a, b, c: {"a": 5 - a, "b": 4 - b, "c": -0.5 - c}, system="parallel")
-    assert rf.analyze(problem).pf == approx(Phi(-5) * Phi(-4) * Phi(0.5), rel=1e-3)
+def test_an_optimizer_that_goes_round_known_points_is_stopped():
+    def circling(search):
+        while not search.solved(search.u0):
+            pass
 
-
-def test_series_system_with_a_response_that_cannot_fail():
-    problem = rf.Problem({"a": U}, lambda a: {"real": 3 - a, "never": 1 + a * a}, system="series")
-    with pytest.warns(rf.ReliabilityWarning, match="never reached the level for 'never'"):
-        assert rf.analyze(problem).beta == approx(3)
-
-
-def test_series_system_of_many_responses():
-    angles = np.arange(40) * np.pi / 20  # a polygon that is nearly a circle
-    problem = standard(
-        lambda a, b: {f"{t}": 3 - a * np.cos(t) - b * np.sin(t) for t in angles}, system="series"
-    )
-    sector = integrate.quad(lambda t: np.exp(-4.5 / np.cos(t) ** 2), 0, np.pi / 40)[0]
-    assert rf.analyze(problem).pf == approx(40 * sector / np.pi, rel=0.01)
-
-
-def test_choosing_a_response():
-    assert rf.analyze(standard(two_planes), response="second").beta == approx(2.5)
-    with pytest.raises(rf.InputError, match=r"several responses \(first, second\)"):
-        rf.analyze(standard(two_planes))
-    with pytest.raises(rf.InputError, match="Did you mean 'first'"):
-        rf.analyze(standard(two_planes), response="frist")
+    with pytest.warns(rf.ReliabilityWarning, match="did not converge in max_iter=5"):
+        rf.analyze(r_minus_s(), optimizer=circling, max_iter=5)

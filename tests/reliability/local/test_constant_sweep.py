@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from helpers import U, counted, unwarned
+from pytest import approx
+
+import relframe as rf
+
+YEARS = {"year": np.arange(51)}
+MEMBER = {
+    "R": rf.Lognormal(250, 25),
+    "rate": rf.Lognormal(0.006, 0.003),
+    "S": rf.Gumbel(100, 20),
+    "year": 0,
+}
+
+
+def corroding(R, rate, S, year):
+    return R * np.exp(-rate * year) - S
+
+
+@pytest.mark.parametrize("asked", [{}, {"betas": [3]}])
+def test_fifty_years_take_a_third_of_the_runs(asked):
+    model = counted(corroding)
+    with unwarned():  # at beta = 3, the rate and the load come to compete
+        warm = rf.sweep(rf.Problem(MEMBER, model), over=YEARS, **asked)
+        cold = rf.sweep(rf.Problem(MEMBER, corroding), over=YEARS, start="cold", **asked)
+    assert warm.n_evals == model.points <= cold.n_evals / 3
+    assert warm.beta == approx(cold.beta, abs=1e-5)
+    assert warm.levels == approx(cold.levels, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["form", "sorm", "amv+"])
+def test_a_repair_on_the_way_is_not_smoothed_over(method):
+    problem = rf.Problem({"a": U, "b": U, "year": 0}, lambda a, b, year: 4 - year % 20 / 10 - a)
+    found = rf.sweep(problem, over=YEARS, method=method)
+    assert found.beta == approx(4 - YEARS["year"] % 20 / 10, abs=1e-4)
+
+
+@pytest.mark.parametrize("system", [None, "series"])
+def test_another_mode_takes_over(system):
+    def model(a, b, year):
+        margins = np.array([3 - a, 4.01 - year / 25 - b])
+        return margins if system else margins.min()
+
+    with unwarned():
+        found = rf.sweep(rf.Problem({"a": U, "b": U, "year": 0}, model, system=system), over=YEARS)
+    nearest = [result.design_points[0].beta for result in found]
+    assert nearest == approx(np.minimum(3, 4.01 - YEARS["year"] / 25), abs=1e-4)
