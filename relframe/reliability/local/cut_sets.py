@@ -63,7 +63,7 @@ class CutSetSearch:
         self._cut_sets = listed_cut_sets(self._structure)
         first = SharedPlanes(self._g, range(self._structure.size), level, side)
         self._normal, self._distance = first.normal, first.distance.clip(-NEVER, NEVER)
-        self._has_no_gradient = ~first.normal.any(axis=1)
+        self._has_no_gradient = np.isinf(first.distance)
         self._normal[self._has_no_gradient, 0] = 1.0
         self._solutions: dict[int, Solution] = {}
         self._corners: dict[Cut, Corner] = {}

@@ -191,7 +191,7 @@ class _Event:
 
     def _happens(self, occurs: Array) -> Array:
         if self._structure.is_series:
-            return occurs.any(axis=1)
+            return np.asarray(occurs.any(axis=1))
         return self._structure.join(1.0 - occurs) <= 0
 
     def _cut_sets_met(self, occurs: Array) -> Array:

@@ -93,7 +93,7 @@ class SeriesSearch:
         planes, radius = self._planes, self._radius()
         distance = np.where(self._open, planes.distance, np.inf)
         near = self._open & (distance < radius)
-        nearest = min(np.flatnonzero(self._open), key=lambda row: distance[row])
+        nearest = min(np.flatnonzero(self._open).tolist(), key=distance.item)
         unchecked = self._open & ~planes.checked & ~planes.is_flat
         unknown = (planes.is_flat & ~planes.is_constant) | planes.needs_search
         unknown = self._open & (unknown | (self._n_gradients > MOST_GRADIENTS))

@@ -68,7 +68,7 @@ class Directions:
         feet[kind == 1] *= math.sqrt(variance)
         feet[kind == 2] += (math.sqrt(STRETCH) - 1) * _along(feet, bend)[kind == 2]
         wide = _density_ratio(feet, variance, across)
-        stretched = _density_ratio(_along(feet, bend), STRETCH, bend.any(axis=1))
+        stretched = _density_ratio(_along(feet, bend), STRETCH, np.sum(bend**2, axis=1))
         return which, feet, 1 / (np.array(KINDS_OF_FEET) @ [np.ones(size), wide, stretched])
 
     def owned_from(self, which: Array, feet: Array) -> Array:

@@ -90,4 +90,4 @@ class RareSample:
         each = weights.sum() / self._most
         counts = np.diff(np.round(np.cumsum(weights) / each), prepend=0)
         self._batches = [(u[counts > 0], each * counts[counts > 0])]
-        self._size = np.count_nonzero(counts)
+        self._size = int(np.count_nonzero(counts))
