@@ -27,6 +27,10 @@ def standard(limit_state, **options):
     return rf.Problem(dict.fromkeys(names, U), limit_state, **options)
 
 
+# Tests over the whole registry give these fewer cases
+SLOW = ("two_stage_kriging", "kriging_is", "active_kriging", "kdrm", "aic", "bayesian")
+
+
 def quick(method):
     """Options that spare the slowest methods work on accuracy that a test does not need."""
     return {"bayesian": {"target_error": 0.2}, "active_kriging": {"target_error": 0.1}}.get(

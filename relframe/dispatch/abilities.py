@@ -31,6 +31,9 @@ VERIFY = Ability("verify=True", "has no verify option", lambda name, _: name in 
 EVIDENCE = Ability(
     "given=", "cannot take evidence into account", lambda name, _: name not in _FROM_MARGINALS
 )
+CUT_SETS = Ability(
+    "cut sets and k-of-n systems", "cannot join a system", lambda name, _: name not in ("mv", "amv")
+)
 
 
 def require(needed: Sequence[Ability], name: str, function: Plugin) -> None:

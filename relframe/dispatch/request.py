@@ -83,6 +83,7 @@ def read_request(
         abilities.BETAS: targets[0].level is None,
         abilities.VERIFY: verify,
         abilities.RUNS: run.runs is not None and not verify,  # else they serve the verification
+        abilities.CUT_SETS: response is None and not isinstance(problem.system, str | None),
         abilities.EVIDENCE: bool(problem.given),
     }
     abilities.require([ability for ability, needed in needs.items() if needed], name, function)

@@ -207,7 +207,7 @@ def test_form_on_a_narrow_failure_region():
 
 
 @pytest.mark.parametrize(
-    "method", ["importance", "subset", "active_kriging", "kriging_is", "two_stage_kriging"]
+    "method", ["auto", "importance", "subset", "active_kriging", "kriging_is", "two_stage_kriging"]
 )
 @pytest.mark.parametrize(
     ("problem", "pf"),
@@ -221,4 +221,4 @@ def test_form_on_a_narrow_failure_region():
 )
 def test_true_pf_where_form_is_wrong(problem, pf, method):
     result = rf.analyze(problem, method, seed=0)
-    assert result.pf == approx(pf, rel=0.15 if method in ("importance", "subset") else 0.05)
+    assert result.pf == approx(pf, rel=0.15 if method in ("auto", "importance", "subset") else 0.05)

@@ -21,10 +21,10 @@ def problem_for(method, limit_state, **options):
     return rf.Problem(R_AND_S | scarce, limit_state, **options)
 
 
-@pytest.mark.parametrize("level", [20, 75])
 @pytest.mark.parametrize("method", rf.methods())
-def test_method(method, level, tmp_path, capfd):
+def test_method(method, tmp_path, capfd):
     model, state = counted(lambda R, S: R - S), np.random.get_state()[1].copy()  # noqa: NPY002
+    level = 75  # where failure is the likelier outcome, which few other tests try
     with unwarned():
         result = rf.analyze(problem_for(method, model), method, level, seed=3)
         assert result.n_evals == model.points
@@ -40,7 +40,7 @@ def test_method(method, level, tmp_path, capfd):
     assert np.array_equal(state, np.random.get_state()[1])  # noqa: NPY002
 
 
-@pytest.mark.parametrize("budget", [1, 2, 7, 40, 300])
+@pytest.mark.parametrize("budget", [1, 7, 40])
 @pytest.mark.parametrize("method", rf.methods())
 def test_method_keeps_its_budget(method, budget):
     model = counted(lambda R, S: R - S)

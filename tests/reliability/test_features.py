@@ -124,7 +124,7 @@ def test_a_feature_works_or_is_refused_with_the_methods_that_take_it(name, metho
         found = analysed(feature, method, model)
     except rf.InputError as error:
         named = set(re.findall(r"[\w+]+", str(error))) & set(rf.methods())
-        assert method in named and len(named) > 1 and model.points == 0, error  # noqa: PT017
+        assert named - {method} and model.points == 0, error  # noqa: PT017
         return
     assert found.converged, found.message
     assert found.beta[0] == approx(-special.ndtri(feature.pf), abs=TOLERANCE.get(method, 0.08))

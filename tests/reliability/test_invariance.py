@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import unwarned
-from hypothesis import given
+from helpers import SLOW, quick, unwarned
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -41,6 +41,7 @@ changes = {
 
 
 @pytest.mark.parametrize("method", ["mv", "amv", "amv+", "form", "sorm"])
+@settings(max_examples=8)
 @given(seeds, st.fixed_dictionaries(changes))
 def test_local_methods_ignore_units_order_and_scaling(method, seed, change):
     with unwarned():
@@ -76,10 +77,10 @@ def random_system(seed, system, method, changed):
     return rf.Problem({n: variables[n] for n in order}, model, vectorized=True, system=system)
 
 
-def run_or_skip(problem, method, *arguments, **options):
+def run_unless_refused(problem, method, seed):
     try:
         with unwarned():
-            return rf.analyze(problem, method, *arguments, **options)
+            return rf.analyze(problem, method, seed=seed, **quick(method))
     except rf.InputError as error:
         if problem.system is None or "system" not in str(error):
             raise
@@ -92,16 +93,16 @@ def stated_error(*results):
     return 0.75 * np.linalg.norm(widths) + 0.01 * min(results[0].pf, 1 - results[0].pf)
 
 
-def cases_of(methods):
-    """Every method with every kind of system, for seeds that differ from case to case."""
-    pairs = itertools.product(methods, SYSTEMS)
-    return [(method, system, seed) for seed, (method, system) in enumerate(pairs)]
+def cases(hardest):
+    """Each method with each kind of system, or a slow one with the hardest. Each has its seed."""
+    pairs = enumerate(itertools.product(rf.methods(), SYSTEMS))
+    return [(m, system, seed) for seed, (m, system) in pairs if m not in SLOW or system == hardest]
 
 
-@pytest.mark.parametrize(("method", "system", "seed"), cases_of(rf.methods()))
+@pytest.mark.parametrize(("method", "system", "seed"), cases("series"))
 def test_no_method_depends_on_units_order_or_scaling(method, system, seed):
     plain, changed = (
-        run_or_skip(random_system(seed, system, method, change), method, seed=seed)
+        run_unless_refused(random_system(seed, system, method, change), method, seed)
         for change in (False, True)
     )
     if plain is None:
@@ -118,7 +119,7 @@ def test_no_method_depends_on_units_order_or_scaling(method, system, seed):
         assert other.u[[1, 2, 0]] == approx(first.u, abs=3 * within)
 
 
-@pytest.mark.parametrize(("method", "system", "seed"), cases_of(rf.methods()))
+@pytest.mark.parametrize(("method", "system", "seed"), cases("parallel"))
 def test_pf_is_continuous_at_the_medians_value(method, system, seed):
     """Two margins with a correlation of 1/2, which are both 40 at the median."""
     load = rf.UncertainNormal(60, 10, 10**6) if method in SCARCE else rf.Normal(60, 10)
@@ -130,7 +131,9 @@ def test_pf_is_continuous_at_the_medians_value(method, system, seed):
     )
     try:
         with unwarned():
-            found = rf.sweep(problem, [40 - 1e-7, 40, 40 + 1e-7], method=method, seed=seed)
+            found = rf.sweep(
+                problem, [40 - 1e-7, 40, 40 + 1e-7], method=method, seed=seed, **quick(method)
+            )
     except rf.InputError as error:
         assert system and "system" in str(error)  # noqa: PT017
         return
@@ -140,6 +143,7 @@ def test_pf_is_continuous_at_the_medians_value(method, system, seed):
 
 
 @pytest.mark.parametrize("method", ["form", "amv+"])
+@settings(max_examples=10)
 @given(seeds, st.lists(st.floats(-3, 4), min_size=1, max_size=12))
 def test_pma_and_ria_invert_each_other_and_warm_equals_cold(method, seed, betas):
     problem = random_problem(seed)

@@ -19,7 +19,7 @@ OTHER_VALUES = {
     "failing_point": {"a": 4, "b": 1},
     "families": ["normal"],
     "formula": "breitung",
-    "inner": "form",
+    "inner": "kdrm",
     "learning": "u",
     "max_design_points": 2,
     "max_iter": 1,
@@ -38,10 +38,24 @@ OTHER_VALUES = {
     "surrogate": lambda: pytest.importorskip("smt.surrogate_models").KRG(print_global=False),
     "target_cov": 0.2,
     "target_error": 0.5,
-    "threshold": 0.3,
+    "threshold": 1e-6,
     "tol": 0.2,
     "tolerance": 0.001,
     "u0": [2, -1],
+}
+# Where that value does not suit a method, or the option needs others beside it to matter
+SPECIAL = {
+    ("importance", "max_design_points"): (1, {}),
+    ("line_sampling", "target_cov"): (0.002, {}),
+    ("kriging_is", "target_cov"): (0.01, {}),
+    ("line_sampling", "max_design_points"): (1, {}),
+    ("two_stage_kriging", "optimizer"): (
+        lambda criterion, lower, upper, rng: rng.uniform(lower, upper),
+        {},
+    ),
+    ("active_kriging", "learning"): ("u", {"target_error": 0.005}),
+    ("bayesian", "samples"): (20_000, {"inner": "mcs"}),
+    ("bayesian", "target_error"): (0.5, {"inner": "mcs"}),
 }
 OF_SWEEPS = ("start", "shortcuts")
 
@@ -72,11 +86,13 @@ by_default = functools.cache(outcome)
     ],
 )
 def test_an_option_has_an_effect_or_says_that_it_has_none(method, option):
-    value = OTHER_VALUES[option]
+    value, others = SPECIAL.get((method, option), (OTHER_VALUES[option], {}))
     levels = tuple(np.linspace(0, 1, 9)) if option in OF_SWEEPS else (0,)
-    changed = outcome(method, levels, **{option: value() if callable(value) else value})
+    changed = outcome(
+        method, levels, **others, **{option: value() if option == "surrogate" else value}
+    )
     says_so = option == "seed" and "The seed had no effect" in changed[0]
-    assert says_so == (changed == by_default(method, levels))
+    assert says_so == (changed == by_default(method, levels, **others))
 
 
 def test_start_says_where_it_has_no_effect():

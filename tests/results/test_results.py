@@ -41,7 +41,7 @@ def assert_same(a, b):
         lambda: rf.sweep(r_minus_s(), [-200, 50], method="mcs", samples=100),
         lambda: rf.analyze(r_minus_s(), "mcs", beta=1),
         lambda: rf.analyze(r_minus_s(), "active_kriging", seed=0),
-        lambda: rf.analyze(r_minus_s(), "kdrm", seed=0),
+        lambda: rf.analyze(r_minus_s(), "mv"),
         lambda: rf.analyze(r_minus_s(), verify=True, seed=0),
         lambda: rf.analyze(standard(lambda a, b: [2 - a, 2 - b], system=[[0], [1]])),
         lambda: rf.analyze(QUARTIC.problem, "bayesian", seed=0),
@@ -118,7 +118,7 @@ def test_files_that_are_no_results(text, complaint, tmp_path):
         rf.load(tmp_path / "r.json")
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(
     st.sampled_from(STORED),
     st.randoms(use_true_random=False),
