@@ -53,7 +53,6 @@ SPECIAL = {
         lambda criterion, lower, upper, rng: rng.uniform(lower, upper),
         {},
     ),
-    ("active_kriging", "learning"): ("u", {"target_error": 0.005}),
     ("bayesian", "samples"): (20_000, {"inner": "mcs"}),
     ("bayesian", "target_error"): (0.5, {"inner": "mcs"}),
 }
@@ -64,7 +63,10 @@ def curved(method):
     """Cheap for every method, and curved enough for their options to matter."""
     load = rf.UncertainNormal(0, 1, 30) if method == "bayesian" else rf.Gumbel(0, 1)
     variables = {"a": load, "b": rf.Lognormal(1, 0.3)}
-    return rf.Problem(variables, lambda a, b: 1 + b**2 - a, vectorized=True)
+    ripple = 0.2 if "kriging" in method else 0  # or the first design would be all that they need
+    return rf.Problem(
+        variables, lambda a, b: 1 + b**2 - a + ripple * np.sin(2 * a * b), vectorized=True
+    )
 
 
 def outcome(method, levels, **options):
