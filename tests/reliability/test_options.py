@@ -38,11 +38,12 @@ OTHER_VALUES = {
     "surrogate": lambda: pytest.importorskip("smt.surrogate_models").KRG(print_global=False),
     "target_cov": 0.2,
     "target_error": 0.5,
-    "threshold": 1e-6,
+    "threshold": 0.3,
     "tol": 0.2,
     "tolerance": 0.001,
     "u0": [2, -1],
 }
+RIPPLED = {"ripple": 0.2, "max_evals": 40}  # or the first design would be all that kriging needs
 # Where that value does not suit a method, or the option needs others beside it to matter
 SPECIAL = {
     ("importance", "max_design_points"): (1, {}),
@@ -51,28 +52,29 @@ SPECIAL = {
     ("line_sampling", "max_design_points"): (1, {}),
     ("two_stage_kriging", "optimizer"): (
         lambda criterion, lower, upper, rng: rng.uniform(lower, upper),
-        {},
+        RIPPLED,
     ),
+    ("kriging_is", "threshold"): (0.3, RIPPLED),
+    ("active_kriging", "learning"): ("u", RIPPLED),
     ("bayesian", "samples"): (20_000, {"inner": "mcs"}),
     ("bayesian", "target_error"): (0.5, {"inner": "mcs"}),
 }
 OF_SWEEPS = ("start", "shortcuts")
 
 
-def curved(method):
+def curved(method, ripple):
     """Cheap for every method, and curved enough for their options to matter."""
     load = rf.UncertainNormal(0, 1, 30) if method == "bayesian" else rf.Gumbel(0, 1)
     variables = {"a": load, "b": rf.Lognormal(1, 0.3)}
-    ripple = 0.2 if "kriging" in method else 0  # or the first design would be all that they need
     return rf.Problem(
         variables, lambda a, b: 1 + b**2 - a + ripple * np.sin(2 * a * b), vectorized=True
     )
 
 
-def outcome(method, levels, **options):
+def outcome(method, levels, ripple=0, **options):
     """What a driver sees of a run."""
     with unwarned():
-        found = rf.sweep(curved(method), levels, method=method, **{"seed": 0} | options)
+        found = rf.sweep(curved(method, ripple), levels, method=method, **{"seed": 0} | options)
     return found.message, [(r.reliability, r.message, r.history.x.tobytes()) for r in found]
 
 
