@@ -141,7 +141,7 @@ class Evaluator:
                 values = self._runner.run(batch, tolerant, self.remaining - len(x))
         finally:  # the runs that finished count, however the batch ended
             self._charge(batch, u, x)
-        n_finished = np.count_nonzero(batch.finished)
+        n_finished = int(np.count_nonzero(batch.finished))
         if (n_run := n_finished - batch.n_replayed) > 0:
             self._seconds_a_point = (time.monotonic() - started) / max(n_run, self._runner.width)
         if n_finished < len(x):
