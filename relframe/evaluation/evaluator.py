@@ -41,7 +41,7 @@ class Evaluator:
         self.seed = seed
         self.rng = np.random.Generator(np.random.SFC64(seed))  # the fastest for normal samples
         self.budget = budget
-        self.earlier = self.runs = earlier  # what `runs=` gave
+        self.earlier = earlier  # what `runs=` gave
         self.progress = progress
         self.cost = Cost()
         self._runner = runner
