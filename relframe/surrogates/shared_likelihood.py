@@ -105,7 +105,7 @@ def likeliest(start: Covariance, x: Regressors, y: Array, steps: int) -> tuple[C
     products = [block @ block.T for block in x.trend]
     bounds = [LOG_VARIANCES] * (start.blocks + 1) + [(LEAST_LOG_NUGGET, 2.0)]
     found = optimize.minimize(
-        lambda logs: _cost(Covariance(logs, start.blocks), x, products, y),
+        lambda logs: cost(Covariance(logs, start.blocks), x, products, y),
         start.logs,
         jac=True,
         method="L-BFGS-B",
@@ -115,7 +115,7 @@ def likeliest(start: Covariance, x: Regressors, y: Array, steps: int) -> tuple[C
     return Covariance(found.x, start.blocks), float(found.fun)
 
 
-def _cost(c: Covariance, x: Regressors, products: list[Array], y: Array) -> tuple[float, Array]:
+def cost(c: Covariance, x: Regressors, products: list[Array], y: Array) -> tuple[float, Array]:
     """The negative log posterior for an average column, and its gradient."""
     size, columns = y.shape
     r = c.distances(x, x)
@@ -126,7 +126,7 @@ def _cost(c: Covariance, x: Regressors, products: list[Array], y: Array) -> tupl
         return 1e10, np.zeros(len(c.logs))
     weights = lapack.dpotrs(factor, y, lower=True)[0]
     squares = np.einsum("ij,ij->j", weights, y)
-    cost = size / 2 * np.log(squares).mean() + np.log(factor.diagonal()).sum()
+    total = size / 2 * np.log(squares).mean() + np.log(factor.diagonal()).sum()
 
     # d(cost) = sum(sensitivity * d(covariance)) / 2
     lower = lapack.dpotri(factor, lower=True)[0]
@@ -140,9 +140,9 @@ def _cost(c: Covariance, x: Regressors, products: list[Array], y: Array) -> tupl
     mean = c.log_theta.mean()
     apart = (c.log_theta - mean) / THETA_SPREAD
     off_centre = (mean - _typical_log_theta(len(apart))) / THETA_SPREAD
-    cost += (apart @ apart + off_centre**2) / 2
+    total += (apart @ apart + off_centre**2) / 2
     by_theta += (apart + off_centre / len(apart)) / THETA_SPREAD
-    return float(cost), np.concatenate([by_variance, by_theta])
+    return float(total), np.concatenate([by_variance, by_theta])
 
 
 def _typical_log_theta(inputs: int) -> float:

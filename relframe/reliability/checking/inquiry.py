@@ -40,7 +40,6 @@ class Inquiry:
         self._steps: dict[str, Step] = {}
         self._lost: list[Question] = []  # whose rare side was never found
         self._retried: list[Question] = []
-        self._finds = 0
 
     @property
     def open(self) -> list[Question]:
@@ -66,7 +65,7 @@ class Inquiry:
                 return obstacle
             for question in self._run_round(estimator, why):
                 if not self._look_for_rare_side(estimator, question):
-                    return f"Far probes reached the level, but {estimator.basis} could not follow."
+                    return f"Some runs reached the level, but {estimator.basis} could not follow."
             ready = max(estimator.search_below, self.target_error)
             if all(question.error <= ready for question in self.open):
                 self._search(estimator, self.open)
@@ -95,36 +94,34 @@ class Inquiry:
         search = self._searches[id(question.g)]
         if question in self._retried:
             return False
-        with self.step(
-            SEARCH, "No failure was in sight, so probes went far out in all directions."
-        ):
+        with self.step(SEARCH, "With no failure in sight, probes went far out in all directions."):
             search.find(question, Unknown(), probe=True)
-        if not search.has_reached(question):
+        if not question.has_occurred:
             self._lost.append(question)
             return True
         self._retried.append(question)
         estimator.learn_from(question, search.take_lessons(with_probes=True))
         return True
 
-    def _search(self, estimator: Estimator, questions: Sequence[Question]) -> bool:
-        """Look for regions that the estimator misses, and say whether any was found.
+    def _search(self, estimator: Estimator, questions: Sequence[Question]) -> None:
+        """Look for regions that the estimator misses. A find voids the rounds so far.
 
         In a sweep only the outermost questions get probes of their own, until one finds something.
         """
         due = sorted((q for q in questions if not q.is_searched), key=lambda q: -q.beta)
-        outermost = [next(q for q in due if q.side == side) for side in {q.side for q in due}]
+        outermost = [
+            next(q for q in due if q.side == side) for side in sorted({q.side for q in due})
+        ]
         outermost += due[-1:] * (len(self._searches) > 1)
-        found_any = False
         for question in dict.fromkeys([*outermost, *due]):
-            search, probe = self._searches[id(question.g)], question in outermost or self._finds > 0
+            search = self._searches[id(question.g)]
+            probe = question in outermost or any(other.regions for other in self.questions)
             with self.step(SEARCH, self._search_reason()):
                 found = search.find(question, estimator.expectation(question), probe)
             question.is_searched = not found
             if found:
-                found_any, self._finds = True, self._finds + 1
                 question.rounds.clear()
                 estimator.learn_from(question, search.take_lessons())
-        return found_any
 
     def _search_reason(self) -> str:
         reason = "Far probes, where no failure was expected, test for modes that no run had shown."
@@ -166,6 +163,11 @@ class Inquiry:
         estimate.converged = self._is_settled(question)
         if estimate.converged:
             estimate.message = f"Converged by {estimator.basis}. {estimator.assurance}"
+            if question.is_inconclusive:
+                estimate.cautions.append(
+                    "Far from the likely points, the model failed in more ways than were traced. "
+                    'Those that were traced are allowed for. Confirm pf with method="subset".'
+                )
             return
         estimate.message = f"{self.stopped} The estimate and its interval are provisional."
         if not question.is_searched:

@@ -160,7 +160,7 @@ class OnModel:
             if weights[k] < HEAVY * special.ndtr(-question.beta) or g.n_evals + g.dim > until:
                 break
             if not any(plane.is_near(u[k]) for plane in question.planes):
-                plane = rays.trace(u[k], lambda u: np.zeros(len(u), bool), turns=1)
+                plane = rays.trace(u[k], lambda u: False, turns=1)
                 question.planes += [plane] if plane else []
 
 
@@ -196,11 +196,11 @@ class _Expectation:
     question: Question
     density: Mixture
     beyond_beta: float = 1.3  # probes cost little beside the samples
+    most_traces: int = 40
 
     def clearance(self, u: Array) -> Array:
-        """From the traced planes alone. A fitted centre may point at a mode and yet neglect it."""
-        depths = [plane.depth(u) / plane.distance for plane in self.question.planes]
-        return -np.max(depths, axis=0) if depths else np.ones(len(u))
+        """Only traced planes count as known. A fitted centre may face a mode yet neglect it."""
+        return np.ones(len(u))
 
     def covers(self, u: Array) -> Array:
         # A point that weighs forty times the mean is still drawn now and then

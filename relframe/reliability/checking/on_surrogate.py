@@ -150,6 +150,7 @@ class OnSurrogate:
         true = runs.evaluate(u)
         values, valid = g.components(u), ~np.isnan(true)
         is_rare = 1.0 * (question.margin(values) <= 0)
+        question.has_occurred |= bool(is_rare[valid].any())
         bridged = ~valid & ~runs.in_invalid_region(u)  # an isolated crash tells nothing
         is_rare[bridged] = check.chance[bridged]
         self._compared.append(np.array([expected.value[valid], true[valid]]))
@@ -190,6 +191,7 @@ class _Expectation:
     metamodel: Metamodel
     typical: Array  # predicted responses at points drawn as u is
     beyond_beta: float = 0.6
+    most_traces: int = 20
 
     def clearance(self, u: Array) -> Array:
         # Each response by its own typical margin, or by its scatter where that is the larger

@@ -37,6 +37,12 @@ class Region:
     def is_near(self, u: Array) -> bool:
         return bool(self.depth(u) > -0.15 * self.distance)
 
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        """Standard normal points, given that they are in the half-space."""
+        u = rng.standard_normal((size, len(self.normal)))
+        along = -special.ndtri(rng.uniform(1e-9, 1, size) * special.ndtr(-self.distance))
+        return u + np.outer(along - u @ self.normal, self.normal)
+
     def depth(self, u: Array) -> Array:
         return u @ self.normal - self.distance
 
@@ -53,8 +59,11 @@ class Question:
         +1 if failure is the rarer side of the level, and -1 if safety is.
     regions, planes
         Parts of the rare side that were hidden from the estimator; and all that have been traced.
-    is_searched
-        Whether a search for such regions has ended without finding another.
+    is_searched, is_inconclusive
+        Whether a search for such regions has ended without finding another; and whether it left
+        failed probes unexplained.
+    has_occurred
+        Whether a run has been seen on the rare side.
     latest
         The answer after the last round, even if that round no longer counts.
     estimates
@@ -69,6 +78,8 @@ class Question:
     regions: list[Region] = field(default_factory=list)
     planes: list[Region] = field(default_factory=list)
     is_searched: bool = False
+    is_inconclusive: bool = False
+    has_occurred: bool = False
     latest: Round | None = None
     estimates: list[Sequence[float]] = field(default_factory=list)
 
@@ -115,7 +126,7 @@ class Question:
             return False
         self.side, self.is_searched = -self.side, False
         self.rounds, self.regions, self.planes = [], [], []
-        self.latest = None
+        self.latest, self.has_occurred = None, False
         return True
 
     def margin(self, values: Array, spread: Array | float = 1.0) -> Array:

@@ -29,7 +29,7 @@ class Rays:
         self._runs: list[tuple[Array, Array]] = []
 
     def trace(
-        self, start: Array, is_known: Callable[[Array], Array], turns: int = MOST_TURNS
+        self, start: Array, is_known: Callable[[Array], bool], turns: int = MOST_TURNS
     ) -> Region | None:
         """The plane that bounds the region of a rare point, where it is nearest to the origin.
 
@@ -54,7 +54,7 @@ class Rays:
             before, point = norm(point), self.crossing(end)
             if region is None or norm(point) < region.distance:
                 region = Region(point / norm(point), norm(point))
-            if is_known(point[None])[0] or norm(point) > (1 - SETTLED) * before:
+            if is_known(point) or norm(point) > (1 - SETTLED) * before:
                 break
         if region is None and norm(point) <= reach:
             region = Region(point / norm(point), norm(point))
