@@ -65,6 +65,7 @@ class CutSetSearch:
         self._normal, self._distance = first.normal, first.distance.clip(-NEVER, NEVER)
         self._has_no_gradient = np.isinf(first.distance)
         self._normal[self._has_no_gradient, 0] = 1.0
+        self._distance[self._has_no_gradient & first.is_past] = -NEVER
         self._solutions: dict[int, Solution] = {}
         self._corners: dict[Cut, Corner] = {}
         self._unreached: dict[Cut, NoRegion] = {}

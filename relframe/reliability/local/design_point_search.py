@@ -116,7 +116,8 @@ class DesignPointSearch:
                 answer = self._run(search)
                 nearer = self._contradiction(search, answer)
                 if isinstance(nearer, Solution):
-                    nearer.mirrors += [-nearer.point.u] * (was_flat or _began_flat(search, nearer))
+                    if was_flat or (not start.any() and nearer.is_flat_at_origin):
+                        nearer.mirrors.append(-nearer.point.u)
                     return nearer
                 start, memory, crossed = nearer, {}, crossed or self._crossed(search)
                 continue
@@ -230,8 +231,3 @@ class DesignPointSearch:
 
 def _last_usable(search: Search) -> Point | None:
     return next((point for point in reversed(search.points.values()) if point.slope > 0), None)
-
-
-def _began_flat(search: Search, solution: Solution) -> bool:
-    first = next(iter(search.points.values()))
-    return not first.u.any() and first.slope < 1e-3 * solution.slope

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from ...arrays import Array, norm
+from ...arrays import Array, generic_direction, norm
 from ...errors import NoRegion, NotConverged, no_region
-from ...optimizers.search import Point
+from ...optimizers.search import REACH, Point
 from ..estimate import Located
 from .design_point_search import DesignPointSearch
 from .solution import Solution
@@ -40,10 +40,9 @@ def joint_design_point(
     """Search by SLSQP. With `side` -1 it is the nearest point at which they are all safe."""
     g, members = searcher.g, list(cut)
     first = _points(searcher, members, searcher.origin)
-    scale = np.array([point.slope for point in first])
-    if not np.all(scale > 0):
-        name = g.component_names[members[int(np.argmin(scale > 0))]]
-        raise NotConverged(f'{name!r} has no gradient at the median point. Use method="subset".')
+    if not np.isfinite([[point.value, point.slope] for point in first]).all():
+        raise NotConverged('A response is invalid at the median point. Use method="subset".')
+    scale = np.array([point.slope or abs(point.value - level) or 1.0 for point in first])
 
     def depth(u: Array) -> Array:
         """About how many standard deviations u lies past each response's surface."""
@@ -54,6 +53,9 @@ def joint_design_point(
         gradients = -side * g.component_gradients(u)[members] / scale[:, None]
         return np.nan_to_num(gradients).copy(order="C")
 
+    stuck = np.array([point.slope == 0 for point in first]) & (depth(searcher.origin) < 0)
+    if stuck.any() and not start.any():
+        raise _no_joint_region(side)
     u = optimize.minimize(
         lambda u: u @ u / 2,
         start,
@@ -73,11 +75,7 @@ def joint_design_point(
     normals = np.array([side * planes[i].point.alpha for i in active])
     misalignment = optimize.nnls(normals.T, u)[1] if active else norm(u)
     if not np.all(inside > -slack):
-        together = "fail" if side > 0 else "hold"
-        raise NoRegion(
-            f"{no_region(side > 0)} in which all responses {together} together. If you expect one, "
-            'use method="subset".'
-        )
+        raise _no_joint_region(side)
     if misalignment > slack.max() * (1 + norm(u)):
         raise NotConverged(
             "The search for the joint design point stopped short of it. Raise max_iter, or use "
@@ -86,6 +84,13 @@ def joint_design_point(
     for i in active:
         planes[i].corner = [planes[j].point.alpha for j in active if j != i]
     return Corner(u, planes, active)
+
+
+def _no_joint_region(side: int) -> NoRegion:
+    return NoRegion(
+        f"{no_region(side > 0)} in which all responses {'fail' if side > 0 else 'hold'} together. "
+        'If you expect one, use method="subset".'
+    )
 
 
 def _points(searcher: DesignPointSearch, members: list[int], u: Array) -> list[Point]:
@@ -98,9 +103,8 @@ def _tangent_plane(
 ) -> Solution:
     """The plane at the last point seen. Where g is flat there, it is a long way off."""
     here, name = seen[-1], searcher.g.component_names[response]
-    guide = here if here.slope > 0 else seen[0]
-    alpha = -guide.gradient / guide.slope
-    slope = max(guide.slope if guide is here else 0, abs(here.value - level) / 100) or guide.slope
+    slope = max(np.nan_to_num(here.slope), abs(here.value - level) / REACH) or 1.0
+    alpha = -here.gradient / here.slope if here.slope > 0 else generic_direction(len(here.u))
     point = Located(here.u + (here.value - level) / slope * alpha, alpha, name)
     blur = searcher.g.component(name).noise / slope
     return Solution(point, level, slope, [here.u], here.u, blur, seen=seen)

@@ -21,6 +21,7 @@ from .solution import Solution
 Correction = Callable[[LimitState, Solution], tuple[float, list[str]]]
 
 WRONG_BY = 2.0  # the factor on pf from which curvature gets a warning
+UNDERFLOW = 37.0  # a beta past which there are no probabilities left to join
 MOST_PLANES_CHECKED = 8  # for curvature, the weightiest first
 
 
@@ -31,10 +32,10 @@ def estimate_of_series(
     solutions = sorted(solutions, key=lambda solution: round(abs(solution.beta), 3))
     nearest = solutions[0]
     beta, cautions = _corrected(g, solutions, correction)
-    if len(solutions) == 1:
+    if len(solutions) == 1 or abs(nearest.beta) > UNDERFLOW:
         message = "Converged. The answer is first-order: it takes the limit state as a plane."
         estimate = Estimate(beta=float(beta[0]), message=message, sensitivities=True)
-        blame, weights = np.ones(1), {0: 1.0}
+        blame, weights = np.eye(len(beta))[0], {0: 1.0}
     else:
         side = side or (-1 if nearest.beta < 0 else 1)
         structure = KOutOfN(1 if side > 0 else len(beta), len(beta))

@@ -27,6 +27,9 @@ class SharedPlanes:
     ----------
     normal, distance
         Each plane's unit normal away from the origin, and how far along it the surface lies.
+    is_past, is_flat, is_constant
+        Whether a response is past its level at the origin, has no slope there to follow, or has
+        not changed in any run.
     checked
         Whether a run has confirmed that distance.
     needs_search
@@ -43,6 +46,7 @@ class SharedPlanes:
             origin, self._first_margins, self._first_gradients
         )
         count = len(self.distance)
+        self.is_past = self._first_margins <= 0
         self.is_flat = ~(self.distance < FLAT)
         self.checked, self.needs_search = np.zeros(count, bool), np.zeros(count, bool)
         self.leads: dict[int, Array] = {}

@@ -54,6 +54,11 @@ class Solution:
     def __post_init__(self) -> None:
         self.beta = self.point.beta
 
+    @property
+    def is_flat_at_origin(self) -> bool:
+        """Whether the response was seen to be stationary there, as a symmetric one is."""
+        return any(not point.u.any() and point.slope < 1e-3 * self.slope for point in self.seen)
+
     def borrow_evidence(self, neighbour: "Solution") -> None:
         """In a sweep, take on what was measured only for a neighbour on the same branch."""
         self.probed = self.probed or neighbour.probed

@@ -109,6 +109,12 @@ class SystemSearch:
         estimate = estimate_of_cut_sets(searcher.g, found, side, self._correction)
         unreached = [" with ".join(repr(names[i]) for i in cut) for cut in found.unreached]
         estimate.cautions += _unreached(unreached) + self._options.unused_at_joint_points()
+        flat = [repr(names[i]) for i, plane in found.solutions.items() if plane.is_flat_at_origin]
+        if flat:
+            estimate.cautions.append(
+                f"The median point is a stationary point of {some(flat)}, so there may be further "
+                'design points, which this answer does not count. Use method="auto".'
+            )
         return estimate
 
 

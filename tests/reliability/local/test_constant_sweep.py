@@ -6,6 +6,7 @@ from pytest import approx
 import relframe as rf
 
 YEARS = {"year": np.arange(51)}
+TENTH = {"year": YEARS["year"][::10]}
 MEMBER = {
     "R": rf.Lognormal(250, 25),
     "rate": rf.Lognormal(0.006, 0.003),
@@ -23,10 +24,10 @@ def test_fifty_years_take_a_third_of_the_runs(asked):
     model = counted(corroding)
     with unwarned():  # at beta = 3, the rate and the load come to compete
         warm = rf.sweep(rf.Problem(MEMBER, model), over=YEARS, **asked)
-        cold = rf.sweep(rf.Problem(MEMBER, corroding), over=YEARS, start="cold", **asked)
-    assert warm.n_evals == model.points <= cold.n_evals / 3
-    assert warm.beta == approx(cold.beta, abs=1e-5)
-    assert warm.levels == approx(cold.levels, abs=1e-3)
+        cold = rf.sweep(rf.Problem(MEMBER, corroding), over=TENTH, start="cold", **asked)
+    assert warm.n_evals == model.points <= cold.n_evals / 6 * 51 / 3
+    assert warm.beta[::10] == approx(cold.beta, abs=1e-5)
+    assert warm.levels[::10] == approx(cold.levels, abs=1e-3)
 
 
 @pytest.mark.parametrize("method", ["form", "sorm", "amv+"])

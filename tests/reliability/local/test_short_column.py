@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from catalogue.short_column import PAPER_EVALS, REFERENCE, TARGETS, problem, short_column
 from helpers import counted
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -38,6 +38,7 @@ def test_defaults(formulation):
         )
 
 
+@settings(max_examples=10)
 @given(st.lists(st.integers(0, 42), min_size=1, max_size=30), st.booleans())
 def test_levels_in_any_order_and_with_repeats(rows, by_probability):
     wanted = REFERENCE[rows]

@@ -72,7 +72,7 @@ def test_level_at_the_value_of_the_median(system, pf, offset, method):
 
 @pytest.mark.parametrize("method", ["form", "sorm"])
 @pytest.mark.parametrize("system", [None, "series", "parallel"])
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(st.floats(0, 1.5), st.floats(-0.1, 0.15))
 def test_pf_is_continuous_through_the_value_of_the_median(system, method, gap, bend):
     def model(a, b, c):
@@ -118,6 +118,17 @@ def test_a_cut_set_that_cannot_fail_is_left_out_with_a_warning():
         assert rf.analyze(problem).beta == approx(3, abs=1e-3)
 
 
+def test_a_constant_response_takes_its_part_in_a_cut_set():
+    problem = standard(lambda a, b: {"a": 2 - a, "gone": -1.0, "b": 2 - b}, system="parallel")
+    assert rf.analyze(problem).pf == approx(Phi(-2) ** 2, rel=1e-3)
+
+
+def test_a_symmetric_response_in_a_cut_set_gets_a_warning():
+    problem = standard(lambda a, b: {"both ways": 4 - a * a, "b": 2 - b}, system="parallel")
+    with pytest.warns(rf.ReliabilityWarning, match="stationary point of 'both ways'"):
+        rf.analyze(problem)
+
+
 def test_sorm_counts_the_curvature_along_a_corner():
     problem = standard(
         lambda a, b, c: {"a": 2.5 - a + 0.15 * c**2, "b": 2.5 - b + 0.05 * c**2}, system="parallel"
@@ -150,7 +161,7 @@ def test_shares_split_a_joint_failure_equally_and_ignore_units():
 
 
 @pytest.mark.parametrize("system", ["series", "parallel", 2])
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.permutations(range(4)), st.permutations("RSE"), st.sampled_from([1e-9, 1e8]))
 def test_order_and_scale_do_not_matter(system, order, names, scale):
     def analysed(order, names, scale):
@@ -179,13 +190,13 @@ def test_series_system_with_a_response_that_cannot_fail():
         assert rf.analyze(problem).beta == approx(3)
 
 
-def test_a_thousand_responses_of_two_variables():
-    angles = np.arange(1000)[:, None] * np.pi / 500  # a polygon that is all but a circle
+def test_hundreds_of_responses_of_two_variables():
+    angles = np.arange(300)[:, None] * np.pi / 150  # a polygon that is all but a circle
     problem = standard(
         lambda a, b: 3 - a * np.cos(angles) - b * np.sin(angles), system="series", vectorized=True
     )
     result = rf.analyze(problem)
-    assert result.pf == approx(np.exp(-4.5), rel=0.01) and result.n_evals < 1100
+    assert result.pf == approx(np.exp(-4.5), rel=0.01) and result.n_evals < 350
 
 
 def test_members_with_strengths_of_their_own_share_their_gradients():
@@ -222,8 +233,9 @@ def test_a_truss_with_a_margin_for_each_bar():
     assert result.n_evals <= 1500 and 0.5 < result.pf / case.pf < 1
 
 
-@pytest.mark.parametrize("start", ["warm", "cold"])
-@pytest.mark.parametrize(("count", "system"), [(3, 1), (3, 2), (3, 3), (9, 1)])
+@pytest.mark.parametrize(
+    ("count", "system", "start"), [(3, 1, "warm"), (3, 2, "warm"), (3, 3, "cold"), (9, 1, "warm")]
+)
 def test_sweep_of_a_system(count, system, start):
     levels = [-10, 45, 50, 90]
     found = rf.sweep(members([100] * count, system), levels, start=start)

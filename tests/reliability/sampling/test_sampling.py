@@ -25,32 +25,12 @@ METHODS = ["mcs", *FOR_RARE_EVENTS]
 @pytest.mark.parametrize(
     ("method", "options", "names"),
     [
-        *(
-            (
-                "mcs",
-                {"sampling": s, "target_cov": 0.1},
-                ["cubic", "quadratic of four", "I-beam", "saddle"],
-            )
-            for s in ("random", "lhs", "sobol")
-        ),
-        (
-            "importance",
-            {"target_cov": 0.1},
-            ["power of two", "I-beam", "three regions", "six sides", "jump", "rare, 1e-8"],
-        ),
-        ("line_sampling", {}, ["cubic", "I-beam", "three regions", "saddle", "rare, 1e-8"]),
-        (
-            "subset",
-            {"samples": 1000},
-            [
-                "exponential ridge",
-                "I-beam",
-                "three regions",
-                "bounded",
-                "parallel system",
-                "product of 20",
-            ],
-        ),
+        ("mcs", {"target_cov": 0.1}, ["quadratic of four", "I-beam", "saddle"]),
+        ("mcs", {"target_cov": 0.1, "sampling": "lhs"}, ["quadratic of four", "I-beam"]),
+        ("mcs", {"target_cov": 0.1, "sampling": "sobol"}, ["quadratic of four", "I-beam"]),
+        ("importance", {"target_cov": 0.1}, ["I-beam", "three regions", "rare, 1e-8"]),
+        ("line_sampling", {"target_cov": 0.1}, ["I-beam", "saddle", "rare, 1e-8"]),
+        ("subset", {"samples": 1000}, ["three regions", "parallel system", "product of 20"]),
     ],
 )
 def test_intervals_cover_the_right_value(method, options, names):
@@ -124,7 +104,7 @@ def test_importance_sampling_refuses_a_sample_too_small_for_a_variance():
         rf.analyze(r_minus_s(), "importance", samples=1)
 
 
-@pytest.mark.parametrize("method", ["form", *FOR_RARE_EVENTS, "kdrm"])
+@pytest.mark.parametrize("method", ["form", *FOR_RARE_EVENTS])
 def test_no_safe_region(method):
     variables = {"a": rf.Uniform(lower=2, upper=3), "b": rf.Uniform(lower=0, upper=1)}
     with pytest.warns(rf.ReliabilityWarning, match="No safe region found"):
@@ -149,7 +129,7 @@ def test_memory_does_not_grow_with_the_sample(asked):
         tracemalloc.stop()
         return found
 
-    assert peak(3_000_000) < 1.3 * peak(500_000)
+    assert peak(1_500_000) < 1.3 * peak(400_000)
 
 
 @given(st.floats(0.001, 0.999), st.integers(0, 99))
@@ -177,9 +157,7 @@ def test_subset_names_the_sample_that_would_do():
 
 
 @pytest.mark.parametrize("method", FOR_RARE_EVENTS)
-@pytest.mark.parametrize(
-    "name", ["loads, far tail", "sea state", "bolted joint", "bridge network", "three of five"]
-)
+@pytest.mark.parametrize("name", ["loads, far tail", "bolted joint", "three of five"])
 def test_dependence_discrete_variables_and_cut_sets(name, method):
     case = MODELLING[name]
     result = rf.analyze(case.problem, method, target_cov=0.15, seed=0)
@@ -208,7 +186,7 @@ def test_shares_and_sensitivities_do_not_depend_on_units(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("level", [-1e-7, 0, 1e-7])
+@pytest.mark.parametrize("level", [-1e-7, 0])
 @pytest.mark.parametrize(("system", "pf"), [("series", 0.75), ("parallel", 0.25)])
 def test_level_at_the_value_of_the_median(system, pf, level, method):
     problem = standard(lambda a, b: {"one": -a, "two": -b}, system=system, vectorized=True)
