@@ -72,5 +72,3 @@ LEAST_SUM = DesignCase(
     two_variables(0.3), lambda x1, x2: x1 + x2, {"beta": 3}, (3.4391, 3.2866), (3.4539, 3.275)
 )
 LIGHTEST_COLUMN = DesignCase(column(), lambda b, h: b * h, {"beta": 2.5}, (8.668, 25))
-
-D1_FIXED, D1_TABLE, D2, D3 = FIXED_TOLERANCE, TABLE_TOLERANCE, LEAST_SUM, LIGHTEST_COLUMN

@@ -30,7 +30,7 @@ class JoinedQuantile:
         self, margins: Array, weights: Array, join: Callable[[Array], Array], level: float
     ) -> None:
         self.level, self.weights, self.joined = level, weights, join(margins)
-        self._margins, self._join = margins, join
+        self._margins, self._join = np.asfortranarray(margins), join  # joins run down columns
         self._side = 1.0 if level >= 0 else -1.0  # weights are only good on the rarer side
         order = np.argsort(self._side * self.joined)
         self._sorted = self._side * self.joined[order]
@@ -38,7 +38,7 @@ class JoinedQuantile:
         shares = special.ndtr(-abs(level) + np.array([-SPAN, 0, SPAN]))
         low, middle, high = np.interp(shares, self._cumulative, self._sorted)
         self.quantile, self.scale = self._side * middle, max((high - low) / (2 * SPAN), 1e-3)
-        self._share = self._smooth_share(self.joined, self.quantile)
+        self._share = self._smooth_share(self.joined, weights, self.quantile)
         self._latest = np.zeros(margins.shape[1]), self.joined, self.quantile
 
     def beta(self, shifts: Array) -> float:
@@ -76,13 +76,25 @@ class JoinedQuantile:
             return self.joined, self.quantile + shifts[0]
         if not np.array_equal(shifts, self._latest[0]):
             joined = self._join(self._margins + shifts)
-            bracket = self.quantile + shifts.min() - 1e-6, self.quantile + shifts.max() + 1e-6
-            quantile = optimize.brentq(
-                lambda t: np.log(self._smooth_share(joined, t) / self._share), *bracket, xtol=1e-9
-            )
+            # No join moves further than all its margins do
+            change, last = shifts - self._latest[0], self._latest[2]
+            low, high = last + change.min() - 1e-6, last + change.max() + 1e-6
+            quantile = self._smooth_quantile(joined, low, high)
             self._latest = shifts.copy(), joined, quantile
         return self._latest[1:]
 
-    def _smooth_share(self, joined: Array, bound: float) -> float:
-        depth = self._side * (bound - joined) / (BANDWIDTH * self.scale)
-        return float(self.weights @ special.ndtr(depth)) + 1e-300
+    def _smooth_quantile(self, joined: Array, low: float, high: float) -> float:
+        near = np.abs(joined - (low + high) / 2) < (high - low) / 2 + 7 * BANDWIDTH * self.scale
+        beyond = self.weights @ (~near & (self._side * (joined - low) < 0))
+        margins, weights = joined[near], self.weights[near]
+
+        def surplus(bound: float) -> float:
+            share = beyond + self._smooth_share(margins, weights, bound)
+            return np.log((share + 1e-300) / self._share)
+
+        if surplus(low) * surplus(high) > 0:  # rounding, where the share is all but level
+            return min(low, high, key=lambda bound: abs(surplus(bound)))
+        return optimize.brentq(surplus, low, high, xtol=1e-9)
+
+    def _smooth_share(self, joined: Array, weights: Array, bound: float) -> float:
+        return weights @ special.ndtr(self._side * (bound - joined) / (BANDWIDTH * self.scale))
