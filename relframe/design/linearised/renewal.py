@@ -49,7 +49,7 @@ class Renewal:
             allowed = reach(max(errors[mode], mode.excess, self._searches.precision))
             allowed = min(allowed, 0.9 * abs(mode.aim), mode.staleness(self._sizes))
             if mode not in carried and not self._share(mode, tangents, allowed, mode in measured):
-                tangents.append(self._take_own(mode))
+                tangents += self._take_own(mode)
         renewed = list(errors)
         for mode in others:
             if self._share(mode, tangents, mode.staleness(self._sizes), mode in measured):
@@ -61,7 +61,7 @@ class Renewal:
     def renew_own(self, modes: list[Mode]) -> None:
         """A gradient for each of these modes at its own design point."""
         for mode in modes:
-            mode.contemporaries = [self._take_own(mode)]
+            mode.contemporaries = self._take_own(mode)
         self.fit_laws(modes)
 
     def fit_laws(self, modes: list[Mode]) -> None:
@@ -101,12 +101,13 @@ class Renewal:
         x = self._transform.to_x(np.array([plane.u, mode.plane.u]))
         mode.plane, mode.value = plane, mode.value + plane.gradient @ (x[0] - x[1])
 
-    def _take_own(self, mode: Mode) -> Tangent:
-        """A gradient at the mode's design point, and a step or a search from there."""
+    def _take_own(self, mode: Mode) -> list[Tangent]:
+        """A gradient at the mode's design point, and a step or a search from there. Gives the
+        first tangent and the last, for others to share."""
         searches, by_ria = self._searches, self._searches.policy == "ria"
-        in_place = by_ria or abs(mode.aim - mode.plane.level) < 0.02  # where a run has been made
+        in_place = abs(mode.aim - mode.plane.level) < 0.02  # where a run has been made
         start = mode.plane.u if in_place else mode.aim * mode.plane.alpha
-        tangent = self._valid_tangent(mode.column, start)
+        first = tangent = self._valid_tangent(mode.column, start)
         plane, value = self._plane(mode.column, tangent, mode.aim)
         turn = norm(plane.u - tangent.u)
         if not plane.is_flat and searches.is_due(mode, turn, self._sizes):
@@ -119,7 +120,7 @@ class Renewal:
         elif turn > reach(searches.precision):
             mode.turn = turn
         mode.plane, mode.value, mode.offset, mode.aimed = plane, value, turn, mode.aim
-        return tangent
+        return [first] if tangent is first else [first, tangent]
 
     def _valid_tangent(self, column: int, u: Array) -> Tangent:
         """At u or, if the model is invalid there, nearer to the median."""

@@ -57,7 +57,7 @@ class Searches:
         """RIA gives way to PMA, which needs no failure region."""
         tol, found = reach(self.precision), None
         if self.policy == "ria":
-            found = self.find(mode, transform, Target(level=0.0), start, tol)
+            found = self.find(mode, transform, Target(level=0.0), start, tol / 2)
         return found or self.find(mode, transform, Target(beta=mode.aim), start, tol)
 
     def find(
