@@ -72,6 +72,9 @@ def line_sampling(
     sample_size = SampleSize.of(g, samples, target_cov, scalar=20_000, vectorized=200_000)
     lines = _Lines(event, directions, tolerance=min(0.02, 0.4 * sample_size.target_cov))
     with contextlib.suppress(BudgetExhausted):
+        if len(g.component_names) > 1:
+            # Sets the responses' scales, which lines would not: a plane is the same on all of them
+            event.margin(g.rng.standard_normal((FIRST_BATCH, g.dim)))
         while size := _next_batch(g, lines.count, samples or sample_size.limit):
             lines.add(size)
             if sample_size.allows_stop(lines.error) and lines.count >= FEWEST_LINES:

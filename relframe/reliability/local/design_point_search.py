@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, norm
-from ...errors import BudgetExhausted, InputError, NoRegion, NotConverged, no_region
+from ...errors import BudgetExhausted, InputError, NotConverged
 from ...evaluation.limit_state import LimitState
 from ...optimizers.search import Optimizer, Point, Search
 from ..estimate import Located, Target
+from .acceptance import explained, has_crossed, last_usable, solution_or_restart
 from .saddle import look_across
 from .solution import Solution
-from .starting_point import NoGradient, make_startable
-
-MOST_BLUR = 0.1  # noise in g, in standard deviations of u, beyond which no search is believed
+from .starting_point import make_startable
 
 
 class DesignPointSearch:
@@ -114,20 +113,21 @@ class DesignPointSearch:
             try:
                 was_flat = make_startable(search)
                 answer = self._run(search)
-                nearer = self._contradiction(search, answer)
-                if isinstance(nearer, Solution):
-                    if was_flat or (not start.any() and nearer.is_flat_at_origin):
-                        nearer.mirrors.append(-nearer.point.u)
-                    return nearer
-                start, memory, crossed = nearer, {}, crossed or self._crossed(search)
+                found = solution_or_restart(search, answer, self.at_origin(), self.g.response)
+                if isinstance(found, Solution):
+                    if was_flat or found.is_flat_at_origin:
+                        found.mirrors.append(-found.point.u)
+                    found.seen = [*self._gradient_at_origin, *found.seen]
+                    return found
+                start, memory, crossed = found, {}, crossed or has_crossed(search)
                 continue
             except BudgetExhausted:
                 raise
             except NotConverged as failure:
-                reason, crossed = failure, crossed or self._crossed(search)
+                reason, crossed = failure, crossed or has_crossed(search)
             finally:
                 self.iterates += [point.u for point in search.points.values()]
-            last = _last_usable(search)
+            last = last_usable(search)
             if last is not None and not noise_checked and crossed:
                 noise_checked = True
                 if self.g.jacobians.recheck(last.u):
@@ -136,7 +136,7 @@ class DesignPointSearch:
             if from_origin or not math.isfinite(self.at_origin()):
                 break
             start, memory, from_origin = self.origin, {}, True
-        raise self._failure(search, reason, crossed)
+        raise explained(search, reason, crossed)
 
     def _search(self, target: Target, start: Array, memory: dict[str, Any], tol: float) -> Search:
         excess = target.value if target.level is None else self.at_origin() - target.level
@@ -151,83 +151,3 @@ class DesignPointSearch:
             raise InputError(
                 f"An optimizer must return u, {self.g.dim} numbers, not {str(returned)[:60]!r}."
             ) from None
-
-    def _contradiction(self, search: Search, answer: Array) -> Solution | Array:
-        """The checked solution or, if the answer is not it, a point to start again from."""
-        if not np.isfinite(answer).all():
-            raise NotConverged("The optimizer returned NaN")
-        near = (p for p in reversed(search.points.values()) if norm(p.u - answer) < 2 * search.tol)
-        point = next((p for p in near if search.solved(p.u)), None) or search.at(answer)
-        if not search.solved(point.u):
-            if not point.slope > 0 or norm(point.u - search.u0) < self.tol:
-                raise NotConverged("The optimizer stopped at a point that is no design point")
-            return point.u
-        solution = self._polish(search, point, answer)
-        if solution.blur > MOST_BLUR:
-            raise NotConverged(
-                f"g is too rough: it jumps by {solution.blur:.2g} standard deviations"
-            )
-        if solution.beta * search.side < -self.tol and math.isfinite(self.at_origin()):
-            return point.u / 2  # the far side of a failure region
-        # No point that has been seen may fail while lying nearer than the design point
-        margin = 10 * (self.tol + solution.blur)
-        for key, value in [*search.values.items(), (self.origin.tobytes(), self.at_origin())]:
-            u = np.frombuffer(key)
-            beyond = search.side * (solution.level - value) > margin * point.slope
-            if beyond and norm(u) < abs(solution.beta) - margin:
-                if search.level is None and not u.any():
-                    raise NotConverged("g does not keep falling out to this beta, as PMA assumes")
-                return u.copy()
-        return solution
-
-    def _polish(self, search: Search, point: Point, answer: Array) -> Solution:
-        """Correct by the tangent plane, which leaves an error of the order of tol squared."""
-        alpha = -point.gradient / point.slope
-        along = float(point.u @ alpha)
-        if abs(along) > 0.1:
-            across = point.u - along * alpha
-            # An optimizer's last step, which no run has followed, gains half of what it promises
-            gain = -float(across @ (answer - point.u)) / (2 * norm(point.u))
-            along = math.copysign(norm(point.u) - gain, along)
-            # u points along the normal more exactly than a gradient by differences does
-            alpha = answer / math.copysign(norm(answer), along)
-        if search.level is None:
-            beta, level = search.radius, point.value - point.slope * (search.radius - along)
-        else:
-            beta, level = along + (point.value - search.level) / point.slope, search.level
-        located = Located(beta * alpha, alpha, self.g.response)
-        iterates = [p.u for p in search.points.values()]
-        seen = [*self._gradient_at_origin, *search.points.values()]
-        blur = self.g.noise / point.slope
-        return Solution(located, level, point.slope, iterates, point.u, blur, seen=seen)
-
-    def _crossed(self, search: Search) -> bool:
-        """Whether the search has been at the level, so that a limit-state surface exists."""
-        if search.level is None:
-            return True
-        last = _last_usable(search)
-        close = last is not None and abs(last.value - search.level) < 0.05 * last.slope
-        return close or any(search.side * (v - search.level) <= 0 for v in search.values.values())
-
-    def _failure(self, search: Search, reason: NotConverged, crossed: bool) -> NotConverged:
-        seen = [value for value in search.values.values() if value == value]
-        if isinstance(reason, NoGradient) or (len(set(seen)) <= 2 and len(seen) > 10):
-            advice = 'If it only says pass or fail, return a margin instead, or use method="mcs".'
-        elif crossed or not seen:
-            advice = (
-                "The limit state may have a kink or a jump there: try another u0 or optimizer, or "
-                'method="auto" or "subset", which need no gradient.'
-            )
-        else:
-            advice = 'If you expect one, give a u0 near it or use method="subset".'
-        if crossed or not seen:
-            return NotConverged(f"{reason}. {advice}")
-        nearest = min(seen) if search.side > 0 else max(seen)
-        return NoRegion(
-            f"{no_region(search.side > 0)}: g came no nearer to the level than {nearest:.6g}. "
-            f"{reason}. {advice}"
-        )
-
-
-def _last_usable(search: Search) -> Point | None:
-    return next((point for point in reversed(search.points.values()) if point.slope > 0), None)

@@ -65,7 +65,7 @@ class LevelSweep:
 
         ordered = sorted(attempts, key=lambda attempt: abs(outwards(attempt)))
         return [
-            [s for s in ordered if (outwards(s) >= 0) == positive] for positive in (True, False)
+            [a for a in ordered if (outwards(a) >= 0) == positive] for positive in (True, False)
         ]
 
     def _follow(self, side: list[Attempt]) -> None:
@@ -82,7 +82,7 @@ class LevelSweep:
     def _fill(self, side: list[Attempt]) -> None:
         """Solve the levels passed over, the middle of each gap first since it is the hardest."""
         gaps = [
-            list(group) for done, group in itertools.groupby(side, lambda s: s.done) if not done
+            list(group) for done, group in itertools.groupby(side, lambda a: a.done) if not done
         ]
         memory: dict[str, Any] = {}
         while gaps:
@@ -141,21 +141,18 @@ class LevelSweep:
                         attempt.solution = searcher.rival(attempt.target, solution, start)
             except NotConverged as failure:
                 attempt.solution, attempt.failure = None, failure
-            if attempt.solution and attempt.solution is not solution:
+            found = attempt.solution
+            if found and found is not solution:
                 attempt.interpolated = False
-                attempt.solution.mirrors += (
-                    [m * (attempt.solution.beta / outer.beta) for m in outer.mirrors]
-                    if outer
-                    else []
-                )
-            if attempt.solution and outer and not _turns(outer, attempt.solution):
-                attempt.solution.borrow_evidence(outer)
+                if outer:
+                    found.mirrors += [u * (found.beta / outer.beta) for u in outer.mirrors]
+            if found and outer and not _turns(outer, found):
+                found.borrow_evidence(outer)
             attempt.iterates += searcher.iterates
             outer = attempt.solution or outer
 
 
 def _turns(outer: Solution, inner: Solution) -> bool:
-    turn = norm(outer.point.alpha - inner.point.alpha)
-    return abs(inner.beta) > 0.1 and turn > (
-        0.15 if outer.mirrors else 0.15 + 0.1 * abs(outer.beta - inner.beta)
-    )
+    """Whether the normal changes more between two levels than it would along one branch."""
+    usual = 0.15 if outer.mirrors else 0.15 + 0.1 * abs(outer.beta - inner.beta)
+    return abs(inner.beta) > 0.1 and norm(outer.point.alpha - inner.point.alpha) > usual

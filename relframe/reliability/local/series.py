@@ -19,7 +19,7 @@ OwnSearch = Callable[[int, Array | None], list[Solution]]
 FEW_RESPONSES = 8  # if no more than these matter, each gets a search of its own
 NEGLIGIBLE = 1e-4  # the share of pf that all the responses passed over may have together
 DOUBT_OVER_TOL = 20  # the relative error left in pf, as a multiple of tol: 2 % by default
-MOST_GRADIENTS = 3  # for one response, after which it needs a search with safeguards
+MOST_GRADIENTS = 5  # for one response, after which it needs a search with safeguards
 
 
 @dataclass

@@ -14,6 +14,7 @@ from .starting_point import FLAT
 SAME_BRANCH = 0.7  # a cosine: a normal that has turned further may belong to another design point
 SAME_DIRECTION = 0.95  # a cosine, within which one run shows that several responses are far
 MOST_CORRECTIONS = 4  # runs along a normal, after which another gradient is of more use
+MOST_BEND = 4.0  # beta times a curvature: more would come from a kink, and stall the steps
 ON_SURFACE = 0.02  # a correction this small, in standard deviations, needs no run to check it
 
 
@@ -46,6 +47,7 @@ class SharedPlanes:
             origin, self._first_margins, self._first_gradients
         )
         count = len(self.distance)
+        self._plain_normal = self.normal.copy()  # as the gradient gave it
         self.is_past = self._first_margins <= 0
         self.is_flat = ~(self.distance < FLAT)
         self.checked, self.needs_search = np.zeros(count, bool), np.zeros(count, bool)
@@ -75,7 +77,7 @@ class SharedPlanes:
         valid = (distance < FLAT) & (distance > 0)
         self._depends |= (gradients != 0) & valid[:, None]
         moved = self._gap(u, self._taken_at)
-        turn = np.linalg.norm(normal - self.normal, axis=1)
+        turn = np.linalg.norm(normal - self._plain_normal, axis=1)
         nearer = self._gap(np.minimum(distance, FLAT)[:, None] * normal, u) < self._gap(
             self.design_points(), self._taken_at
         )
@@ -85,7 +87,8 @@ class SharedPlanes:
         adopted &= valid & (moved > 0)
         measured = adopted | (np.isinf(self._turn_rate) & valid & (moved > 0.5))
         self._turn_rate[measured] = turn[measured] / moved[measured]
-        self.normal[adopted], self.distance[adopted] = normal[adopted], distance[adopted]
+        self.normal[adopted] = self._relaxed(u, adopted, normal[adopted], distance[adopted])
+        self._plain_normal[adopted], self.distance[adopted] = normal[adopted], distance[adopted]
         self._slope[adopted], self._taken_at[adopted] = slope[adopted], u
         self.checked[adopted] = False
 
@@ -141,6 +144,23 @@ class SharedPlanes:
         seen = [Point(0 * normal, value, gradient, float(np.linalg.norm(gradient)))]
         blur = self._g.component(name).noise / slope
         return Solution(point, self._level, slope, [], self._evaluated[row].copy(), blur, seen=seen)
+
+    def _relaxed(self, u: Array, rows: Array, normal: Array, distance: Array) -> Array:
+        """Directions to the design points, for which these normals at u would overshoot.
+
+        They do so on a surface that bends away, by as much as the last two normals show.
+        """
+
+        def across(vectors: Array) -> Array:
+            vectors = vectors * self._depends[rows]
+            return vectors - np.sum(vectors * normal, axis=1, keepdims=True) * normal
+
+        moved = across(u - self._taken_at[rows])
+        turned = distance[:, None] * across(normal - self._plain_normal[rows])
+        bend = -np.sum(turned * moved, axis=1) / (np.sum(moved**2, axis=1) + 0.01)
+        bend = np.where(self._taken_at[rows].any(axis=1), bend.clip(0, MOST_BEND), 0)
+        aim = distance[:, None] * normal + (bend / (1 + bend))[:, None] * across(u)
+        return aim / np.linalg.norm(aim, axis=1, keepdims=True)
 
     def _stay_clear(self, rows: Array, radius: float) -> Array:
         """Whether each response is short of its level at `radius`, along about its own normal."""

@@ -5,7 +5,7 @@ from helpers import U, standard
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
-from scipy import special
+from scipy import integrate, special, stats
 
 import relframe as rf
 from relframe.reliability.sampling.lines import Crossings
@@ -44,6 +44,12 @@ def test_a_jump_at_failure_where_no_design_point_can_be_found():
     problem = standard(lambda a, b: np.where(a + b < 4, 5 - a - b, -50), vectorized=True)
     result = rf.analyze(problem, "line_sampling", seed=0)
     assert result.pf == approx(special.ndtr(-4 / 2**0.5), rel=0.1) and result.n_evals < 4000
+
+
+def test_a_system_whose_first_response_is_the_same_on_every_line():
+    problem = standard(lambda a, b: {"first": 2 - a, "second": 1 - a - b}, system="parallel")
+    both = integrate.quad(lambda a: stats.norm.pdf(a) * special.ndtr(a - 1), 2, 9)[0]
+    assert rf.analyze(problem, "line_sampling", seed=0).pf == approx(both, rel=0.1)
 
 
 def test_it_warns_when_there_are_more_regions_than_it_follows():
