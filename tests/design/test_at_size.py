@@ -37,7 +37,7 @@ def test_lists_of_design_variables_and_arrays_of_responses(tmp_path):
 
 
 def test_the_runs_hardly_grow_with_the_responses():
-    few, many = (rf.optimize(fan(count), lambda a, b: a + b, beta=3) for count in (11, 111))
+    few, many = (rf.optimize(fan(count), lambda a, b: a + b, beta=3) for count in (21, 211))
     # The margin at 45 degrees is active: (a + b) / sqrt(2) - 4 = 3 * 0.2
     assert [few.objective, many.objective] == approx([4.6 * 2**0.5] * 2, abs=1e-3)
     assert many.n_evals < 2 * few.n_evals < 600

@@ -48,13 +48,18 @@ def test_default_method_is_frugal_and_counts_every_run():
     assert solved(LIGHTEST_COLUMN).n_evals <= 70
 
 
-@pytest.mark.parametrize(
-    ("method", "options"), [("sampling", {}), ("kriging", {"batch": 4, "target_error": 0.05})]
-)
-def test_exact_optimum(method, options):
-    result = solved(TABLE_TOLERANCE, method=method, **options)
+def test_exact_optimum_by_sampling():
+    result = solved(TABLE_TOLERANCE, method="sampling")
     assert design(result) == approx(TABLE_TOLERANCE.exact, abs=0.01)
-    assert method == "sampling" or result.n_evals <= 50
+
+
+def test_exact_optimum_by_kriging():
+    """First order would give 3 sqrt(2) for this convex limit state."""
+    variables = {"d": rf.Design(8, (0, 10)), "u": U, "v": U}
+    problem = rf.Problem(variables, lambda d, u, v: d - u - v + 0.1 * (u - v) ** 2)
+    result = rf.optimize(problem, lambda d: d, beta=3, method="kriging", batch=3, seed=0)
+    pf = stats.norm.expect(lambda t: special.ndtr(-(result.objective + 0.2 * t**2) / 2**0.5))
+    assert pf == approx(special.ndtr(-3), rel=0.04) and result.n_evals <= 50
 
 
 def test_aic_nears_the_exact_optimum_and_warns():
