@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 from catalogue import modelling
-from harness import header, megabytes, row, run_sections, seconds
+from harness import header, megabytes, row, run_sections
 from scipy import spatial
 
 import relframe as rf
@@ -30,12 +30,18 @@ def accuracy(seeds):
         row(name, *cells)
 
 
+def _cpu_seconds(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
 def _share_of_speed(dependent, independent):
     runs = [
         functools.partial(rf.analyze, problem, "mcs", samples=SAMPLES, seed=0, progress=False)
         for problem in (dependent, independent)
     ]
-    with_it, without = seconds(*runs, repeats=3)
+    with_it, without = np.min([[_cpu_seconds(run) for run in runs] for _ in range(3)], axis=0)
     return f"{without / with_it:.2f}"
 
 
@@ -86,7 +92,7 @@ def _window_error(field, rng):
 def fields(_seeds):
     """Fields of 20,000 points, a unit apart. Time is in eigendecompositions of size 1,000."""
     symmetric = np.cov(np.random.default_rng(0).random((1000, 1000)))
-    unit = seconds(lambda: np.linalg.eigh(symmetric), repeats=2)[0]
+    unit = min(_cpu_seconds(lambda: np.linalg.eigh(symmetric)) for _ in range(2))
     header("Grid", "Length", "Kernel", "Variables", "Time", "Memory", "Worst error of an average")
     for counts, length, kernel in (
         ((20_000,), 2000, "exponential"),
@@ -95,10 +101,10 @@ def fields(_seeds):
         ((200, 100), 20, "exponential"),
         ((200, 100), 5, "exponential"),
     ):
-        made, start = [], time.perf_counter()
+        made, start = [], time.process_time()
         make = functools.partial(rf.Field, rf.Normal(0, 1), _grid(*counts), length, kernel)
         memory = megabytes(lambda made=made, make=make: made.append(make()))
-        taken = (time.perf_counter() - start) / unit
+        taken = (time.process_time() - start) / unit
         error = _window_error(made[0], np.random.default_rng(0))
         grid = " by ".join(f"{count:,}" for count in counts)
         row(grid, length, kernel, made[0].dim, f"{taken:.0f}", f"{memory:.0f} MB", f"{error:.1%}")

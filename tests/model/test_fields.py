@@ -74,11 +74,11 @@ def test_a_large_field_is_set_up_and_sampled_in_little_memory(monkeypatch):
     try:
         field = rf.Field(U, np.linspace(0, 10, 5000), 2, "matern52")
         problem = rf.Problem({"E": field}, lambda E: E[2500], vectorized=True)
-        result = rf.analyze(problem, "mcs", samples=2000, seed=0)
+        result = rf.analyze(problem, "mcs", samples=2000, level=-1.5, seed=0)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert result.pf == approx(0.5, abs=0.04) and peak < 8 * 5000 * 2000
+    assert result.pf == approx(special.ndtr(-1.5), abs=0.02) and peak < 8 * 5000 * 2000
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ...arrays import Array, resample
-from ..dependence.layer import MOST_NUMBERS_AT_ONCE, Layer
+from ..dependence.layer import Layer
 from ..dependence.sensitivities import STEP, interpolated_rates, moving_bounds, rates
 from ..distributions.base import Distribution
 from ..layout import element
@@ -15,6 +15,7 @@ from .field import Field
 # A field's sensitivities are taken from a sample of at most this many values of it, which bounds
 # their time. They get noisy with fewer than about 1,000 rows.
 MOST_NUMBERS_SCORED = 20_000_000
+SCORED_AT_ONCE = 400_000  # each value takes about 100 bytes while it is scored
 
 
 def mode_names(name: str, field: Field) -> list[str]:
@@ -120,7 +121,7 @@ class Expanded(Layer):
         most = MOST_NUMBERS_SCORED // len(field)
         if len(u) > most:
             u, weights = u[resample(weights, most, np.random.default_rng(0))], np.ones(most)
-        total, rows = np.zeros(2), max(MOST_NUMBERS_AT_ONCE // (2 * len(field)), 1)
+        total, rows = np.zeros(2), SCORED_AT_ONCE // len(field)
         for first in range(0, len(u), rows):
             piece = u[first : first + rows]
             z = self._scores(piece)
