@@ -20,8 +20,8 @@ MODULUS, STRENGTH = rf.Lognormal(2.1e11, cov=0.1), rf.Lognormal(3e8, cov=0.07)
 class Truss:
     """Node k has the degrees of freedom 2 k and 2 k + 1. Loads and the sag act against theirs.
 
-    `lightest` has the masses for beta = 3 on each margin, and on the series system, where they
-    have been computed without relframe, by SLSQP on sampled probabilities.
+    `lightest` has the masses for beta = 3 on each margin, and on the series system, where SLSQP
+    has found them on directly sampled probabilities. They are local optima.
     """
 
     nodes: list[tuple[float, float]]

@@ -44,8 +44,7 @@ def test_the_runs_hardly_grow_with_the_responses():
 
 
 def test_the_warren_truss_to_first_order():
-    with pytest.warns(rf.ReliabilityWarning, match="several design points"):
-        result = rf.optimize(WARREN.problem(), WARREN.mass, beta=3)
+    result = rf.optimize(WARREN.problem(), WARREN.mass, beta=3)
     assert result.n_evals <= 4000
     optimum = WARREN.problem().at(result)
     with unwarned():

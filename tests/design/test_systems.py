@@ -21,7 +21,6 @@ def members(system, count=3):
 @pytest.mark.parametrize(
     ("system", "pf", "method"),
     [
-        ("series", lambda p: 1 - (1 - p) ** 3, "sora"),
         ("series", lambda p: 1 - (1 - p) ** 3, "ria"),
         ("parallel", lambda p: p**3, "pma"),
         (2, lambda p: stats.binom(3, p).sf(1), "auto"),

@@ -69,7 +69,7 @@ def _at_design_points(modes: Modes, transform: Transform) -> dict[Mode, Mode]:
 
 
 def _several_design_points(task: DesignTask, modes: Modes) -> list[str]:
-    near = [mode for mode in modes.all if mode.excess < 0.5 and not mode.plane.is_flat]
+    near = [mode for mode in modes.all if mode.excess < 0.05 and not mode.plane.is_flat]
     counts = np.bincount([mode.column for mode in near], minlength=1)
     if not (several := [mode for mode in near if counts[mode.column] > 1]):
         return []

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special, stats
 
 from ...arrays import Array, norm, resample
+from ..sampled.joined_quantile import JoinedQuantile
 from ..task import DesignTask
 from .curvature import Curvature
 from .exploration import NotPlanar
@@ -52,6 +53,9 @@ class TrueBeta:
     points
         Where the model was run in the latest check.
     """
+
+    _planes: JoinedQuantile
+    _joined: JoinedModes
 
     def __init__(self, task: DesignTask, modes: Modes, name: str, target_error: float) -> None:
         self.points = np.empty((0, task.dim))

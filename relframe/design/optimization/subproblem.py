@@ -1,5 +1,6 @@
 """One cycle's optimization, by SLSQP: first back to feasibility, and then downhill."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -108,18 +109,20 @@ def _slsqp(
 ) -> Array:
     # SLSQP may step a rounding error outside its bounds, and it misreads a strided array
     try:
-        return optimize.minimize(
-            lambda s: objective(s.clip(*box)),
-            start,
-            jac=lambda s: np.array(gradient(s.clip(*box)), order="C"),
-            method="SLSQP",
-            bounds=optimize.Bounds(*box),
-            constraints={
-                "type": "ineq",
-                "fun": lambda s: constraints(s.clip(*box)),
-                "jac": lambda s: np.array(jacobian(s.clip(*box)), order="C"),
-            },
-            options={"ftol": ftol, "maxiter": 20 + 2 * len(start)},
-        ).x.clip(*box)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside")  # SciPy before 1.16
+            return optimize.minimize(
+                lambda s: objective(s.clip(*box)),
+                start,
+                jac=lambda s: np.array(gradient(s.clip(*box)), order="C"),
+                method="SLSQP",
+                bounds=optimize.Bounds(*box),
+                constraints={
+                    "type": "ineq",
+                    "fun": lambda s: constraints(s.clip(*box)),
+                    "jac": lambda s: np.array(jacobian(s.clip(*box)), order="C"),
+                },
+                options={"ftol": ftol, "maxiter": 20 + 2 * len(start)},
+            ).x.clip(*box)
     except _Reached as reached:
         return reached.args[0]
