@@ -100,6 +100,7 @@ def mpp_path(
         _draw_contours(ax, problem_of(result, problem), found, path, columns, physical, size)
     if not physical and len(names) == 2:
         ax.set_aspect("equal", adjustable="box" if contours else "datalim")
+        ax.locator_params(integer=True)  # decimals, added after the layout, would push a label out
     return finish(ax, labels[0], labels[1])
 
 
