@@ -62,7 +62,8 @@ def picture(caption: str, draw: Callable[..., Figure], *arguments: Any, **option
     image = io.BytesIO()
     # Text stays text, so the browser's fonts show names in scripts that Matplotlib's lack
     with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings(action="ignore"):
-        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+        metadata = {"Date": None, "Creator": None}
+        figure.savefig(image, format="svg", bbox_inches="tight", metadata=metadata)
     encoded = base64.b64encode(image.getvalue()).decode()
     return Picture(caption, f"data:image/svg+xml;base64,{encoded}")
 
