@@ -33,6 +33,7 @@ class Exploration:
 
     def __init__(self, task: DesignTask, modes: Modes) -> None:
         self._task, self._modes = task, modes
+        self._added_at: Array | None = None
 
     def probe(self) -> bool:
         """Look past each mode that has no gradient of its own, and opposite all. True if it finds
@@ -41,11 +42,15 @@ class Exploration:
         curved = [mode for mode in modes.all if not mode.plane.is_flat]
         if self._look_beyond([mode for mode in curved if not modes.is_fresh(mode)]):
             return True
+        if modes.is_near(self._added_at):  # a mode that has merged since would come back for ever
+            return False
         points = [np.zeros(dim), *(-mode.plane.u for mode in curved if mode.excess < 2 * NEAR)]
         points += modes.searches.mirrors
         if len(curved) < len(modes.all):  # it may be flat only near the median
             points += [*(4 * np.eye(dim)), *(-4 * np.eye(dim))]
-        return self.learn_from(cover(np.array(points), [SHARED_PROBE] * len(points))[0])
+        if added := self.learn_from(cover(np.array(points), [SHARED_PROBE] * len(points))[0]):
+            self._added_at = modes.s
+        return added
 
     def look_all_round(self) -> bool:
         """Run opposite pairs of points, so far out that some pass the target in any one direction.
@@ -129,9 +134,10 @@ class Exploration:
         if any(mode.plane.is_like(other.plane) for other in known):
             return None
         renewal.fit_laws([mode])
-        if mode.excess < NEAR:
+        if mode.excess < 2 * NEAR:
             renewal.renew_own([mode])
-        return None if any(mode.plane.is_like(other.plane) for other in known) else mode
+        is_new = not any(mode.plane.is_like(other.plane) for other in known)
+        return mode if is_new and mode.excess < 2 * NEAR else None  # else it was mere curvature
 
     def _refuse_a_jump(self, column: int, u: Array, aim: float) -> None:
         """No plane explains the failure at u. That is no matter if it is far enough out."""
