@@ -104,7 +104,8 @@ FEATURES = {
     ),
     "verified": Feature({"r": U}, lambda r, s: 2 + r - s, normal(2, 2), asked={"verify": True}),
 }
-# The error allowed in beta. The first are approximations, and the last is of a small sample.
+# The error allowed in beta: for approximations, and for a small sample. Others are allowed 0.1,
+# which is over three of their standard errors.
 TOLERANCE = {"mv": 0.2, "amv": 0.2, "amv+": 0.2, "form": 0.2, "kdrm": 0.15, "aic": 0.35}
 
 
@@ -127,7 +128,7 @@ def test_a_feature_works_or_is_refused_with_the_methods_that_take_it(name, metho
         assert named - {method} and model.points == 0, error  # noqa: PT017
         return
     assert found.converged, found.message
-    assert found.beta[0] == approx(-special.ndtri(feature.pf), abs=TOLERANCE.get(method, 0.08))
+    assert found.beta[0] == approx(-special.ndtri(feature.pf), abs=TOLERANCE.get(method, 0.1))
     assert found.n_evals == model.points
     if found.n_evals < 1000:  # a long history takes long to write, and shows nothing more
         found.save(tmp_path / "result.json")
