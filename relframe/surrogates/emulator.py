@@ -15,8 +15,9 @@ from .warps import Warp
 
 SURPRISE = 4.0  # an error, in deviations, after which every form is tried again: less costs time
 SHORT_LENGTH = 0.08  # a theta above it is a correlation length below 2.5, as ripples or kinks give
-# A logarithmic warp is trusted after so many runs beyond the number of variables, of which the last
-# few held no surprise. With fewer, a cubic passes for an exponential; more are spent on real ones.
+# A logarithmic warp is trusted after so many runs beyond the number of variables. Runs on the axes
+# show no interaction, so they count only if the last few runs held no surprise. With fewer, a cubic
+# passes for an exponential; more are spent on real ones.
 LOG_SPARE_RUNS = 11
 LOG_CALM_RUNS = 4
 
@@ -46,6 +47,7 @@ class Emulator:
         self._modes = ModeSelection()
         self._levels = np.empty(0)
         self._surprised = False
+        self._n_on_axes = 0
 
     def fit(self, u: Array, y: Array, levels: Array) -> None:
         """Fit to all the data. `levels` are the values of the response that matter."""
@@ -53,6 +55,7 @@ class Emulator:
             self._modes.note_surprise()
         self.warp, self.kriging = self._best_model(u, y, levels)
         self._levels, self._surprised = levels, False
+        self._n_on_axes = int(np.sum(np.count_nonzero(u, axis=1) == 1))
 
     def _best_model(self, u: Array, y: Array, levels: Array) -> tuple[Warp, Kriging | Envelope]:
         if not np.ptp(y) > 0:
@@ -103,8 +106,9 @@ class Emulator:
     def needs_more_runs(self) -> bool:
         """A logarithm can hide a wrong slope at the level, so it needs more runs to prove it."""
         size, dim = self.kriging.x.shape
-        lately_surprised = max(self.calibration.errors[-LOG_CALM_RUNS:], default=0) > SURPRISE
-        return self.warp.kind == "log" and (size < dim + LOG_SPARE_RUNS or lately_surprised)
+        if max(self.calibration.errors[-LOG_CALM_RUNS:], default=0) > SURPRISE and dim > 1:
+            size -= self._n_on_axes
+        return self.warp.kind == "log" and size < dim + LOG_SPARE_RUNS
 
     def modes(self, side: float) -> list[Array]:
         """The rows of each mode, if any one of several can take the response to this side."""
