@@ -32,6 +32,7 @@ RUNS_A_LINE = 8  # allowed for in a budget: a smooth line takes about 4, and one
 REACH = 2 * math.log(1e6)  # lines are followed until the density has fallen by this factor
 RUN_UP = 0.1  # a line starts this far short, since steps from the crossing itself cannot converge
 MARGIN_FOR_NOISE = 0.1  # a check that lands this close past a crossing is not held against it
+MOST_FREEDOM = 8  # degrees, for the interval: with more it holds pf only nine times in ten
 POINTS_A_LINE = 8  # for the sensitivities, at no cost in runs
 
 
@@ -193,7 +194,7 @@ class _Lines:
         p, std = self._rare.mean_and_std()
         std = math.hypot(std, min(p, abs(1 - p)) * self._tolerance / 4)  # the crossings' own error
         # The terms are skewed, so their scatter is worth fewer degrees of freedom than there are
-        z = float(special.stdtrit(max(self.count / 10, 2), 0.975))
+        z = float(special.stdtrit(np.clip(self.count / 10, 2, MOST_FREEDOM), 0.975))
         self.estimate = self._event.estimate(p, std, self._invalid.mean_and_std(), z)
         self.error = relative_error(p, std)
         self.trace.record(self._g, self.estimate)

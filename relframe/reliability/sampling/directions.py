@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ...arrays import Array
+from ...arrays import Array, resample
 from ..estimate import Located
 from .mixture import Mixture
 
@@ -59,7 +59,7 @@ class Directions:
         that bends towards the origin, the lines far out matter most. So some feet are spread
         wider, and some are stretched along the direction's row of `bends`, a unit vector or zero.
         """
-        which = rng.choice(len(self.units), size, p=self.shares)
+        which = resample(self.shares, size, rng)
         units, bend, across = self.units[which], bends[which], self.units.shape[1] - 1
         u = rng.standard_normal(units.shape)
         feet = u - _along(u, units)

@@ -35,9 +35,9 @@ class Crossings:
     def find(self, start: Array, slope: Array) -> tuple[Array, Array]:
         """Each crossing, infinite if there is none, and the rate at which the margin falls there.
 
-        `slope` is a guess at that rate, or NaN.
+        `slope` is a guess at that rate. It is NaN where unknown, as it is at a jump.
         """
-        crossing, slope = np.full(len(start), np.inf), slope.copy()
+        crossing, slope = np.full(len(start), np.inf), slope.astype(float)
         rows = np.flatnonzero(self._first < self._last)
         t = np.clip(start, self._first, self._last)[rows]
         before = np.full((2, len(rows)), np.nan)
@@ -55,7 +55,9 @@ class Crossings:
             converging = np.abs(margin) <= 0.3 * self._least[rows]
             self._least[rows] = np.minimum(self._least[rows], np.abs(margin))
             crossing[rows], done = self._best_guess(rows, t, step, steady & converging)
-            following = self._next(rows, t, margin, step, converging, np.isnan(before[0]))
+            # A slope across a jump, taken as a later guess, would pass the next jump as smooth
+            slope[rows[done & ~(steady & converging)]] = np.nan
+            following = self._next(rows, t, margin, step, steady | converging, np.isnan(before[0]))
             rows, before, t = rows[~done], np.array([t, margin])[:, ~done], following[~done]
         return crossing, slope
 
@@ -69,18 +71,18 @@ class Crossings:
         by_bracket = inside - outside < 1.01 * self._width(t)
         at_an_end = (inside <= self._first[rows]) | (outside >= self._last[rows])
         guess = np.where(np.isinf(outside), inside, (np.maximum(outside, -1e9) + inside) / 2)
-        guess = np.where(by_secant | (by_bracket & (np.abs(step) < 1e-9)), t + step, guess)
+        guess = np.where(by_secant, t + step, guess)
         return np.maximum(guess, self._first[rows]), by_secant | by_bracket | at_an_end
 
     def _next(
-        self, rows: Array, t: Array, margin: Array, step: Array, converging: Array, is_first: Array
+        self, rows: Array, t: Array, margin: Array, step: Array, promising: Array, is_first: Array
     ) -> Array:
         outside, inside = self._outside[rows], self._inside[rows]
         blind = np.where(is_first, FIRST_STEP, LONGEST_STEP)
         length = np.clip(np.where(np.isfinite(step), np.abs(step), blind), None, LONGEST_STEP)
         following = t + np.where(margin > 0, 1, -1) * np.maximum(length, self._width(t))
         bracketed = np.isfinite(outside) & np.isfinite(inside)
-        trusted = converging & np.isfinite(step) & (outside < following) & (following < inside)
+        trusted = promising & np.isfinite(step) & (outside < following) & (following < inside)
         middle = (np.where(bracketed, outside, 0) + np.where(bracketed, inside, 0)) / 2
         following = np.where(bracketed & ~trusted, middle, following)
         return np.clip(following, self._first[rows], self._last[rows])

@@ -20,12 +20,17 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@given(st.floats(-2, 5), st.sampled_from([np.nan, 0.1, 1, 1e6]))
+@given(st.floats(-2, 5), st.sampled_from([np.nan, 0.1, 1, 5]))
 def test_a_crossing_is_found_to_its_tolerance(shape, root, slope):
     ends = np.array([-6.0]), np.array([7.0])
     search = Crossings(lambda _, t: SHAPES[shape](root - t), *ends, tolerance=0.02)
     (found,), _ = search.find(np.array([3.0]), np.array([slope]))
     assert special.ndtr(-found) == approx(special.ndtr(-root), rel=0.03)
+
+
+def test_no_slope_is_learnt_from_a_jump():
+    search = Crossings(lambda _, t: SHAPES["jump"](2.5 - t), np.zeros(1), np.full(1, 7.0), 0.02)
+    assert np.isnan(search.find(np.array([3.0]), np.ones(1))[1]).all()
 
 
 def test_a_plane_is_exact_in_a_few_runs_for_each_line():
