@@ -5,10 +5,16 @@ from collections.abc import Callable, Sequence
 from ..checks import Count, Fraction
 from ..errors import BudgetExhausted, NotConverged
 from ..evaluation.limit_state import LimitState
-from .checking.emulation import Emulation, FamilyEmulation, runs_so_far
+from .checking.emulation import (
+    MOST_SEPARATE,
+    Classification,
+    Emulation,
+    FamilyEmulation,
+    runs_so_far,
+)
 from .checking.inquiry import Inquiry
 from .checking.on_model import OnModel, usual_cost
-from .checking.on_surrogate import MOST_SEPARATE, OnSurrogate
+from .checking.on_surrogate import OnSurrogate
 from .checking.question import Question
 from .estimate import Estimate, Target, register_method
 from .family import Family, over_constant
@@ -17,6 +23,7 @@ from .learning.loop import ActiveLearning, takes_runs
 FEW_VARIABLES = 12  # up to here, choosing runs one by one saves enough of them to be worth its time
 FEW_RESPONSES = 6
 MOST_KRIGING_VARIABLES = 400
+MOST_CLASSIFIED_VARIABLES = 64  # signs place a mode in more no sooner than sampling does
 
 
 @takes_runs
@@ -55,7 +62,7 @@ def _over_constant(
 def _answer(inquiry: Inquiry, first_surrogate: Callable[[], Emulation]) -> list[Estimate]:
     """Kriging, unless there is a reason against it; and sampling, as soon as there is one."""
     try:
-        reason = _against_kriging(inquiry.g) or _by_kriging(inquiry, first_surrogate())
+        reason = _against_kriging(inquiry.g) or _by_surrogates(inquiry, first_surrogate())
         if reason:
             inquiry.stopped = inquiry.settle(OnModel(inquiry.target_error, inquiry.batch), reason)
     except NotConverged as stop:
@@ -89,14 +96,23 @@ def _first_surrogate(inquiry: Inquiry, g: LimitState, targets: Sequence[Target])
     return Emulation(runs, learner.surrogate if is_learnt else None)
 
 
-def _by_kriging(inquiry: Inquiry, emulation: Emulation) -> str:
-    """Settle the questions on a surrogate or, if it cannot cope, return why."""
+def _by_surrogates(inquiry: Inquiry, kriging: Emulation) -> str:
+    """Settle the questions by kriging or else by a classifier. If neither copes, return why."""
+    g, (question, *others) = inquiry.g, inquiry.questions
     with inquiry.step("first design", "Runs in all directions gave a first surrogate."):
-        emulation.run_first_design(0.6 * inquiry.g.remaining, inquiry.batch)
+        kriging.run_first_design(0.6 * g.remaining, inquiry.batch)
+    reason = _settle_on(kriging, inquiry)
+    one_boundary = not others and question.wanted is None and len(g.component_names) == 1
+    if reason and one_boundary and g.active.sum() <= MOST_CLASSIFIED_VARIABLES:
+        return _settle_on(Classification(kriging.runs(g), question.side), inquiry, reason)
+    return reason
+
+
+def _settle_on(emulation: Emulation, inquiry: Inquiry, reason: str = "") -> str:
     rival_cost = usual_cost(int(inquiry.g.active.sum()), inquiry.target_error)
     estimator = OnSurrogate(emulation, inquiry.target_error, inquiry.batch, rival_cost)
     try:
-        return inquiry.settle(estimator)
+        return inquiry.settle(estimator, reason)
     except BudgetExhausted:
         estimator.guess([question for question in inquiry.open if question.error > 1])
         raise

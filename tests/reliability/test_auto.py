@@ -35,7 +35,7 @@ def test_a_smooth_model_takes_few_runs_and_all_are_counted():
     assert rf.analyze(problem, "auto", seed=0).pf == result.pf
 
 
-@pytest.mark.parametrize("name", ["sum of 40", "snap-through"])
+@pytest.mark.parametrize("name", ["sum of 40", "truss members"])
 def test_structures_within_their_runs(name):
     structure = STRUCTURES[name]
     result = rf.analyze(structure.case().problem, "auto", seed=0)
@@ -67,13 +67,18 @@ def test_too_many_variables_for_kriging():
     assert "too many for kriging" in result.steps[0].reason
 
 
-def test_a_model_that_defeats_kriging_is_sampled():
+@pytest.mark.parametrize(
+    ("options", "step"),
+    [({}, "classification, checked"), ({"system": "series"}, "importance sampling")],
+)
+def test_values_that_defeat_kriging(options, step):
     def scrambled(x):
-        return (3 - x[0]) * np.exp(6 * np.sin(1e5 * x.sum()))
+        margin = (3 - x[0]) * np.exp(6 * np.sin(1e5 * x.sum()))
+        return {"scrambled": margin, "idle": 1.0} if options else margin
 
-    result = rf.analyze(many(13, scrambled), "auto", seed=0)
+    result = rf.analyze(many(13, scrambled, **options), "auto", seed=0)
     check(result, Phi(-3))
-    assert "importance sampling" in [step.name for step in result.steps]
+    assert step in [step.name for step in result.steps]
 
 
 @pytest.mark.parametrize("vectorized", [False, True])

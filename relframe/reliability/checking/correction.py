@@ -65,6 +65,7 @@ class Check:
 
     def __init__(self, forecast: Forecast, rates: Array, counts: Array, trust: Trust) -> None:
         self.forecast, self._rates, self._counts = forecast, np.maximum(rates, 1e-300), counts
+        self.invalid_share = 0.0  # of its failures, once it has been run
         self.rows = np.flatnonzero(counts)
         self.u = forecast.u[self.rows]
         self._chance = forecast.chance(trust)
@@ -90,7 +91,7 @@ class Check:
             weight=1 / expected,
             support=float((errors @ errors) ** 2 / max((errors**4).sum(), 1e-300)),
             slope=forecast.slope,
-            invalid=forecast.invalid,
+            invalid=max(forecast.invalid, self.invalid_share * forecast.rare),
         )
 
 

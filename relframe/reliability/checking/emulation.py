@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Array, typical_deviation
 from ...evaluation.limit_state import LimitState
 from ...surrogates.base import Features, Surrogate
+from ...surrogates.classifier import Classifier
 from ...surrogates.shared_kriging import SharedKriging
 from ..estimate import Target
 from ..learning.first_design import SPARE_POINTS, sphere_design
@@ -15,6 +16,7 @@ from ..learning.runs import Runs
 from ..learning.surrogate import input_spaces
 
 MOST_POINTS = 1500  # a fit to more takes longer than the runs that it saves
+MOST_SEPARATE = 120  # runs, past which a surrogate for each response is too slow to refit
 NEAREST = 0.1  # runs closer together, as for differences, tell kriging no more than one of them
 
 
@@ -33,7 +35,15 @@ def runs_so_far(g: LimitState, targets: Sequence[Target]) -> Runs:
 
 
 class Emulation:
-    """One limit state's runs, and the metamodel last fitted to them."""
+    """One limit state's runs, and the metamodel last fitted to them.
+
+    Attributes
+    ----------
+    name
+        Of the kind of surrogate, for messages.
+    """
+
+    name = "kriging"
 
     def __init__(self, runs: Runs, surrogate: Surrogate | None = None) -> None:
         self._runs = runs
@@ -42,6 +52,11 @@ class Emulation:
 
     def __len__(self) -> int:
         return len(self._runs)
+
+    @property
+    def has_had_its_chance(self) -> bool:
+        """Whether the runs are enough to judge it by. Fewer give up on a model with many kinks."""
+        return len(self) >= 130 + 9 * self._runs.g.active.sum()
 
     def shared_kriging(self) -> Surrogate:
         return SharedKriging(input_spaces(self._runs.g))
@@ -59,9 +74,35 @@ class Emulation:
             self._runs.evaluate(sphere_design(g.active, size, g.rng))
 
     def refit(self, levels: Array) -> None:
+        if len(self) > MOST_SEPARATE and not isinstance(self.surrogate, SharedKriging):
+            self.surrogate = self.shared_kriging()
         if self._fitted_to < MOST_POINTS:
             self._metamodel = Metamodel.fitted(self._runs, self.surrogate, levels)
             self._fitted_to = len(self)
+
+
+class Classification(Emulation):
+    """The same runs as another emulation's, but seen by a classifier, at one level."""
+
+    name = "classification"
+
+    def __init__(self, runs: Runs, side: int) -> None:
+        super().__init__(runs, Classifier(input_spaces(runs.g), side))
+        self._inherited = len(self)
+
+    @property
+    def has_had_its_chance(self) -> bool:
+        return len(self) - self._inherited >= 200 + 15 * self._runs.g.active.sum()
+
+    def __len__(self) -> int:
+        return len(self._runs.visited)
+
+    def refit(self, levels: Array) -> None:
+        """An invalid run is one more failure, which the classifier places like any other."""
+        runs, labelled = self._runs, Runs(self._runs.g)
+        labelled.add(runs.u, runs.values)
+        labelled.add(runs.invalid, np.full((len(runs.invalid), 1), -np.inf))
+        self._metamodel = Metamodel.fitted(labelled, self.surrogate, levels)
 
 
 class FamilyEmulation(Emulation):

@@ -124,9 +124,10 @@ class Inquiry:
                 estimator.learn_from(question, search.take_lessons())
 
     def _search_reason(self) -> str:
-        reason = "Far probes, where no failure was expected, test for modes that no run had shown."
-        found = sum(len(question.regions) for question in self.questions)
-        return f"{reason} They found {found or 'none'}."
+        reason = "Far probes, where no failure was expected, tested for further failure modes."
+        if any(question.regions for question in self.questions):
+            return f"{reason} pf includes those that they found."
+        return f"{reason} They found none."
 
     def _estimate(self, question: Question) -> Estimate:
         answer = question.latest

@@ -1,6 +1,5 @@
 """Adaptive importance sampling on the true model, for where no surrogate helps."""
 
-import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from ...arrays import Array, norm, typical_deviation
-from ...errors import BudgetExhausted
-from ..estimate import Estimate, Located, WeightedSample
+from ...arrays import Array, typical_deviation
+from ..estimate import Estimate
 from ..sampling.mixture import Mixture
 from ..sampling.rare_sample import RareSample
 from .cross_entropy import fitted_density, mixture_about
+from .design_points import design_points
 from .first_density import first_density
 from .forecast import slope
 from .hidden_regions import Expectation, Unknown
@@ -23,7 +22,6 @@ from .rounds import Round
 
 MOST_RUNS = {"costly": 200_000, "vectorized": 2_000_000}  # for a question, without a budget
 MOST_NUMBERS = 4_000_000  # in a round, and in the rare points that are kept
-MOST_DESIGN_POINTS = 4
 UNSEEN_TAIL = 1.2  # on a sample's variance, which mostly lacks the rarest and heaviest weights
 HEAVY = 25.0  # times the probability: a weight that no point of a well-covered mode has
 
@@ -53,7 +51,9 @@ class OnModel:
     purpose = "Samples of the model itself, from a density that was refitted after each round."
     search_below = math.inf  # the rounds before a find are lost, so search at once
     basis = "sampling"
-    assurance = "The interval rests on runs of the true model alone."
+    assurance = (
+        "The interval rests on runs of the true model alone. Any design points are approximate."
+    )
 
     def __init__(self, target_error: float, batch: int) -> None:
         self._target_error, self._batch = target_error, batch
@@ -84,17 +84,12 @@ class OnModel:
         """The question's own list of regions is all that is needed."""
 
     def explain(self, question: Question, estimate: Estimate) -> None:
-        """The design points lie on the limit state, towards the centres of the rare points."""
         sampler = self._samplers.get(question)
         if sampler is None or not sampler.u:
             return
         sampler.rare.fill(estimate)
         if question.g.transform.is_continuous and estimate.sample is not None:
-            found = []
-            for centre in _mode_centres(estimate.sample, question.g.active):
-                with contextlib.suppress(BudgetExhausted):
-                    found += _on_limit_state(question, 1.3 * centre, self._batch)
-            estimate.design_points = sorted(found, key=lambda point: abs(point.beta))
+            estimate.design_points = design_points(question, estimate.sample, self._batch)
 
     def _sample(self, sampler: _Sampler) -> None:
         question, g = sampler.question, sampler.question.g
@@ -162,33 +157,6 @@ class OnModel:
             if not any(plane.is_near(u[k]) for plane in question.planes):
                 plane = rays.trace(u[k], lambda u: False, turns=1)
                 question.planes += [plane] if plane else []
-
-
-def _mode_centres(sample: WeightedSample, active: Array) -> list[Array]:
-    """The means of the likeliest groups of rare points that lie in one direction."""
-    u, weights, centres = sample.u * active, sample.weights / sample.weights.sum(), list[Array]()
-    while weights.sum() > 0.05 and len(centres) < MOST_DESIGN_POINTS:
-        # From the point that has the most weight on its own side of the origin
-        starts = u[np.argsort(-weights)[:100]]
-        centre = starts[(np.maximum(starts @ u.T, 0) ** 2 @ weights / (starts**2).sum(1)).argmax()]
-        for _ in range(6):
-            along = u @ centre * (weights > 0)
-            members = weights * (along >= 0.5 * np.quantile(along[weights > 0], 0.95))
-            centre = members @ u / members.sum()
-        centres.append(centre)
-        weights = weights - members
-    return centres
-
-
-def _on_limit_state(question: Question, end: Array, batch: int) -> list[Located]:
-    g = question.g
-    if question.margin(g.components(end[None]))[0] > 0:
-        return []
-    u = Rays(question, 1.0, batch).crossing(end, bisections=8)
-    values = g.components(u[None]) - question.level
-    names = g.component_names
-    response = names[int(g.structure.governing(values[0]))] if len(names) > 1 else None
-    return [Located(u, question.side * u / norm(u), response)]
 
 
 @dataclass

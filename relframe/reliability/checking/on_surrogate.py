@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array, resample
-from ...surrogates.shared_kriging import SharedKriging
 from ..estimate import Estimate, WeightedSample
 from ..learning.design_points import design_points
 from ..learning.metamodel import Metamodel
@@ -24,7 +23,6 @@ from .rounds import COVERAGE_FACTOR
 FEWEST_CHECKS = 16  # in a round: fewer cannot show how far off the surrogate is
 MOST_CHECKS = 1000
 GROWTH = 0.25  # the most that a round adds to the runs; more would be spent on an outdated fit
-MOST_SEPARATE = 120  # runs, past which a surrogate for each response is too slow to refit
 MOST_NUMBERS = 12_000_000  # in the forecasts of one round together
 
 
@@ -37,15 +35,14 @@ class OnSurrogate:
         The runs that it would take to answer one question without a surrogate.
     """
 
-    name = "check"
-    purpose = "Runs that the surrogate had not seen measure its error, correct pf, and refine it."
+    purpose = "Each round of new runs tested the surrogate, corrected pf, and then refined it."
     search_below = 0.25
-    basis = "kriging"
     assurance = "The interval rests on runs of the true model that the surrogate had not seen."
 
     def __init__(
         self, emulation: Emulation, target_error: float, batch: int, rival_cost: float
     ) -> None:
+        self.name, self.basis = f"{emulation.name}, checked", emulation.name
         self._emulation, self._batch, self._rival_cost = emulation, batch, rival_cost
         self._target_cov = target_error / (COVERAGE_FACTOR * (1 + target_error**2))
         self._forecasters: dict[Question, Forecaster] = {}
@@ -74,8 +71,6 @@ class OnSurrogate:
     def forecast(self, questions: Sequence[Question]) -> list[Question]:
         """Refit, and forecast for the questions. Returns those whose rare side it sees."""
         emulation = self._emulation
-        if len(emulation) > MOST_SEPARATE and not isinstance(emulation.surrogate, SharedKriging):
-            emulation.surrogate = emulation.shared_kriging()
         known = [q.level for q in questions if q.target.beta is None or q.rounds]
         emulation.refit(np.array(known))
         most = max(MOST_NUMBERS // (len(questions) * (questions[0].g.dim + 8)), CHUNK)
@@ -97,13 +92,12 @@ class OnSurrogate:
 
     def obstacle(self, questions: Sequence[Question]) -> str:
         g = questions[0].g
-        had_its_chance = len(self._emulation) >= 250 + 5 * g.active.sum()
-        if g.remaining < self._rival_cost or not had_its_chance:
+        if g.remaining < self._rival_cost or not self._emulation.has_had_its_chance:
             return ""
         stalled = self._spent > 1.5 * self._rival_cost * len(self._forecasters)
         if stalled or min(self._outlooks[-3:], default=0) > self._rival_cost:
             return (
-                f"After {len(self._emulation):,} runs, the surrogate was still too rough to help."
+                f"After {len(self._emulation):,} runs, {self.basis} was still too far off to help."
             )
         return ""
 
@@ -136,8 +130,8 @@ class OnSurrogate:
         estimate.design_points = design_points(metamodel, sample, estimate.level)
         if len(self._forecasters) == 1:
             estimate.details |= picture(metamodel, estimate)
-        if self._compared:
-            predicted, true = np.hstack(self._compared[-3:])
+        predicted, true = np.hstack([np.empty((2, 0)), *self._compared[-3:]])
+        if len(true):
             estimate.details |= {"checked_predicted": predicted, "checked_true": true}
 
     def _run(self, question: Question, check: Check) -> tuple[Array, Array]:
@@ -153,7 +147,6 @@ class OnSurrogate:
         question.has_occurred |= bool(is_rare[valid].any())
         bridged = ~valid & ~runs.in_invalid_region(u)  # an isolated crash tells nothing
         is_rare[bridged] = check.chance[bridged]
-        self._compared.append(np.array([expected.value[valid], true[valid]]))
         forecast, warp = check.forecast, metamodel.surrogate.warp
         z, rank = forecast.z[check.rows], forecast.rank[check.rows]
         # Where validity decides the side, a value says nothing of how near the other side is
@@ -162,6 +155,9 @@ class OnSurrogate:
         with np.errstate(over="ignore", invalid="ignore"):
             true_z = question.side * g.join((warp(values) - warp(question.level)) / expected.std)
         true_z = np.where(valued, true_z, np.where(is_rare, -np.inf, np.inf))
+        shown = np.isfinite(true_z)
+        self._compared.append(np.array([expected.value[shown], true[shown]]))
+        check.invalid_share = np.sum(~valid & ~bridged) / max(np.sum(~(true > question.level)), 1)
         true_rank = np.interp(true_z, forecast.z, forecast.rank)
         return is_rare, np.array([z, true_z, rank, true_rank])[:, ~bridged]
 
