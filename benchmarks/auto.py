@@ -28,7 +28,7 @@ def run(case, seed):
         in_model[0] += time.process_time() - start
         return responses
 
-    one_by_one = rf.Problem(problem.variables, timed, system=problem.system)
+    one_by_one = rf.Problem(problem.declared, timed, system=problem.system)
     start = time.process_time()
     result = rf.analyze(one_by_one, "auto", seed=seed, progress=False)
     own = (time.process_time() - start - in_model[0]) / result.n_evals

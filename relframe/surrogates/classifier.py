@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import optimize, special
 
-from ..arrays import Array
+from ..arrays import Array, norm
 from .base import Features, Surrogate
 
 MOST_MODES = 10
@@ -86,7 +86,7 @@ def _log_odds(modes: Array, x: Array) -> Array:
 def _plane_through(x: Array, dim: int, point: Array) -> Array:
     """The coefficients of a soft plane that faces the origin, just short of a row of regressors."""
     mode = np.zeros(x.shape[1])
-    mode[1 : dim + 1] = 0.3 * point[1 : dim + 1] / max(np.linalg.norm(point[1 : dim + 1]), 1e-9)
+    mode[1 : dim + 1] = 0.3 * point[1 : dim + 1] / (norm(point[1 : dim + 1]) or 1.0)
     mode[0] = -0.85 * (mode @ point) / point[0]
     return mode
 

@@ -76,7 +76,8 @@ def test_values_that_defeat_kriging(options, step):
         margin = (3 - x[0]) * np.exp(6 * np.sin(1e5 * x.sum()))
         return {"scrambled": margin, "idle": 1.0} if options else margin
 
-    result = rf.analyze(many(13, scrambled, **options), "auto", seed=0)
+    with unwarned():  # tracing such a model may be inconclusive
+        result = rf.analyze(many(13, scrambled, **options), "auto", seed=0)
     check(result, Phi(-3))
     assert step in [step.name for step in result.steps]
 

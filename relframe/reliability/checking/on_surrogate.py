@@ -157,7 +157,9 @@ class OnSurrogate:
         true_z = np.where(valued, true_z, np.where(is_rare, -np.inf, np.inf))
         shown = np.isfinite(true_z)
         self._compared.append(np.array([expected.value[shown], true[shown]]))
-        check.invalid_share = np.sum(~valid & ~bridged) / max(np.sum(~(true > question.level)), 1)
+        check.invalid_share = float(
+            np.sum(~valid & ~bridged) / (np.sum(~(true > question.level)) or 1)
+        )
         true_rank = np.interp(true_z, forecast.z, forecast.rank)
         return is_rare, np.array([z, true_z, rank, true_rank])[:, ~bridged]
 

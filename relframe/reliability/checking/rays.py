@@ -86,10 +86,12 @@ class Rays:
         steps = np.zeros((size, g.dim))
         steps[:, g.active] = np.linalg.qr(random - random.mean(axis=0))[0] * STENCIL * size**0.5
         margins = self._margin(centre + steps)
-        finite = margins[np.isfinite(margins)]
-        extreme = np.abs(finite).max(initial=0) or 1.0
-        slope = -margins.clip(-extreme, extreme) @ steps
-        return slope / norm(slope) if np.ptp(margins.clip(-extreme, extreme)) else 0 * slope
+        # No wild or invalid value may outvote the others
+        sizes = np.abs(margins[np.isfinite(margins)])
+        limit = 3 * float(np.median(sizes)) if sizes.any() else 0.0
+        margins = margins.clip(-limit, limit) if limit else np.where(margins > 0, 1.0, -1.0)
+        slope = -margins @ steps
+        return slope / norm(slope) if np.ptp(margins) else 0 * slope
 
     def _margin(self, u: Array) -> Array:
         values = self._question.g.components(u)
