@@ -43,7 +43,7 @@ class Evaluator:
         self.budget = budget
         self.earlier = earlier  # what `runs=` gave
         self.progress = progress
-        self.cost = Cost()
+        self.cost = Cost(n_evals=0 if runner.journal is None else runner.journal.n_repeated)
         self._runner = runner
         self._costs = [self.cost]
         self._seconds_a_point: float | None = None  # in the latest batch, with every worker busy

@@ -3,6 +3,7 @@
 import array
 import contextlib
 import copyreg
+import dataclasses
 import functools
 import gc
 import inspect
@@ -73,6 +74,12 @@ def _essence(value: Any) -> list[Any] | None:
         return [value.L, value.U, value.perm_r, value.perm_c]
     if "UnivariateSpline" in kinds:  # the rest of it is scratch memory
         return [value.get_knots(), value.get_coeffs(), value.ext]
+    if "BarycentricInterpolator" in kinds:  # its weights are summed in a random order
+        return [value.xi, value.yi, (value.wi / value.wi[0]).astype(np.float32)]
+    if "cKDTree" in kinds:  # its nodes hold addresses
+        return [value.data, value.boxsize]
+    if "Mesh" in kinds and type(value).__module__.startswith("skfem."):  # the rest is found on use
+        return [getattr(value, field.name) for field in dataclasses.fields(value)]
     if "__wrapped__" in getattr(value, "__dict__", ()):  # a cache, or a compiler
         return [value.__wrapped__]
     return None

@@ -46,6 +46,7 @@ class Journal:
         run_again: Callable[[Array], Outcome],
     ) -> None:
         self.path = Path(path)
+        self.n_repeated = 0  # runs that it took to recognise the model
         self._problem = problem
         self._order = np.argsort(problem.arguments)  # so that the order declared does not matter
         self._gradient_kinds: dict[tuple[str, ...], bytes] = {}
@@ -156,9 +157,14 @@ class Journal:
     def _is_same_model(
         self, version: int, meta: dict[str, str], run_again: Callable[[Array], Outcome]
     ) -> bool:
-        if version == 1:
-            return migration.is_same_model(self._db, meta["fingerprint"], self._problem, run_again)
-        return meta["fingerprint"] == self._meta["fingerprint"]
+        if version != 1:
+            return meta["fingerprint"] == self._meta["fingerprint"]
+
+        def counted(row: Array) -> Outcome:
+            self.n_repeated += 1
+            return run_again(row)
+
+        return migration.is_same_model(self._db, meta["fingerprint"], self._problem, counted)
 
 
 def _one_row(outcome: Outcome, i: int) -> Outcome:

@@ -15,7 +15,7 @@ IMPORTS = """
 import array, collections, dataclasses, datetime, decimal, enum, fractions, functools, itertools
 import math, operator, pathlib, re, threading, types
 import numpy as np
-from scipy import interpolate, sparse, stats
+from scipy import interpolate, sparse, spatial, stats
 """
 
 
@@ -84,6 +84,8 @@ NUMBERS = [
     ("interpolate.UnivariateSpline(range(9), [@] * 9)", "H(1) + 0.1"),
     ("sparse.linalg.factorized(sparse.csc_array([[1 / @]]))", "H(np.ones(1))[0] + 0.1"),
     ("stats.norm(@)", "H.mean()"),
+    ("interpolate.BarycentricInterpolator(np.arange(9) ** 0.5, [@] * 9)", "H(0.3) + 0.1"),
+    ("spatial.KDTree(np.arange(@, 99)[:, None])", "H.query([0])[0]"),
 ]
 # Ways for a model to reach it, each while it keeps a record of its calls
 DRIVERS = [
@@ -221,8 +223,15 @@ model = lambda x: mesh.k
     assert len({fingerprint(model_from(source.replace("FIRST", k))) for k in "001"}) == 2
 
 
+def test_what_a_mesh_works_out_on_use_does_not_count():
+    skfem = pytest.importorskip("skfem")
+    used, fresh, other = (skfem.MeshTri().scaled(size) for size in (1.0, 1.0, 2.0))
+    used.boundary_nodes()
+    assert fingerprint(used) == fingerprint(fresh) != fingerprint(other)
+
+
 def test_another_process_gives_the_same_fingerprint():
-    source = "NAMES = {'a', 'b', 'c', ('d', 1)}, stats.norm(1)\n"
+    source = "NAMES = {'a', 'b', 'c', ('d', 1)}, stats.norm(1), spatial.KDTree(np.eye(40))\n"
     source += "class Bar:\n def __init__(self, k): self.k = k\nBARS = set(map(Bar, range(9)))\n"
     source += "model = lambda x: NAMES and BARS and x in {'e', 'f'}"
     code = f"{IMPORTS}{source}\nimport relframe.evaluation.journal.fingerprint as f\n"

@@ -72,7 +72,8 @@ def test_code_that_the_old_check_took_for_a_library_is_tried(models, old_journal
     journal = old_journal("unseen")
     with pytest.raises(rf.InputError, match="model has changed"):
         rf.analyze(edited, method, journal=journal)
-    assert rf.analyze(problem, method, journal=journal).n_replayed == 2
+    results = [rf.analyze(problem, method, journal=journal) for _ in range(2)]
+    assert [(result.n_evals, result.n_replayed) for result in results] == [(3, 2), (2, 2)]
 
 
 def test_any_model_may_be_trusted(models, old_journal):
