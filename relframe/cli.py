@@ -20,6 +20,7 @@ from .evaluation.journal.reader import is_journal, read_journal
 from .evaluation.lifecycle import SUPERVISOR
 from .report import reference
 from .report.collector import Collector
+from .report.parts import counted
 from .results.layout import as_csv, as_text
 from .results.storage import write_atomically
 from .version import __version__
@@ -166,10 +167,9 @@ def _run(options: argparse.Namespace) -> int:
             if result.unfinished:  # the driver never got to print it
                 print(result)
         unconverged = sum(not result.converged for _, result in collector.results)
-        print(
-            f"\nResults: {len(collector.results)}, not converged: {unconverged}. "
-            f"Report: {options.out / report.name}"
-        )
+        verdict = f"{unconverged:,} NOT CONVERGED" if unconverged else "converged"
+        saved = counted(len(collector.results), "result")
+        print(f"\n{saved}, {verdict}. Report: {options.out / report.name}")
         missed = any(getattr(result, "missed", ()) for _, result in collector.results)
         status = status or NOT_CONVERGED * bool(unconverged or missed)
     return status

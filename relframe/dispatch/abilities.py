@@ -21,7 +21,11 @@ class Ability:
     test: Callable[[str, Plugin], bool]
 
 
-BETAS = Ability("betas", "needs levels, not betas", lambda _, function: takes_targets(function))
+BETAS = Ability(
+    "betas",
+    "needs levels, not betas",
+    lambda name, function: takes_targets(function) and name != "sorm",
+)
 RUNS = Ability(
     "runs=",
     "cannot start from earlier runs",

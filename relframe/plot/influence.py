@@ -9,7 +9,8 @@ from matplotlib.ticker import PercentFormatter
 
 from .. import checks
 from ..errors import InputError
-from ..results.result import Result, leading_variables
+from ..results.ranking import leading_variables
+from ..results.result import Result
 from ..results.sweep import Sweep
 from .inputs import swept
 from .style import BLUE, COLOURS, GREY, RED, axes_for, finish, legend_beside, literal

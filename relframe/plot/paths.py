@@ -10,7 +10,8 @@ from .. import checks
 from ..arrays import Array
 from ..errors import InputError
 from ..model.problem import Problem
-from ..results.result import Result, leading_variables
+from ..results.ranking import leading_variables
+from ..results.result import Result
 from ..results.sweep import Sweep
 from .contours import grid_size, problem_of, run_on_grid
 from .inputs import pick, swept

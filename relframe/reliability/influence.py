@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from ..arrays import Array
+from ..arrays import Array, norm
 from ..model.transform import Transform
 from ..results.result import DesignPoint
 from .estimate import Estimate
 from .method_call import Answer
+
+ROUND_OFF = 1e-8  # of a point's largest component; difference gradients leave about this much
 
 
 def design_point_fields(
@@ -23,35 +25,44 @@ def design_point_fields(
     if not having:
         return fields
     points = [point for k in having for point in estimates[k].design_points]
-    physical = iter(transform.to_x(np.array([point.u for point in points])).tolist())
-    u = np.array([estimates[k].design_points[0].u for k in having])
-    alpha = np.array([estimates[k].design_points[0].alpha for k in having])
-    shares = transform.importances(u, alpha)
-    rates = None
-    if any(estimate.sensitivities for estimate in estimates):
-        rates = transform.beta_sensitivities(u, alpha)
+    u = _without_round_off(np.array([point.u for point in points]))
+    alpha = _without_round_off(np.array([point.alpha for point in points]))
     # A constant has no importance, and a field has one share for all its points
     inputs = set(transform.inputs)
     listed = [name for name in transform.names if name in inputs or name not in transform.marginals]
-    for row, k in enumerate(having):
-        found = tuple(
-            DesignPoint(
-                beta=point.beta,
-                x=dict(zip(transform.names, next(physical), strict=True)),
-                u=point.u,
-                response=point.response,
-            )
-            for point in estimates[k].design_points
+    described = [
+        DesignPoint(
+            beta=point.beta,
+            x=dict(zip(transform.names, x, strict=True)),
+            u=point.u,
+            response=point.response,
+            importance=dict.fromkeys(listed, 0.0) | _by_input(transform, shares),
         )
+        for point, x, shares in zip(
+            points, transform.to_x(u).tolist(), transform.importances(u, alpha), strict=True
+        )
+    ]
+    starts = np.cumsum([0, *(len(estimates[k].design_points) for k in having)])
+    rates = None
+    if any(estimate.sensitivities for estimate in estimates):
+        rates = transform.beta_sensitivities(u[starts[:-1]], alpha[starts[:-1]])
+    for row, k in enumerate(having):
+        found = tuple(described[starts[row] : starts[row + 1]])
         fields[k] = {
             "design_points": found,
             "mpp": found[0].x,
             "mpp_u": found[0].u,
-            "importance": dict.fromkeys(listed, 0.0) | _by_input(transform, shares[row]),
+            "importance": found[0].importance,
         }
         if rates is not None and estimates[k].sensitivities:
             fields[k] |= _rate_fields(transform, rates[0][row], rates[1][row])
     return fields
+
+
+def _without_round_off(rows: Array) -> Array:
+    """So that a variable without effect stays exactly at its median."""
+    negligible = ROUND_OFF * np.abs(rows).max(axis=1, keepdims=True)
+    return np.where(np.abs(rows) < negligible, 0.0, rows)
 
 
 def sensitivity_fields(answer: Answer, beta: float) -> dict[str, Any]:
@@ -64,11 +75,14 @@ def sensitivity_fields(answer: Answer, beta: float) -> dict[str, Any]:
         rates = np.array(transform.log_sensitivities(sample.u, sample.weights))
         rates *= -sample.side * math.exp(log_ratio)
         rates[:, _without_effect(answer)] = 0.0  # exactly, where the sample would leave noise
-        return _rate_fields(transform, *rates) | {"variable_std": _deviations(transform)}
+        # A score scatters by about 1 / std, as that of a normal variable's mean does
+        noise = math.exp(log_ratio) * norm(sample.weights / sample.weights.sum())
+        scales = {"variable_std": _deviations(transform), "sensitivity_noise": noise}
+        return _rate_fields(transform, *rates) | scales
     if estimate.sensitivities and estimate.faces:
         weights = np.array([weight for weight, _ in estimate.faces])
-        u = np.array([point.u for _, point in estimate.faces])
-        alpha = np.array([point.alpha for _, point in estimate.faces])
+        u = _without_round_off(np.array([point.u for _, point in estimate.faces]))
+        alpha = _without_round_off(np.array([point.alpha for _, point in estimate.faces]))
         by_mean, by_std = transform.beta_sensitivities(u, alpha)
         return _rate_fields(transform, weights @ by_mean, weights @ by_std)
     return {}

@@ -1,6 +1,6 @@
 """What stands behind an answer: its causes, its convergence, its surrogate and its failed runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from .. import plot
 from ..arrays import Array
 from ..plot.influence import response_shares, sensitivities
 from ..plot.kriging import surrogate_check
+from ..results import printing
 from ..results.design_result import DesignResult
 from ..results.layout import Table
 from ..results.record import Record
@@ -27,7 +28,7 @@ def causes(record: Record) -> Iterator[Part]:
             yield f"The design is held back by {listed(record.active, most=40)}."
     elif isinstance(record, Sweep):
         if len(record.inputs.scattered) > 1:
-            yield picture("Each variable's importance.", plot.importance, record)
+            yield picture(_importance_caption(record), plot.importance, record)
         if not record.over and sum(result.mpp is not None for result in record) > 2:
             yield picture("The path of the design point, in u-space.", plot.mpp_path, record)
     elif isinstance(record, Result):
@@ -37,7 +38,10 @@ def causes(record: Record) -> Iterator[Part]:
 def _causes_at_one_level(result: Result) -> Iterator[Part]:
     if len(result.inputs.scattered) > 1:
         if result.importance:
-            yield picture("Each variable's importance.", plot.importance, result)
+            yield picture(_importance_caption([result]), plot.importance, result)
+            if len(result.design_points) > 1:
+                caption = "The means that beta is most sensitive to, over all ways of failing."
+                yield picture(caption, sensitivities, result)
         else:
             yield picture("The means that beta is most sensitive to.", sensitivities, result)
     joined = result.verified if result.verified and result.verified.shares else result
@@ -45,9 +49,15 @@ def _causes_at_one_level(result: Result) -> Iterator[Part]:
         yield picture("Each response's share of the failures.", response_shares, joined)
     for name in list(result.inputs.field_points)[:MOST_FIELDS]:
         yield picture(f"The most likely shape of {name} at failure.", plot.field, result, name)
-    yield from result._variable_blocks()
-    yield from result._design_point_blocks()
-    yield from joined._share_blocks()
+    yield from printing.variable_blocks(result)
+    yield from printing.design_point_blocks(result)
+    yield from printing.share_blocks(joined)
+
+
+def _importance_caption(results: Sequence[Result]) -> str:
+    if any(len(result.design_points) > 1 for result in results):
+        return "Each variable's importance, at the nearest of several design points alone."
+    return "Each variable's importance."
 
 
 def progress(record: Record) -> Iterator[Part]:

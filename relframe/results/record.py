@@ -10,6 +10,8 @@ from .inputs import Inputs
 from .layout import Block, Table, as_csv, as_html, as_text
 from .storage import NOT_SAVED, FilePath
 
+_WITHOUT_FORMULATION = ("auto", "line_sampling")  # their titles leave out RIA and PMA
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Record(ABC):
@@ -66,6 +68,11 @@ class Record(ABC):
     @abstractmethod
     def _sheet(self) -> Table:
         """The one table that a spreadsheet gets."""
+
+    def _name(self, formulation: str) -> str:
+        if self.method in _WITHOUT_FORMULATION:
+            return self.method
+        return f"{self.method} ({formulation.upper()})"
 
     def _status(self) -> str:
         if self.unfinished:

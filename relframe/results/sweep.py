@@ -8,8 +8,10 @@ import numpy as np
 
 from ..arrays import Array
 from .layout import Block, Cell, Table, format_probability
+from .ranking import leading_variables
 from .record import Record
-from .result import Result, leading_variables, sheet_of
+from .result import Result
+from .sheet import sheet_of
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -55,7 +57,7 @@ class Sweep(Record, Sequence[Result]):
         status = f"{failed} NOT CONVERGED" if failed else "all converged"
         where = f"{len(self)} values of {self.over}" if self.over else f"{len(self)} levels"
         return (
-            f"{self.method} ({self[0].formulation.upper()}) at {where}: "
+            f"{self._name(self[0].formulation)} at {where}: "
             f"{'UNFINISHED' if self.unfinished else status}, evaluations: {self._cost()}"
         )
 

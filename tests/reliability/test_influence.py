@@ -42,3 +42,12 @@ def test_systems(system, method):
     assert list(result.dbeta_dmean.values()) == approx(
         slopes, abs=0.01 if method == "form" else 0.1
     )
+
+
+def test_sampled_sensitivities_are_printed_without_their_noise():
+    problem = rf.Problem({"x": [U] * 40}, lambda x: 2 - x[0], vectorized=True)
+    result = rf.analyze(problem, "mcs", samples=20_000, seed=0)
+    _, *idle = result.dbeta_dmean.values()
+    assert np.std(idle) == approx(result.sensitivity_noise, rel=0.35)
+    rows = [line.split() for line in str(result).splitlines() if line.startswith("  x[")]
+    assert max(len(cell.partition(".")[2]) for row in rows for cell in row[1:]) == 2

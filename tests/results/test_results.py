@@ -200,3 +200,20 @@ def test_csv_keeps_numbers_exact_and_names_as_text(tmp_path):
     }
     assert {f"'{name}", "'@g"} <= cells
     assert "&lt;b&gt;강도" in result._repr_html_() and "<b>" not in result._repr_html_()
+
+
+def test_each_design_point_shows_what_drives_it():
+    def modes(x):
+        return {"near": 3 - x[0], "next": 3.1 - 0.6 * x[28] - 0.8 * x[29] - 1e-13 * x[0]}
+
+    result = rf.analyze(rf.Problem({"x": [U] * 30}, modes, system="series"))
+    assert result.design_points[1].importance["x[29]"] == approx(0.64)
+    text = str(result)
+    assert "only those of the nearest of 2" in text and "x[29] 64%, x[28] 36%" in text
+    assert "\n  x[29] " in text and "e-1" not in text
+
+
+def test_the_title_of_auto_has_no_jargon():
+    problem = rf.Problem({"u": U}, lambda u: 1 - u, vectorized=True)
+    assert str(rf.analyze(problem, "auto", seed=0)).startswith("auto: converged")
+    assert str(rf.analyze(problem)).startswith("form (RIA): converged")
