@@ -17,7 +17,7 @@ def verdict_fields(
     remarks: Sequence[str] = (),
 ) -> dict[str, Any]:
     """The fields that all results share. Cautions become warnings, and remarks do not."""
-    cautions = [*cautions, *_invalid_runs_note(cost)]
+    cautions = [*cautions, *_invalid_runs_note(cost), *_coarse_fields_note(evaluator.problem)]
     return {
         "converged": converged,
         "message": " ".join(filter(None, [message, *cautions, *remarks])),
@@ -53,3 +53,14 @@ def _invalid_runs_note(cost: Cost) -> list[str]:
         "invalid (NaN or an error), and none was taken as safe."
     )
     return [f"{note} {cost.first_error}".strip()]
+
+
+def _coarse_fields_note(problem: Problem) -> list[str]:
+    return [
+        f"The field {name} misses its tolerance: reduced to {field.dim:,} variables, it has local "
+        f"averages whose standard deviation is up to {100 * field.error:.2g} % off. If failure "
+        f"rests on one, pf may be {1000 * field.error:.0f} % off at beta = 3. Give a lower "
+        "tolerance, or if that is refused, model a smaller part or use fewer points."
+        for name, field in problem.fields.items()
+        if not field.meets_tolerance and name not in problem.unused
+    ]

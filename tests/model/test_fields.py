@@ -9,6 +9,7 @@ from scipy import special
 
 import relframe as rf
 from relframe.evaluation import limit_state
+from relframe.model.fields import expansion
 
 LINE = np.linspace(0, 10, 201)
 
@@ -56,6 +57,31 @@ def test_the_least_value_is_not_biased():
     u += along * (depth - (u * along).sum(axis=1))[:, None]
     pf = len(LINE) * special.ndtr(-3.2) * np.mean(1 / (u @ modes.T <= -3.2).sum(axis=1))
     assert pf == approx(1 - weights @ density, rel=0.05)
+
+
+def test_an_average_across_two_blocks_keeps_its_scatter(monkeypatch):
+    monkeypatch.setattr(expansion, "MOST_ANCHORS", 60)
+    monkeypatch.setattr(expansion, "BLOCK", 100)
+    modes = rf.Field(U, np.arange(800), 20, tolerance=0.02).modes
+    pairs = np.linalg.norm(modes[:-1] + modes[1:], axis=1) / 2
+    assert len(modes.T) < 400 and pairs == approx(((1 + np.exp(-1 / 20)) / 2) ** 0.5, rel=0.005)
+
+
+@pytest.mark.filterwarnings("ignore:.*misses its tolerance")
+def test_results_warn_of_a_field_that_misses_its_tolerance(monkeypatch):
+    def warnings():
+        field = rf.Field(U, LINE, 0.4)
+        return rf.analyze(rf.Problem({"E": field}, lambda E: 3 - E[100]), "mv").warnings
+
+    assert not warnings()
+    monkeypatch.setattr(expansion, "MOST_VARIABLES", 100)
+    assert "The field E misses its tolerance" in warnings()[0]
+
+
+def test_a_hopeless_field_is_refused_before_its_modes_are_sought(monkeypatch):
+    monkeypatch.delattr(expansion, "_spread_out")
+    with pytest.raises(rf.InputError, match="too rough"):
+        rf.Field(U, np.arange(20_000), 0.5)
 
 
 def test_every_point_has_the_marginal_and_points_may_repeat():

@@ -9,55 +9,128 @@ of about e sqrt(2 / k), and the numbers of modes and of samples are the fewest t
 """
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ...arrays import Array
 from ...errors import InputError
+from .accuracy import error_of_averages
 from .kernels import Kernel
 
 MOST_VARIABLES = 2500  # at the most points, the matrix then takes 800 MB
 MOST_ANCHORS = 1500  # the time grows with the square of this
 CLOSE = 0.01  # anchors are added until each point has one that explains all but this of it
-BLOCK = 512  # neighbouring points, between which what the anchors miss keeps its correlation
+BLOCK = 512  # neighbouring points, for which what the anchors miss is drawn at once
+BORDER = 160  # earlier points that a block is drawn given: fewer leave seams, and more take longer
+NUGGET = 1e-3  # of a border's variance: less magnifies its own errors, and more loosens the seam
+HOPELESS = 1.2  # times the limit on variables: less would let a rough estimate refuse a good field
 ROUNDING = 1e-12
 
 
-def expand(points: Array, kernel: Kernel, tolerances: Sequence[float]) -> tuple[Array, float]:
-    """The matrix, with a row for each point, and the first of the tolerances that can be met.
+class Expansion(NamedTuple):
+    matrix: Array  # a row for each point
+    tolerance: float  # the error in the covariance that its size was chosen for
+    error: float  # the worst that was found in the standard deviation of a local average
+
+
+def expand(points: Array, kernel: Kernel, tolerances: Sequence[float]) -> Expansion:
+    """The expansion for the first of the tolerances that the limit on variables allows.
 
     `points` are in correlation lengths.
     """
+    if len(points) > MOST_VARIABLES and _is_hopeless(points, kernel, tolerances[-1]):
+        raise _too_rough()
     anchors = points[_spread_out(points, kernel)]
     weights = _mode_weights(anchors, kernel)
     rng = np.random.default_rng(0)  # a field is the same in every run, whatever the seed
     some = points[rng.permutation(len(points))[:1000]]
-    explained = ((kernel(cdist(some, anchors)) @ weights) ** 2).mean(axis=0)
-    for tolerance in tolerances:
-        kept, samples = _fewest(1 - np.cumsum(explained), tolerance)
-        if min(kept + samples, len(points)) <= MOST_VARIABLES:
-            break
-    if kept + samples >= len(points) <= MOST_VARIABLES:  # nothing is to be saved
-        matrix = kernel(cdist(points, points)) @ _mode_weights(points, kernel)
-    elif kept + samples > MOST_VARIABLES:
-        raise InputError(
-            f"This Field is too rough for its extent: it needs more than {MOST_VARIABLES:,} "
-            "variables. Check that length is in the units of points. Or raise tolerance, or "
-            "model a smaller part, or use fewer points, with the scatter of each cell's average."
-        )
-    else:
-        matrix = np.empty((len(points), kept + samples))
-        signs = _signs(rng, weights.shape[1] - kept, samples)
-        for block in _blocks(points, np.arange(len(points))):
-            modes = kernel(cdist(points[block], anchors)) @ weights
-            missed = _root(kernel(cdist(points[block], points[block])) - modes @ modes.T)
-            remainder = modes[:, kept:] @ signs + missed @ _signs(rng, missed.shape[1], samples)
-            matrix[block] = np.hstack([modes[:, :kept], remainder])
-    # Each point then has exactly its marginal distribution
+    left_out = 1 - np.cumsum(((kernel(cdist(some, anchors)) @ weights) ** 2).mean(axis=0))
+
+    def is_affordable(tolerance: float) -> bool:
+        return min(sum(_fewest(left_out, tolerance)), len(points)) <= MOST_VARIABLES
+
+    def expansion_for(tolerance: float) -> Expansion:
+        kept, samples = _fewest(left_out, tolerance)
+        if kept + samples >= len(points):  # nothing is to be saved
+            whole = kernel(cdist(points, points)) @ _mode_weights(points, kernel)
+            return Expansion(_standardised(whole), tolerance, 0.0)
+        matrix = _standardised(_reduced(points, kernel, anchors, weights, kept, samples, rng))
+        return Expansion(matrix, tolerance, error_of_averages(matrix, points, kernel))
+
+    tolerance = next(filter(is_affordable, tolerances), None)
+    if tolerance is None:
+        raise _too_rough()
+    expansion = expansion_for(tolerance)
+    if expansion.error > tolerance and is_affordable(tolerance / 2):  # unlucky sample fields
+        return expansion_for(tolerance / 2)
+    return expansion
+
+
+def _too_rough() -> InputError:
+    return InputError(
+        f"This Field is too rough for its extent: it needs more than {MOST_VARIABLES:,} "
+        "variables. Check that length is in the units of points. Or raise tolerance, or "
+        "model a smaller part, or use fewer points, with the scatter of each cell's average."
+    )
+
+
+def _is_hopeless(points: Array, kernel: Kernel, tolerance: float) -> bool:
+    """A quick estimate, which takes a few blocks to stand for all, each with modes of its own.
+
+    That overstates what a smooth field needs for a fine tolerance, so none under 0.02 is tried.
+    """
+    if tolerance == 0:
+        return True
+    blocks = list(_blocks(points, np.arange(len(points))))
+    some = [points[block] for block in blocks[:: len(blocks) // 8 + 1]]
+    variances = np.concatenate([np.linalg.eigvalsh(kernel(cdist(part, part))) for part in some])
+    largest_first = np.repeat(np.sort(variances)[::-1], round(len(points) / len(variances)))
+    left_out = 1 - np.cumsum(largest_first) / largest_first.sum()
+    return sum(_fewest(left_out, max(tolerance, 0.02))) > HOPELESS * MOST_VARIABLES
+
+
+def _reduced(
+    points: Array,
+    kernel: Kernel,
+    anchors: Array,
+    weights: Array,
+    kept: int,
+    samples: int,
+    rng: np.random.Generator,
+) -> Array:
+    """The modes that are kept, beside sample fields of the others and of what the anchors miss."""
+    matrix = np.empty((len(points), kept + samples))
+    signs = _signs(rng, weights.shape[1] - kept, samples)
+    done = np.empty(0, dtype=int)
+    for block in _blocks(points, np.arange(len(points))):
+        border = done[np.argsort(KDTree(points[block]).query(points[done])[0])[:BORDER]]
+        both, n = points[np.concatenate([border, block])], len(border)
+        modes = kernel(cdist(both, anchors)) @ weights
+        dropped = modes[:, kept:] @ signs
+        covariance = kernel(cdist(both, both)) - modes @ modes.T
+        missed = _drawn_given(matrix[border, kept:] - dropped[:n], covariance, rng)
+        matrix[block] = np.hstack([modes[n:, :kept], dropped[n:] + missed])
+        done = np.concatenate([done, block])
+    return matrix
+
+
+def _drawn_given(known: Array, covariance: Array, rng: np.random.Generator) -> Array:
+    """Sample fields, a column each, carried on from a covariance's first points to the rest."""
+    n, samples = known.shape
+    nugget = (NUGGET * covariance.diagonal().max() + 1e-8) * np.eye(n)
+    gain = np.linalg.solve(covariance[:n, :n] + nugget, covariance[:n, n:]).T
+    root = _root(covariance[n:, n:] - gain @ covariance[:n, n:])
+    return gain @ known + root @ _signs(rng, root.shape[1], samples)
+
+
+def _standardised(matrix: Array) -> Array:
+    """Scales the rows in place, so that each point has exactly its marginal distribution."""
     matrix /= np.sqrt(np.einsum("ij,ij->i", matrix, matrix))[:, None]
-    return matrix, tolerance
+    return matrix
 
 
 def _spread_out(points: Array, kernel: Kernel) -> list[int]:

@@ -37,7 +37,8 @@ class Field:
     tolerance
         The error in the field's covariance that its reduction to fewer variables may leave, as a
         share of the variance. With 0 there is no reduction. By default it is 0.01, or up to 0.02
-        for a field that would otherwise need too many variables.
+        for a field that would otherwise need too many variables. Results warn if the standard
+        deviation of a local average is off by more than this share, or by default than 0.01.
 
     Attributes
     ----------
@@ -45,6 +46,8 @@ class Field:
         The number of standard normal variables that stand for it.
     modes
         The underlying normal field that each of them gives, as a column.
+    error
+        The worst relative error that was found in the standard deviation of a local average.
     """
 
     @checks.known_keywords
@@ -73,7 +76,8 @@ class Field:
             raise InputError(f"tolerance must lie between 0 and 0.1, not {tolerance!r}.")
         scaled = (self.points - self.points[0]) / self.length
         tolerances = TOLERANCES if tolerance is None else [tolerance]
-        self.modes, self.tolerance = expand(scaled, KERNELS[kernel], tolerances)
+        self.modes, self.tolerance, self.error = expand(scaled, KERNELS[kernel], tolerances)
+        self.meets_tolerance = self.error <= tolerances[0]
         self.dim = self.modes.shape[1]
 
     def __len__(self) -> int:
