@@ -70,6 +70,15 @@ def test_kendalls_tau_and_the_marginals_are_kept(family, size, tau, rotation):
     assert stats.kstest(x[:, -1], "norm").statistic < 0.025
 
 
+@pytest.mark.parametrize("family", ["gumbel", "frank"])
+@pytest.mark.parametrize("tau", [1e-9, 0.05, 0.5, 0.99])
+def test_a_large_batch_is_as_exact_as_a_small_one(family, tau):
+    transform = transform_of(family, 5, tau)
+    u = np.random.default_rng(0).standard_normal((1200, 5)) * np.linspace(1, 4, 1200)[:, None]
+    in_halves = np.vstack([transform.to_x(half) for half in np.split(u, 2)])
+    assert np.abs(transform.to_x(u) - in_halves).max() < 1e-9
+
+
 def test_rotation_turns_the_tail():
     u = np.array([[-3.0, 1.0], [2.0, 0.5]])
     plain = transform_of("clayton", 2, 0.5)

@@ -17,10 +17,10 @@ class Clayton(CopulaFamily):
         self.size, self._theta = size, 2 * tau / (1 - tau)
 
     def couple(self, u: Array) -> Array:
-        theta, z, hazards = self._theta, u.astype(float), hazard(u)
-        log_sum = theta * hazards[0]
+        theta, z = self._theta, u.astype(float)
+        log_sum = theta * hazard(u[0])
         for k in range(1, self.size):
-            growth = hazards[k] / (1 / theta + k)
+            growth = hazard(u[k]) / (1 / theta + k)
             z[k] = score(log1p_exp(log_sum + log_expm1(growth)) / theta)
             log_sum += growth
         return z

@@ -8,7 +8,8 @@ from scipy import integrate, optimize, special
 
 from ....arrays import Array
 from .family import CopulaFamily
-from .numerics import FURTHEST, hazard, polynomial, score, solve
+from .numerics import FURTHEST, hazard, polynomial, score, with_slopes
+from .roots import MANY, Starts, solve
 
 
 class Frank(CopulaFamily):
@@ -17,7 +18,7 @@ class Frank(CopulaFamily):
     y starts at 1 - e^-theta, and e^-t is (1 - e^(-theta p)) / (1 - e^-theta). The k-th derivative
     of C by t is y A_k(y) / (1 - y)^k, but for a factor, where A_k is an Eulerian polynomial. Its
     ratio after and before a variable joins is that variable's probability given the k before it.
-    1 - y is carried along as `rest`, since y may be within rounding of 1.
+    1 - y is carried along as `rest`, since y may be within rounding of 1, and t as a = e^t - 1.
     """
 
     def __init__(self, tau: float, size: int) -> None:
@@ -28,31 +29,33 @@ class Frank(CopulaFamily):
             self._polynomials[k + 1] = np.append((powers + 1) * last, 0) + np.append(
                 0, (k - 1 - powers) * last
             )
+        self._starts: dict[int, Starts] = {}
 
     def couple(self, u: Array) -> Array:
         z, (y, rest) = u.astype(float), self._first(u[0])
         for k in range(1, self.size):
-            paired = hazard(u[k])
+            drop = target = hazard(u[k])
             if k > 1:
-                paired = solve(functools.partial(self._given_as_pair, k, y, rest), paired, paired)
-            t = np.log1p(rest * np.expm1(paired))
-            z[k] = self._score(t)
-            y, rest = _joined(y, rest, t)
+                guess = self._guess(k, y, rest, target) if len(y) >= MANY else None
+                drop = solve(functools.partial(self._given, k, y, rest), target, target, guess)
+            a = rest * np.expm1(drop)
+            z[k] = self._score(a)
+            y, rest = _joined(y, rest, a)
         return z
 
     def decouple(self, z: Array) -> Array:
         u, (y, rest) = z.astype(float), self._first(z[0])
         for k in range(1, self.size):
-            t = self._t(z[k])
-            u[k] = score(self._given(k, y, rest, t))
-            y, rest = _joined(y, rest, t)
+            a = self._a(z[k])
+            u[k] = score(self._given(k, y, rest, np.log1p(a / rest))[0])
+            y, rest = _joined(y, rest, a)
         return u
 
     def log_density(self, z: Array) -> Array:
         y, rest = self._first(z[0])
         for row in z[1:]:
-            y, rest = _joined(y, rest, self._t(row))
-        factor = polynomial(self._polynomials[self.size], y, y)[0]
+            y, rest = _joined(y, rest, self._a(row))
+        factor = polynomial(self._polynomials[self.size], y)
         # The factor y of the derivative cancels against the variables' own
         return np.log(factor) - self.size * np.log(rest) - self._theta * special.ndtr(z).sum(axis=0)
 
@@ -60,37 +63,55 @@ class Frank(CopulaFamily):
         exponent = -self._theta * special.ndtr(z)
         return -np.expm1(exponent), np.exp(exponent)
 
-    def _t(self, z: Array) -> Array:
+    def _a(self, z: Array) -> Array:
         theta, z = self._theta, z.clip(-FURTHEST, FURTHEST)
         lost = np.expm1(theta * special.ndtr(-z)) / math.expm1(theta)  # 1 - e^-t
         kept = np.expm1(-theta * special.ndtr(z)) / math.expm1(-theta)
-        return np.log1p(lost / kept)
+        return lost / kept
 
-    def _score(self, t: Array) -> Array:
-        """The inverse of `_t`."""
-        theta = self._theta
-        kept, lost = np.exp(-t), -np.expm1(-t)
-        below = np.log1p(kept / (lost + 1 / math.expm1(theta))) / theta
-        above = np.log1p(lost * math.expm1(theta)) / theta
-        return np.copysign(special.ndtri(np.minimum(below, above)), below - above)
+    def _score(self, a: Array) -> Array:
+        """The inverse of `_a`."""
+        theta, kept = self._theta, 1 / (1 + a)
+        lost = a * kept
+        below = np.log1p(kept / (lost + 1 / math.expm1(theta)))
+        above = np.log1p(lost * math.expm1(theta))
+        return score(np.log1p(above / below))
 
-    def _given(self, k: int, y: Array, rest: Array, t: Array) -> Array:
-        """The hazard given k variables."""
-        loss = -y * np.expm1(-t)
-        after, chord = polynomial(self._polynomials[k], y * np.exp(-t), y)
-        return t + k * np.log1p(loss / rest) + np.log1p(loss * chord / after)
+    def _given(self, k: int, y: Array, rest: Array, drop: Array) -> tuple[Array, Array]:
+        """The hazard given k variables, and its slope, as a function of the drop in ln(y / rest).
 
-    def _given_as_pair(self, k: int, y: Array, rest: Array, paired: Array) -> tuple[Array, Array]:
-        """The same and its slope, against the hazard for k = 1, which it nearly follows."""
-        t = np.log1p(rest * np.expm1(paired))
-        y_after, rest_after = _joined(y, rest, t)
-        factor, tangent = polynomial(self._polynomials[k], y_after, y_after)
-        slope = rest_after * (1 + y_after * tangent / factor) + k * y_after
-        return self._given(k, y, rest, t), slope
+        For k = 1 it is the drop itself.
+        """
+        rise = np.expm1(drop)
+        y_after = y / (1 + rest * rise)
+        rest_grows = y_after * rise  # by this share
+        value, slope = drop + (k - 1) * np.log1p(rest_grows), 1 + (k - 1) * y_after
+        if k > 2:
+            factor, tangent, chord = with_slopes(self._polynomials[k], y_after, y)
+            loss = rest * rest_grows
+            value += np.log1p(loss * chord / factor)
+            slope += (rest + loss) * y_after * tangent / factor
+        return value, slope
+
+    def _guess(self, k: int, y: Array, rest: Array, target: Array) -> Array:
+        """The drop at which `_given` meets the target, but for the digits that cancel."""
+
+        def log_derivative(log_odds: Array, y: Array, rest: Array) -> Array:
+            return log_odds + np.log(polynomial(self._polynomials[k], y)) - (k - 1) * np.log(rest)
+
+        if k not in self._starts:
+            self._starts[k] = Starts(
+                lambda s: log_derivative(s, special.expit(s), special.expit(-s)),
+                low=-22,
+                high=self._theta + 1,
+            )
+        log_odds = np.log(y / rest)
+        return log_odds - self._starts[k](log_derivative(log_odds, y, rest) - target)
 
 
-def _joined(y: Array, rest: Array, t: Array) -> tuple[Array, Array]:
-    return y * np.exp(-t), rest - y * np.expm1(-t)
+def _joined(y: Array, rest: Array, a: Array) -> tuple[Array, Array]:
+    y = y / (1 + a)
+    return y, rest + y * a
 
 
 def _theta_for(tau: float) -> float:

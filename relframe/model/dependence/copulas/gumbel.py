@@ -6,7 +6,8 @@ import numpy as np
 
 from ....arrays import Array
 from .family import CopulaFamily
-from .numerics import hazard, log1p_exp, polynomial, score, solve
+from .numerics import hazard, log1p_exp, polynomial, score, score_of_log, with_slopes
+from .roots import MANY, Starts, solve
 
 
 class Gumbel(CopulaFamily):
@@ -24,15 +25,19 @@ class Gumbel(CopulaFamily):
             last = self._polynomials[k]
             kept = (k * self._theta - np.arange(1, k + 1)) * last
             self._polynomials[k + 1] = np.append(kept, 0) + np.append(0, last)
+        self._starts: dict[int, Starts] = {}
 
     def couple(self, u: Array) -> Array:
-        theta, z, hazards = self._theta, u.astype(float), hazard(u)
-        w = hazards[0]
+        theta, z, w = self._theta, u.astype(float), hazard(u[0])
+        log_w = np.log(w)
         for k in range(1, self.size):
-            most = np.minimum(hazards[k] / (w + k * (theta - 1)), np.log1p(hazards[k] / w))
-            growth = solve(functools.partial(self._given, k, w), hazards[k], most)
-            w = w * np.exp(growth)
-            z[k] = score(w * (-np.expm1(-theta * growth)) ** (1 / theta))
+            target = hazard(u[k])
+            most = np.minimum(target / (w + k * (theta - 1)), np.log1p(target / w))
+            guess = self._guess(k, log_w, target) if len(w) >= MANY else None
+            growth = solve(functools.partial(self._given, k, w), target, most, guess)
+            log_w += growth
+            w = np.exp(log_w)
+            z[k] = score_of_log(log_w + np.log(-np.expm1(-theta * growth)) / theta)
         return z
 
     def decouple(self, z: Array) -> Array:
@@ -47,7 +52,7 @@ class Gumbel(CopulaFamily):
     def log_density(self, z: Array) -> Array:
         theta, hazards = self._theta, hazard(z)
         w = functools.reduce(lambda w, own: w * np.exp(self._growth(w, own)), hazards)
-        factor = polynomial(self._polynomials[self.size], w, w)[0]
+        factor = polynomial(self._polynomials[self.size], w)
         joint = np.log(factor) - w + (1 - self.size * theta) * np.log(w)
         return joint + (hazards + (theta - 1) * np.log(hazards)).sum(axis=0)
 
@@ -60,8 +65,17 @@ class Gumbel(CopulaFamily):
         after = w + gain
         value, slope = gain + power * growth, after + power
         if k > 1:
-            before, chord = polynomial(self._polynomials[k], w, after)
-            factor, tangent = polynomial(self._polynomials[k], after, after)
-            value -= np.log1p(gain * chord / before)
+            factor, tangent, chord = with_slopes(self._polynomials[k], after, w)
+            value -= np.log1p(gain * chord / polynomial(self._polynomials[k], w))
             slope -= after * tangent / factor
         return value, slope
+
+    def _guess(self, k: int, log_w: Array, target: Array) -> Array:
+        """The growth at which `_given` meets the target, but for the digits that cancel."""
+        if k not in self._starts:
+            self._starts[k] = Starts(functools.partial(self._minus_log_derivative, k), -14, 3)
+        return self._starts[k](self._minus_log_derivative(k, log_w) + target) - log_w
+
+    def _minus_log_derivative(self, k: int, log_w: Array) -> Array:
+        w = np.exp(log_w)
+        return w + (k * self._theta - 1) * log_w - np.log(polynomial(self._polynomials[k], w))

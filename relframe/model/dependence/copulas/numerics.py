@@ -4,7 +4,6 @@ They work with the hazard -ln(p), which unlike p itself is exact at both ends.
 """
 
 import functools
-from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -13,7 +12,6 @@ from ....arrays import Array
 from .table import Table
 
 FURTHEST = 37.0  # a score beyond which the hazard underflows
-TOLERANCE = 1e-6  # of a step in Newton's method, whose error is then about the square of this
 
 
 def hazard(z: Array) -> Array:
@@ -21,7 +19,11 @@ def hazard(z: Array) -> Array:
 
 
 def score(hazards: Array) -> Array:
-    return _scores()(np.log(hazards) + 5)
+    return score_of_log(np.log(hazards))
+
+
+def score_of_log(log_hazards: Array) -> Array:
+    return _scores()(log_hazards + 5)
 
 
 @functools.cache
@@ -45,24 +47,18 @@ def log_expm1(x: Array) -> Array:
     return x + np.log(-np.expm1(-x))
 
 
-def polynomial(coefficients: Array, x: Array, other: Array) -> tuple[Array, Array]:
-    """P(x), and the slope of the chord to P(other). The constant term comes first."""
-    value, slope = coefficients[-1], coefficients[-1] * 0
+def polynomial(coefficients: Array, x: Array) -> Array:
+    """P(x). The constant term comes first."""
+    value = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
-        value, slope = value * x + coefficient, slope * other + value
-    return value, slope
+        value = value * x + coefficient
+    return value
 
 
-def solve(function: Callable[[Array], tuple[Array, Array]], target: Array, high: Array) -> Array:
-    """Where a rising function, which gives its value and slope and is 0 at 0, meets the target.
-
-    It is Newton's method, from a point at or beyond the answer.
-    """
-    x = high
-    for _ in range(100):
-        value, slope = function(x)
-        step = (value - target) / (slope * x)  # as a share of x
-        x = x * (1 - np.minimum(step, 0.9))
-        if not np.any(np.abs(step) > TOLERANCE):
-            break
-    return x
+def with_slopes(coefficients: Array, x: Array, other: Array) -> tuple[Array, Array, Array]:
+    """P(x), the slope of the tangent there, and that of the chord to P(other)."""
+    value, tangent, chord = coefficients[-1], coefficients[-1] * 0, coefficients[-1] * 0
+    for power, coefficient in enumerate(coefficients[-2::-1]):
+        tangent, chord = (tangent * x + value, chord * other + value) if power else (value, value)
+        value = value * x + coefficient
+    return value, tangent, chord

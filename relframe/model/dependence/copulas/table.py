@@ -19,19 +19,25 @@ class Table:
     def __init__(self, exact: Callable[[Array], Array], reach: int) -> None:
         self._exact, self._reach = exact, reach
         knots = np.arange(2 * reach * KNOTS_PER_UNIT + 1)
-        self._cubics = interpolate.CubicSpline(knots, exact(knots / KNOTS_PER_UNIT - reach)).c
+        spline = interpolate.CubicSpline(knots, exact(knots / KNOTS_PER_UNIT - reach))
+        self._cubics = np.ascontiguousarray(spline.c.T)  # a row a piece, to be fetched at once
 
     def __call__(self, x: Array) -> Array:
-        beyond = ~(np.abs(x) < self._reach - 1 / KNOTS_PER_UNIT)
-        if beyond.any():
-            values = self(np.where(beyond, 0.0, x))
-            values[beyond] = self._exact(x[beyond])
-            return values
+        edge = self._reach - 1 / KNOTS_PER_UNIT
+        if -edge < x.min(initial=0) and x.max(initial=0) < edge:
+            return self._within(x)
+        beyond = ~(np.abs(x) < edge)
+        values = self._within(np.where(beyond, 0.0, x))
+        values[beyond] = self._exact(x[beyond])
+        return values
+
+    def _within(self, x: Array) -> Array:
         place = (x + self._reach) * KNOTS_PER_UNIT
         piece = place.astype(np.intp)
         place -= piece
-        values = self._cubics[0].take(piece)
-        for coefficients in self._cubics[1:]:
+        cubics = self._cubics.take(piece, axis=0)
+        values = cubics[..., 0].copy()
+        for k in (1, 2, 3):
             values *= place
-            values += coefficients.take(piece)
+            values += cubics[..., k]
         return values
