@@ -44,6 +44,15 @@ def test_systems(system, method):
     )
 
 
+def test_bounds_that_a_measurement_has_left_behind_have_no_effect():
+    variables = {"R": rf.Uniform(lower=100, upper=300), "S": rf.Normal(150, 15)}
+    given = [rf.Measured(lambda R: R, value=180, std=5)]
+    problem = rf.Problem(variables, lambda R, S: R - S, vectorized=True, given=given)
+    result = rf.analyze(problem, "mcs", samples=20_000, seed=0)
+    assert (result.dbeta_dmean["R"], result.dbeta_dstd["R"]) == approx((0, 0), abs=1e-6)
+    assert result.dbeta_dmean["S"] == approx(-(250**-0.5), rel=0.1)
+
+
 def test_sampled_sensitivities_are_printed_without_their_noise():
     problem = rf.Problem({"x": [U] * 40}, lambda x: 2 - x[0], vectorized=True)
     result = rf.analyze(problem, "mcs", samples=20_000, seed=0)

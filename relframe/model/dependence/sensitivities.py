@@ -17,6 +17,7 @@ from ..distributions.base import Distribution
 Rates = Callable[[Array], Array]  # from z to v, with a first axis for the mean and the std
 STEP = 1e-3  # in z
 SLAB = 1.8  # leaves a bias of a few per cent at a bound; at 1, the noise is a third larger
+CLEAR = 0.2  # of a slab, empty at its bound; less happens by chance in a small sample
 
 
 def has_sensitivities(marginal: Distribution) -> bool:
@@ -105,4 +106,7 @@ def _slab(z: Array, weights: Array) -> Array:
     """
     share = min(SLAB * (weights @ weights) ** (1 / 5), 0.5)
     edge = np.quantile(z, 1 - share, axis=0, weights=weights, method="inverted_cdf")
-    return np.clip(special.ndtr(-edge), 1e-300, share)
+    width = np.minimum(special.ndtr(-edge), share)
+    # An event that keeps clear of the bound has no flow across it, so its slab takes no points
+    gap = special.ndtr(-z.max(axis=0))
+    return np.maximum(np.where(gap > CLEAR * width, np.minimum(gap / 2, width), width), 1e-300)
