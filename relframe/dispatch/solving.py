@@ -129,6 +129,8 @@ class Analysis:
         completed = list(answers)
         for k in range(len(answers), count):
             message = f"Unfinished: interrupted after {self.evaluator.cost.n_evals:,} runs."
+            if self.interim.get("interval"):
+                message += " The interval is provisional: pf may well lie outside it."
             estimate = Estimate(converged=False, message=message, **self.interim)
             g = self.limit_states[k % len(self.limit_states)]
             completed.append(Answer(g, targets[k % len(targets)], estimate))

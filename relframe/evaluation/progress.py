@@ -1,6 +1,8 @@
 """How far a run has come: its latest estimate, and a line that shows it on a terminal."""
 
+import contextlib
 import math
+import os
 import sys
 import time
 from typing import Any, NamedTuple
@@ -73,11 +75,19 @@ class Progress:
                 initial=self._done,
                 leave=False,
                 miniters=0,
-                dynamic_ncols=True,
                 bar_format=_FORMAT,
+                **_size_options(),
             )
             self._line.start_t -= time.monotonic() - self._started
         self._line.desc = text
         self._line.total = self.total and max(self.total, self._done)
         self._line.bar_format = _FORMAT_WITH_TOTAL if self.total else _FORMAT
         self._line.update(self._done - self._line.n)
+
+
+def _size_options() -> dict[str, Any]:
+    """A terminal that was never told its size has no rows, and tqdm would show nothing on it."""
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        if min(os.get_terminal_size(sys.stderr.fileno())) > 0:
+            return {"dynamic_ncols": True}
+    return {"ncols": 79, "nrows": 24}

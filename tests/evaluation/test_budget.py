@@ -1,6 +1,7 @@
 """max_time on a clock that the model itself moves, and the progress line."""
 
 import io
+import os
 import sys
 from types import SimpleNamespace
 
@@ -61,3 +62,16 @@ def test_the_progress_line_shows_pf_its_interval_and_the_runs(monkeypatch):
     line.report(1.23e-4, (1e-4, 1.5e-4))
     assert "auto: pf 0.000123 (0.0001 to 0.00015), 1,200 runs" in terminal.getvalue()
     line.close()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_the_progress_line_shows_on_a_terminal_that_has_no_size(monkeypatch):
+    screen, device = os.openpty()
+    with open(screen, "rb", buffering=0) as shown, open(device, "w") as terminal:
+        monkeypatch.setattr(sys, "stderr", terminal)
+        monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+        line = progress.Progress("auto", enabled=True)
+        line.report(0.25)
+        line.close()
+        print(file=terminal, flush=True)  # so that there is something to read in any case
+        assert b"auto: pf 0.25" in shown.read(1000)
