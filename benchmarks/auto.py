@@ -1,11 +1,11 @@
 """method="auto" with default options, on models that are not vectorised."""
 
+import resource
 import time
 from collections import defaultdict
 
 import loky
 import numpy as np
-import psutil
 from catalogue.case import Case
 from catalogue.more_structures import MORE_STRUCTURES
 from catalogue.random_models import KINDS, random_model
@@ -19,7 +19,7 @@ COLUMNS = ("Runs", "Most", "Error", "Worst", "Covered", "Converged", "Own time, 
 
 
 def run(case, seed):
-    """Runs, error, whether the interval holds, whether it converged, and own seconds a run."""
+    """Runs, error, whether the interval holds, whether it converged, own time and memory."""
     problem, in_model = case.problem, [0.0]
 
     def timed(**variables):
@@ -32,9 +32,10 @@ def run(case, seed):
     start = time.process_time()
     result = rf.analyze(one_by_one, "auto", seed=seed, progress=False)
     own = (time.process_time() - start - in_model[0]) / result.n_evals
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     low, high = result.interval or (0, 0)
     error = abs(result.pf / case.pf - 1)
-    return result.n_evals, error, low <= case.pf <= high, result.converged, own
+    return result.n_evals, error, low <= case.pf <= high, result.converged, own, megabytes
 
 
 def run_all(jobs):
@@ -53,7 +54,7 @@ def warm_up():
 
 
 def cells(outcomes):
-    runs, errors, covered, converged, own = np.array(outcomes, dtype=float).T
+    runs, errors, covered, converged, own, _ = np.array(outcomes, dtype=float).T
     return (
         *(f"{np.median(runs):,.0f}", f"{runs.max():,.0f}"),
         *(f"{np.median(errors):.1%}", f"{errors.max():.1%}"),
@@ -68,11 +69,12 @@ def structural(catalogue, seeds):
         if structure.runs_if_worst_only:
             cases[f"{name}, worst only"] = structure.case(True), structure.runs_if_worst_only
     header("Model", "Variables", "Right pf", "Aim", *COLUMNS)
+    outcomes = []
     for name, (case, aim) in cases.items():
-        outcomes = run_all([(name, case, seed) for seed in seeds])[name]
-        row(name, len(case.problem.random), f"{case.pf:.2e}", f"{aim:,}", *cells(outcomes))
-    workers = psutil.Process().children(recursive=True)
-    print(f"\nA worker now holds at most {max(w.memory_info().rss for w in workers) / 1e6:.0f} MB.")
+        found = run_all([(name, case, seed) for seed in seeds])[name]
+        row(name, len(case.problem.random), f"{case.pf:.2e}", f"{aim:,}", *cells(found))
+        outcomes += found
+    print(f"\nNo process took more than {max(each[-1] for each in outcomes):.0f} MB.")
 
 
 def structures(seeds):

@@ -24,6 +24,7 @@ FEW_VARIABLES = 12  # up to here, choosing runs one by one saves enough of them 
 FEW_RESPONSES = 6
 MOST_KRIGING_VARIABLES = 400
 MOST_CLASSIFIED_VARIABLES = 64  # signs place a mode in more no sooner than sampling does
+FIRST_DESIGN = ("first design", "Runs in all directions gave a first surrogate.")
 
 
 @takes_runs
@@ -87,10 +88,13 @@ def _first_surrogate(inquiry: Inquiry, g: LimitState, targets: Sequence[Target])
         return Emulation(runs)
     learner = ActiveLearning(g, targets, inquiry.target_error, batch=inquiry.batch)
     learner.runs, learner.most_runs = runs, int(min(30 + 4 * dim, g.remaining / 2))
+    with inquiry.step(*FIRST_DESIGN):
+        learner.run_first_design()
+    if len(g.component_names) > FEW_RESPONSES:
+        return Emulation(runs)
     reason = "Kriging chose each run where pf was most in doubt."
     with inquiry.step("active learning", reason), g.evaluator.keeping_back(0, share_of_time=0.5):
-        learner.run_first_design()
-        is_learnt = len(g.component_names) <= FEW_RESPONSES and not learner.learn()
+        is_learnt = not learner.learn()
     for k, question in enumerate(inquiry.questions):
         question.estimates += learner.log.estimates(k)
     return Emulation(runs, learner.surrogate if is_learnt else None)
@@ -99,7 +103,7 @@ def _first_surrogate(inquiry: Inquiry, g: LimitState, targets: Sequence[Target])
 def _by_surrogates(inquiry: Inquiry, kriging: Emulation) -> str:
     """Settle the questions by kriging or else by a classifier. If neither copes, return why."""
     g, (question, *others) = inquiry.g, inquiry.questions
-    with inquiry.step("first design", "Runs in all directions gave a first surrogate."):
+    with inquiry.step(*FIRST_DESIGN):
         kriging.run_first_design(0.6 * g.remaining, inquiry.batch)
     reason = _settle_on(kriging, inquiry)
     one_boundary = not others and question.wanted is None and len(g.component_names) == 1

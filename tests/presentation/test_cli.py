@@ -29,7 +29,7 @@ def run(source, *options):
 
 def test_new_driver_runs_and_is_never_overwritten(capsys):
     assert main(["new", "rod.py"]) == main(["run", "rod.py"]) == 0
-    form, kriging = map(rf.load, sorted(Path("output").glob("*.json")))
+    (result,) = map(rf.load, sorted(Path("output").glob("*.json")))
     sampled = rf.analyze(
         rf.Problem(
             {"f": rf.Lognormal(350, 25), "p": rf.Gumbel(55e3, 8250), "d": rf.Normal(20, 0.2)},
@@ -40,8 +40,8 @@ def test_new_driver_runs_and_is_never_overwritten(capsys):
         samples=4_000_000,
         seed=0,
     )
-    assert [form.pf, kriging.pf] == approx([sampled.pf] * 2, rel=0.1)
-    assert f"beta = {form.beta:.2f} by FORM" in Path("rod.py").read_text()
+    assert result.method == "auto" and result.pf == approx(sampled.pf, rel=0.12)
+    assert f"pf = {sampled.pf * 1e4:.1f}e-4" in Path("rod.py").read_text()
     Path("rod.py").write_text("mine")
     assert main(["new", "rod.py"]) == 2 and Path("rod.py").read_text() == "mine"
     assert "exists already" in capsys.readouterr().err

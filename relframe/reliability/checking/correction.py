@@ -11,8 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array, resample
+from ..learning.population import Population
 from .calibration import NEAR, Trust
 from .forecast import Forecast
+from .question import Question
 from .rounds import Round
 
 # Of the runs, the share that goes by the surrogate's order of the points and ignores its claims of
@@ -65,11 +67,25 @@ class Check:
 
     def __init__(self, forecast: Forecast, rates: Array, counts: Array, trust: Trust) -> None:
         self.forecast, self._rates, self._counts = forecast, np.maximum(rates, 1e-300), counts
-        self.invalid_share = 0.0  # of its failures, once it has been run
+        self.invalid_share = 0.0  # of its rare points, once it has been run
         self.rows = np.flatnonzero(counts)
         self.u = forecast.u[self.rows]
         self._chance = forecast.chance(trust)
         self.chance = self._chance[self.rows]
+
+    def margins(self, question: Question, expected: Population, values: Array) -> Array:
+        """Rows of z and true z, and of rank and true rank, from the responses at the points."""
+        forecast, warp = self.forecast, expected.metamodel.surrogate.warp
+        z, rank = forecast.z[self.rows], forecast.rank[self.rows]
+        with np.errstate(over="ignore", invalid="ignore"):
+            each = (warp(values) - warp(question.level)) / expected.std
+        true_z, is_rare = question.side * question.g.join(each), question.margin(values) <= 0
+        # Where validity decides the side, a value says nothing of how near the other side is
+        by_value = question.side * expected.certainty(question.level)[0]
+        valued = np.isclose(by_value, z, rtol=0.01, atol=0.01) & ~np.isnan(true_z)
+        valued &= (true_z <= 0) == is_rare
+        true_z = np.where(valued, true_z, np.where(is_rare, -np.inf, np.inf))
+        return np.array([z, true_z, rank, np.interp(true_z, forecast.z, forecast.rank)])
 
     def conclude(self, is_rare: Array, trust: Trust) -> Round:
         """The estimate, from where the runs fell, and from the `trust` that they call for."""

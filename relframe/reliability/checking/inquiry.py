@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from scipy import special
 
@@ -12,7 +13,10 @@ from ..estimate import Estimate
 from .estimator import Estimator
 from .hidden_regions import RegionSearch, Unknown
 from .question import Question, as_pf
+from .rounds import COVERAGE_FACTOR
 
+# Of target_error. No interval is narrower, since the search lets small regions go.
+LEAST_ERROR = 0.5
 MOST_QUESTIONS = 500  # each gets a sample of its own
 SEARCH = "search for hidden regions"
 
@@ -139,6 +143,8 @@ class Inquiry:
             )
         if answer is None or not answer.rare > 0:
             return Estimate.failure(self.stopped)
+        least = LEAST_ERROR * self.target_error * answer.rare / COVERAGE_FACTOR
+        answer = replace(answer, variance=max(answer.variance, least**2))
         pf, (low, high) = as_pf(answer, question.side)
         beta = -question.side * float(special.ndtri(min(answer.rare, 1)))
         estimate = Estimate(pf=pf, beta=beta, level=answer.level)

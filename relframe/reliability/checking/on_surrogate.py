@@ -139,29 +139,18 @@ class OnSurrogate:
         g, runs, u = question.g, self._emulation.runs(question.g), check.u
         if not len(u):
             return np.empty(0), np.empty((4, 0))
-        metamodel = self._emulation.metamodel(g)
-        expected = Population.at(metamodel, u, np.ones(len(u)))
-        true = runs.evaluate(u)
-        values, valid = g.components(u), ~np.isnan(true)
-        is_rare = 1.0 * (question.margin(values) <= 0)
-        question.has_occurred |= bool(is_rare[valid].any())
-        bridged = ~valid & ~runs.in_invalid_region(u)  # an isolated crash tells nothing
-        is_rare[bridged] = check.chance[bridged]
-        forecast, warp = check.forecast, metamodel.surrogate.warp
-        z, rank = forecast.z[check.rows], forecast.rank[check.rows]
-        # Where validity decides the side, a value says nothing of how near the other side is
-        own = question.side * expected.certainty(question.level)[0]
-        valued = valid & np.isclose(own, z, rtol=0.01, atol=0.01)
-        with np.errstate(over="ignore", invalid="ignore"):
-            true_z = question.side * g.join((warp(values) - warp(question.level)) / expected.std)
-        true_z = np.where(valued, true_z, np.where(is_rare, -np.inf, np.inf))
-        shown = np.isfinite(true_z)
-        self._compared.append(np.array([expected.value[shown], true[shown]]))
-        check.invalid_share = float(
-            np.sum(~valid & ~bridged) / (np.sum(~(true > question.level)) or 1)
-        )
-        true_rank = np.interp(true_z, forecast.z, forecast.rank)
-        return is_rare, np.array([z, true_z, rank, true_rank])[:, ~bridged]
+        expected = Population.at(self._emulation.metamodel(g), u, np.ones(len(u)))
+        values = g.components(u)
+        invalid = ~runs.add(u, values)
+        if invalid.any():
+            runs.evaluate(u[invalid])  # tries them again close by
+        bridged = invalid & ~runs.in_invalid_region(u)  # an isolated crash tells nothing
+        margins = check.margins(question, expected, values)
+        is_rare, shown = margins[1] <= 0, np.isfinite(margins[1])
+        question.has_occurred |= bool((is_rare & ~bridged).any())
+        check.invalid_share = float(np.sum(invalid & ~bridged) / (is_rare.sum() or 1))
+        self._compared.append(np.array([expected.value, g.join(values)])[:, shown])
+        return np.where(bridged, check.chance, is_rare), margins[:, ~bridged]
 
     @property
     def _trust(self) -> Trust:
