@@ -33,7 +33,7 @@ class Trust:
     """
 
     inflation: float = 1.3
-    blur: float = 0.1
+    blur: float = 0.02
 
     def after_refit(self) -> "Trust":
         return Trust(min(self.inflation, MOST_CARRIED), min(self.blur, 1.0))
