@@ -16,7 +16,7 @@ import numpy as np
 from ... import checks
 from ...errors import InputError, ModelError, RunKilled, was_killed
 from ...results.storage import FilePath
-from ..journal.fingerprint import FileContents
+from ..journal.walk import FileContents
 from .commands import find_file
 from .processes import run_process, stop_processes
 from .signature import model_signature
