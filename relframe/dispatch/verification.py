@@ -3,7 +3,7 @@
 import dataclasses
 import math
 
-from ..reliability.estimate import METHODS
+from ..reliability.auto import auto
 from ..reliability.method_call import MethodCall
 from ..results.layout import format_probability
 from ..results.result import Result
@@ -12,7 +12,7 @@ TOLERATED_FACTOR = 1.5  # about 0.1 in beta, and well past the error of the veri
 
 
 def verifier() -> MethodCall:
-    return MethodCall(*METHODS.resolve("auto"))
+    return MethodCall("auto", auto)
 
 
 def with_verification(result: Result, true: Result) -> Result:
