@@ -5,7 +5,8 @@ from collections.abc import Callable
 from .. import checks
 from ..errors import InputError
 from .distributions.base import Distribution
-from .distributions.families import Family, Normal
+from .distributions.families import Normal
+from .distributions.family import Family
 from .distributions.truncation import truncate
 from .tolerance import ToleranceTable
 

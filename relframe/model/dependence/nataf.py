@@ -37,6 +37,7 @@ class Nataf(Transform):
         self._constants = [
             (i, v) for i, v in enumerate(variables.values()) if not isinstance(v, Distribution)
         ]
+        self._constants_are_last = self.columns == list(range(self.dim))
         linked = {name for pair in correlation for name in pair}
         self._linked = [i for i, name in enumerate(self.random) if name in linked]
         adjacent = self._linked and self._linked[-1] - self._linked[0] + 1 == len(self._linked)
@@ -54,10 +55,11 @@ class Nataf(Transform):
 
     def to_x(self, u: Array) -> Array:
         # Built by variable, so that each column of a batch is contiguous for a vectorised model
-        z = self.to_z(u).T
-        x = np.empty((len(self.names), *z.shape[1:]))
+        x = np.empty((len(self.names), *u.T.shape[1:]))
+        # Where the constants come last, the scores can be turned into x where they lie
+        z = self._mix(self._factor, u, x[: self.dim] if self._constants_are_last else None).T
         for marginal, in_u, in_x in self._alike:
-            x[in_x] = marginal.from_normal(z[in_u])
+            marginal.fill_from_normal(z[in_u], x[in_x])
         for column, value in self._constants:
             x[column] = value
         return x.T
@@ -160,12 +162,15 @@ class Nataf(Transform):
             slopes[..., in_u] = marginal.slope(z[..., in_u])
         return slopes
 
-    def _mix(self, matrix: Array, rows: Array) -> Array:
-        """Apply a matrix over the correlated variables to each row."""
+    def _mix(self, matrix: Array, rows: Array, room: Array | None = None) -> Array:
+        """Apply a matrix over the correlated variables to each row.
+
+        `room` has the shape of `rows.T`, and may be used to hold the answer.
+        """
         if not self._linked:
             return rows
         if self._run is not None:  # the usual case, without the copies that indexing makes
-            mixed, run = np.empty(rows.T.shape), self._run
+            mixed, run = np.empty(rows.T.shape) if room is None else room, self._run
             mixed[: run.start], mixed[run.stop :] = rows.T[: run.start], rows.T[run.stop :]
             np.matmul(matrix, rows.T[run], out=mixed[run])
             return mixed.T

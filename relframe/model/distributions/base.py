@@ -22,6 +22,10 @@ class Distribution(ABC):
     def from_normal(self, z: Array) -> Array:
         """The value x whose probability is Phi(z), accurate far into both tails."""
 
+    def fill_from_normal(self, z: Array, out: Array) -> None:
+        """Write `from_normal(z)` to `out`. The quickest families gain by doing it in place."""
+        out[...] = self.from_normal(z)
+
     @property
     def scipy(self) -> Any:
         """The same distribution as a frozen `scipy.stats` one, where SciPy has it."""

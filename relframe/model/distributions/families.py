@@ -1,70 +1,19 @@
 """The named distributions. Two positional arguments are always the variable's mean and std."""
 
 import math
-from functools import cache, cached_property
-from typing import Any, Self
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import interpolate, optimize, special, stats
+from scipy import special, stats
 
 from ...arrays import Array
 from ...checks import known_keywords
-from ...errors import ArgumentError, InputError
+from ...errors import ArgumentError
 from .base import Distribution
-from .characteristic import mean_for_quantile
-from .parameters import finite, maths, not_negative, positive, require, varies
-
-Quantile = tuple[float, float]
-
-
-class Family(Distribution):
-    """A two-parameter family, given by its mean and either `std` or `cov` (std over |mean|).
-
-    In place of the mean, `quantile=(p, value)` gives a characteristic value: one that the variable
-    is below with probability p.
-    """
-
-    _positive = False
-
-    @known_keywords
-    def __init__(
-        self,
-        mean: float | None = None,
-        std: float | None = None,
-        *,
-        cov: float | None = None,
-        quantile: Quantile | None = None,
-    ) -> None:
-        name = type(self).__name__
-        if (mean is None) == (quantile is None) or (std is None) == (cov is None):
-            raise InputError(
-                f"{name} needs a mean or else a quantile, and either std or cov but not both."
-            )
-        if quantile is not None:
-            mean = mean_for_quantile(type(self), self._positive, quantile, std, cov)
-        self.mean = (positive if self._positive else finite)(f"The mean of {name}", mean)
-        if cov is None:
-            self.std = not_negative(f"The standard deviation (std) of {name}", std)
-        else:
-            cov = not_negative(f"The cov of {name}", cov)
-            self.std = require(
-                (self.mean != 0) | (cov == 0),
-                cov * abs(self.mean),
-                f"{name} has a mean of 0, so cov gives it no spread. Give std.",
-            )
-
-    def with_moments(self, mean: float, std: float) -> Self:
-        return type(self)(mean=mean, std=std)
-
-    def _given_natively(self, moments: tuple[Any, ...], **native: float | None) -> bool:
-        """Whether the caller chose the native parameters, which must come whole and alone."""
-        given = [value is not None for value in native.values()]
-        if any(given) and (not all(given) or any(value is not None for value in moments)):
-            raise InputError(
-                f"{type(self).__name__} takes either a mean with std or cov, "
-                f"or both {' and '.join(native)}."
-            )
-        return all(given)
+from .family import Family, Quantile
+from .parameters import finite, maths, not_negative, positive, require
+from .weibull_shape import cov_for_shape, shape_for_cov
 
 
 class Normal(Family):
@@ -72,6 +21,10 @@ class Normal(Family):
 
     def from_normal(self, z: Array) -> Array:
         return self.mean + self.std * z
+
+    def fill_from_normal(self, z: Array, out: Array) -> None:
+        np.multiply(z, self.std, out=out)
+        out += self.mean
 
     def to_normal(self, x: Array) -> Array:
         return (x - self.mean) / self.std
@@ -113,6 +66,11 @@ class Lognormal(Family):
 
     def from_normal(self, z: Array) -> Array:
         return np.exp(self.log_mean + self.log_std * z)
+
+    def fill_from_normal(self, z: Array, out: Array) -> None:
+        np.multiply(z, self.log_std, out=out)
+        out += self.log_mean
+        np.exp(out, out=out)
 
     def to_normal(self, x: Array) -> Array:
         with np.errstate(divide="ignore"):
@@ -180,10 +138,10 @@ class Weibull(Family):
             self.shape = positive("The shape of Weibull", shape)
             self.scale = positive("The scale of Weibull", scale)
             mean = self.scale * special.gamma(1 + 1 / self.shape)
-            super().__init__(mean, cov=_weibull_cov(self.shape))
+            super().__init__(mean, cov=cov_for_shape(self.shape))
         else:
             super().__init__(mean, std, cov=cov, quantile=quantile)
-            self.shape = _weibull_shape(self.std / self.mean)
+            self.shape = shape_for_cov(self.std / self.mean)
             self.scale = self.mean / special.gamma(1 + 1 / self.shape)
 
     def from_normal(self, z: Array) -> Array:
@@ -192,33 +150,6 @@ class Weibull(Family):
     @cached_property
     def scipy(self) -> Any:
         return stats.weibull_min(self.shape, scale=self.scale)
-
-
-def _weibull_cov(shape: Any) -> Any:
-    t = 1 / shape
-    with np.errstate(over="ignore"):
-        exact = np.expm1(special.gammaln(1 + 2 * t) - 2 * special.gammaln(1 + t))
-    # For a small t the difference of log-gammas cancels, and its series takes over
-    series = t * np.sqrt(np.abs(math.pi**2 / 6 - 2 * special.zeta(3) * t))
-    return np.where(t < 1e-4, series, np.sqrt(np.abs(exact)))[()]
-
-
-@cache
-def _weibull_log_shapes() -> interpolate.CubicSpline:
-    """ln(shape) against ln(cov), where a search for each run would be too slow."""
-    log_shapes = np.linspace(35, -3, 4000)
-    log_covs = np.log(_weibull_cov(np.exp(log_shapes)))
-    return interpolate.CubicSpline(log_covs, log_shapes, extrapolate=False)
-
-
-def _weibull_shape(cov: Any) -> Any:
-    if varies(cov):
-        return np.exp(_weibull_log_shapes()(np.log(cov)))
-    if cov == 0:
-        return math.inf
-    if not 1e-15 < cov < 1e6:
-        raise InputError(f"No Weibull distribution can be built with a cov of {cov:g}.")
-    return math.exp(optimize.brentq(lambda s: math.log(_weibull_cov(math.exp(s)) / cov), -4, 40))
 
 
 class Gamma(Family):
