@@ -11,7 +11,7 @@ from ..optimizers.search import Optimizer
 from .estimate import Estimate, Target, register_method
 from .family import Family, over_constant
 from .local.first_order import FirstOrder
-from .local.options import SearchOptions, Start, no_effect, require_continuous
+from .local.options import MAX_ITER, TOL, SearchOptions, Start, no_effect, require_continuous
 
 
 @register_method("form")
@@ -22,8 +22,8 @@ def form(
     optimizer: str | Optimizer = "quasi_newton",
     u0: ArrayLike | None = None,
     start: Start = "warm",
-    tol: Fraction = 1e-3,
-    max_iter: Count = 100,
+    tol: Fraction = TOL,
+    max_iter: Count = MAX_ITER,
     max_design_points: Count = 1,
     shortcuts: bool | None = None,
 ) -> list[Estimate]:

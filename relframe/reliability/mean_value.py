@@ -18,7 +18,7 @@ from .estimate import Estimate, Located, Target, register_method
 from .family import Family, over_constant
 from .local.first_order import FirstOrder
 from .local.linear import Linearised, Space
-from .local.options import SearchOptions, Start, require_continuous
+from .local.options import MAX_ITER, TOL, SearchOptions, Start, require_continuous
 
 
 @register_method("mv")
@@ -99,8 +99,8 @@ def iterated_mean_value(
     optimizer: str | Optimizer = "quasi_newton",
     u0: ArrayLike | None = None,
     start: Start = "warm",
-    tol: Fraction = 1e-3,
-    max_iter: Count = 100,
+    tol: Fraction = TOL,
+    max_iter: Count = MAX_ITER,
 ) -> list[Estimate]:
     """Linearise again at each new design point until it stays put. The answer is FORM's.
 

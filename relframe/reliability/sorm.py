@@ -16,7 +16,7 @@ from ..optimizers.search import Optimizer
 from .estimate import Estimate, Target, register_method
 from .family import Family, over_constant
 from .local.first_order import FirstOrder
-from .local.options import SearchOptions, Start, require_continuous
+from .local.options import MAX_ITER, TOL, SearchOptions, Start, require_continuous
 from .local.solution import Solution
 from .local.tangent import second_derivatives, tangent_basis
 
@@ -35,8 +35,8 @@ def sorm(
     optimizer: str | Optimizer = "quasi_newton",
     u0: ArrayLike | None = None,
     start: Start = "warm",
-    tol: Fraction = 1e-3,
-    max_iter: Count = 100,
+    tol: Fraction = TOL,
+    max_iter: Count = MAX_ITER,
     max_design_points: Count = 1,
 ) -> list[Estimate]:
     """Correct FORM for the curvatures of the limit state at the design point.

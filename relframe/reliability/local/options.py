@@ -15,6 +15,7 @@ from ..verdict import some
 from .design_point_search import DesignPointSearch
 
 Start = Literal["warm", "cold"]
+TOL, MAX_ITER = 1e-3, 100  # the defaults of every method that searches
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class SearchOptions:
     optimizer: Optimizer = quasi_newton
     u0: Array | None = None
     warm: bool = True
-    tol: float = 1e-3
-    max_iter: int = 100
+    tol: float = TOL
+    max_iter: int = MAX_ITER
     max_design_points: int = 1
     shortcuts: bool = False
     chosen: Sequence[str] = ()
@@ -40,8 +41,8 @@ class SearchOptions:
         optimizer: str | Optimizer = "quasi_newton",
         u0: ArrayLike | None = None,
         start: Start = "warm",
-        tol: float = 1e-3,
-        max_iter: int = 100,
+        tol: float = TOL,
+        max_iter: int = MAX_ITER,
         max_design_points: int = 1,
         shortcuts: bool | None = False,
     ) -> "SearchOptions":
