@@ -112,3 +112,11 @@ def test_nonsense_is_refused_by_name(b, c, complaint):
 def test_it_cannot_be_correlated_too():
     with pytest.raises(rf.InputError, match="b is a Conditional"):
         rf.Problem({"a": U, "b": rf.Conditional(lambda a: U)}, lambda b: b, {("a", "b"): 0.5})
+
+
+def test_a_case_of_a_discrete_variable_may_have_no_scatter():
+    impact = rf.Conditional(lambda hit: rf.Normal(5, 2) if hit else 0)
+    problem = rf.Problem({"hit": stats.bernoulli(0.1), "F": impact}, lambda F: 6 - F)
+    assert problem.transform.to_x(np.array([[0.0, 1], [2, 1]])) == approx(
+        np.array([[0, 0], [1, 7]])
+    )

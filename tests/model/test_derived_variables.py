@@ -142,3 +142,22 @@ def test_new_style_distributions(new, old):
 def test_bad_arguments(make, complaint):
     with pytest.raises(rf.InputError, match=complaint):
         make()
+
+
+def test_a_derived_variable_has_the_moments_that_its_own_tails_allow():
+    least, exact = rf.minimum(stats.pareto(1.5), 4), stats.pareto(6)
+    assert (least.mean, least.std) == approx((exact.mean(), exact.std()))
+    half, greatest = rf.truncate(stats.cauchy(), upper=0), rf.maximum(stats.pareto(0.8), 3)
+    assert (half.mean, half.std, greatest.mean) == (-np.inf, np.inf, np.inf)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_characteristic_value_without_scatter_is_the_mean(family):
+    assert family(quantile=(0.05, 235), cov=0).mean == 235
+
+
+def test_a_histogram_is_a_variable():
+    histogram = stats.rv_histogram(([1, 3], [0, 1, 2]), density=False)
+    problem = rf.Problem({"a": histogram}, lambda a: a - 0.1)
+    assert rf.analyze(problem).pf == approx(0.025, rel=1e-3)
+    assert problem.describe() == {"a": "rv_histogram()"}

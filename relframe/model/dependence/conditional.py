@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ... import checks
 from ...arrays import Array
 from ...errors import InputError
 from ..distributions.adapters import as_distribution
 from ..distributions.base import Distribution
-from ..distributions.families import Family, Normal
+from ..distributions.families import Normal
+from ..distributions.family import Family
 from ..distributions.parameters import by_run
 from ..layout import Layout
 from ..transform import Transform
@@ -26,6 +28,7 @@ class Conditional:
     distribution
         Takes variables and constants by name, and returns a distribution. If it is written with
         NumPy's functions it is called once for a whole batch, and otherwise once for each run.
+        Given a discrete variable, it may return a number for a case that has no scatter.
     """
 
     def __init__(self, distribution: Callable[..., Any]) -> None:
@@ -61,6 +64,8 @@ class Link:
             column for column in given if column in owners and column not in inner.marginals
         }
         self._takes_arrays = False
+        # A load may be 0 in one case of a discrete variable. Otherwise a number is likely a slip.
+        self._may_be_certain = not set(inner.discrete).isdisjoint({*given, *owners})
 
     def try_out(self, x: Array) -> Array:
         """The values at some rows, from which it learns whether the function can take a batch."""
@@ -91,7 +96,10 @@ class Link:
         }
         try:
             with np.errstate(all="ignore"):
-                variable = as_distribution("What its function returns", self._function(**given))
+                returned = self._function(**given)
+                if self._may_be_certain and checks.is_number(returned):
+                    returned = Normal(returned, 0)
+                variable = as_distribution("What its function returns", returned)
         except Exception as error:
             shown = ", ".join(f"{name}={np.round(value, 10)}" for name, value in given.items())
             cause = error if isinstance(error, InputError) else f"{error!r}."

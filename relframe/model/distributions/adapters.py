@@ -29,7 +29,8 @@ def as_variable(what: str, given: Any) -> Distribution | float:
 def as_distribution(what: str, given: Any) -> Distribution:
     if isinstance(given, Distribution):
         return given
-    if isinstance(given, stats.rv_discrete) and hasattr(given, "xk"):  # made from values=
+    from_values = isinstance(given, stats.rv_discrete) and hasattr(given, "xk")
+    if from_values or isinstance(given, stats.rv_histogram):  # these have no parameters to give
         given = given()
     try:
         if isinstance(getattr(given, "dist", None), stats.rv_continuous):
@@ -89,7 +90,8 @@ class ScipyDistribution(Distribution):
         if hasattr(frozen.dist, "xk"):
             values = f"values=({frozen.dist.xk.tolist()}, {frozen.dist.pk.tolist()})"
             return f"rv_discrete({', '.join([values, *arguments])})"
-        return f"{frozen.dist.name}({', '.join(arguments)})"
+        name = "rv_histogram" if isinstance(frozen.dist, stats.rv_histogram) else frozen.dist.name
+        return f"{name}({', '.join(arguments)})"
 
 
 class DiscreteDistribution(ScipyDistribution):

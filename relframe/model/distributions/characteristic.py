@@ -26,6 +26,8 @@ def mean_for_quantile(
     z = special.ndtri(checks.fraction("The probability in quantile", quantile[0]))
     value = finite("The value in quantile", quantile[1])
     impossible = f"No {name} variable has this quantile with this spread. Check their signs."
+    if checks.is_number(cov) and cov == 0:
+        return value
     if cov is not None:  # the whole variable scales with its mean
         sign = 1.0 if is_positive else np.where(value < 0, -1.0, 1.0)[()]
         scale = value / family(mean=sign, cov=cov).from_normal(z)

@@ -16,6 +16,9 @@ from .base import Distribution
 
 _NODES = np.linspace(-8, 8, 321)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+# The most that a moment's integrand may keep of its peak at the last node. With more, the moment
+# would come out too small; with less, more of those that exist would be taken as infinite.
+FADED = 1e-3
 
 
 class Derived(Distribution):
@@ -37,11 +40,6 @@ class Derived(Distribution):
 
     @abstractmethod
     def _from_base(self, score: Array) -> Array: ...
-
-    @property
-    @abstractmethod
-    def _keeps_a_tail(self) -> bool:
-        """Whether it reaches as far as its base, and so inherits an infinite variance."""
 
     def from_normal(self, z: Array) -> Array:
         return self.base.from_normal(self._to_base(z))
@@ -67,14 +65,24 @@ class Derived(Distribution):
     @cached_property
     def mean(self) -> Any:  # type: ignore[override]
         values, weights = self._quadrature()
-        return weights @ values
+        if np.isfinite(self.base.mean).all():
+            return weights @ values
+        below, above = self._diverges(1)
+        with np.errstate(invalid="ignore"):  # NaN if both tails do
+            return weights @ values - np.where(below, np.inf, 0) + np.where(above, np.inf, 0)
 
     @cached_property
     def std(self) -> Any:  # type: ignore[override]
-        if self._keeps_a_tail and not np.isfinite(self.base.std).all():
+        if not np.isfinite(self.base.std).all() and self._diverges(2).any():
             return math.inf
         values, weights = self._quadrature()
         return np.sqrt(weights @ (values - values[0] - weights @ (values - values[0])) ** 2)
+
+    def _diverges(self, power: int) -> Array:
+        """Whether the lower and the upper tail are too heavy for a moment that the base lacks."""
+        values = self.from_normal(_NODES[:, None]) - self.from_normal(np.zeros(1))
+        terms = _WEIGHTS[:, None] * np.abs(values) ** power
+        return (terms[[0, -1]] > FADED * terms.max(axis=0)).any(axis=1)
 
     def _quadrature(self) -> tuple[Array, Array]:
         if np.ndim(self.from_normal(np.zeros(()))):  # the parameters have a value for each run

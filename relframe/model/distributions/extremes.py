@@ -24,8 +24,6 @@ def minimum(variable: Any, n: float) -> Distribution:
 class _Extreme(Derived):
     """F(x)^n for the maximum, and the same of the survival function for the minimum."""
 
-    _keeps_a_tail = True
-
     def __init__(self, kind: str, variable: Any, n: float) -> None:
         super().__init__(as_distribution(f"The variable of {kind}", variable))
         self._kind, self._side = kind, 1 if kind == "maximum" else -1

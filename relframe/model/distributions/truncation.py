@@ -45,11 +45,6 @@ class _Truncated(Derived):
             share > 1e-280, low, "The variable has no probability between lower and upper."
         )
 
-    @property
-    def _keeps_a_tail(self) -> bool:
-        with np.errstate(all="ignore"):
-            return bool(np.isinf(self.from_normal(np.array([[-np.inf], [np.inf]]))).any())
-
     def from_normal(self, z: Array) -> Array:
         inset = 1e-9 * self.is_discrete  # at the very edge lies the value that is past a limit
         score = np.clip(self._to_base(z), self._low + inset, self._high - inset)
