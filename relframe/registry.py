@@ -8,6 +8,9 @@ from .errors import InputError, unknown_name
 Plugin = Callable[..., Any]
 F = TypeVar("F", bound=Plugin)
 
+# Drivers were free to take these names before there were built-in methods of them
+_STILL_FREE = ("auto", "line_sampling")
+
 
 class Registry(dict[str, Plugin]):
     """The functions of one kind, such as methods or optimizers."""
@@ -21,11 +24,11 @@ class Registry(dict[str, Plugin]):
         """A decorator that makes a function available under `name`.
 
         A driver may register its own name again, as happens when a notebook cell is rerun, but it
-        may not replace a built-in function.
+        may not replace a built-in function, other than "auto" and "line_sampling".
         """
         if not isinstance(name, str) or not name:
             raise InputError(f'Give the {self.kind} a name: @{self._decorator}("name").')
-        if name in self and _is_built_in(self[name]):
+        if name in self and _is_built_in(self[name]) and name not in _STILL_FREE:
             raise InputError(f"{name!r} is a built-in {self.kind}. Choose another name.")
 
         def add(function: F) -> F:

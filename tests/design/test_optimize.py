@@ -258,6 +258,30 @@ def test_reliability_at_the_stepped_tolerances():
     assert result.stepped_verified["g2"].reliability == approx(1 - sampled.pf, abs=0.004)
 
 
+def test_a_design_method_written_for_the_first_release():
+    """It may have a name that has since been given to a built-in method."""
+
+    @rf.register_design_method("auto")
+    def bisection(task):
+        space, u = task.space, np.array([[task.targets[0]]])
+        s = np.array(
+            [
+                optimize.brentq(
+                    lambda t: task.responses(space.transform(np.array([t])), u)[0, 0], 0, 1
+                )
+            ]
+        )
+        task.record(s, task.targets)
+        assert (task.names, task.columns, task.dim, space.free) == (["b"], [1], 1, ["d"])
+        return rf.Optimum(s=s, betas=lambda transform: task.targets, message="Bisected.")
+
+    problem = rf.Problem(
+        {"d": rf.Design(5, (0, 10)), "u": rf.Normal(0, 2)}, lambda d, u: {"a": d, "b": d - u}
+    )
+    result = rf.optimize(problem, lambda d: d, {"a": None, "b": 3}, None, "auto")
+    assert result.objective == approx(6) and result.message.startswith("Bisected.")
+
+
 def test_a_design_method_of_ones_own_is_checked():
     @rf.register_design_method("stay")
     def stay(task):
