@@ -14,7 +14,7 @@ from ..results.posterior import Posterior
 from .estimate import Estimate, Target, WeightedSample, register_method
 from .learning.assessment import UNSEEN, Assessment
 from .learning.loop import ActiveLearning, takes_runs
-from .learning.report import estimates_from, rare_sample, shares_of
+from .learning.report import CHECKED_BY_AUTO, estimates_from, rare_sample, shares_of
 from .learning.stopping import BoundsAndStability
 from .learning.surrogate import REMEDY
 from .sampling.intervals import relative_error
@@ -28,6 +28,10 @@ TARGET_ERROR = 0.1
 # Where the surrogate's error is wider than the posterior, the target is cut to no less than this
 # share. Less spends many runs on a spread that is too narrow to matter.
 TIGHTEST = 0.5
+# A late run is wild if it is this many times both its prediction and a typical g. Less would blame
+# responses that merely grow fast, and more would pass a pole that no run came very close to.
+WILD = 10.0
+USE_MCS = 'Use inner="mcs".'
 
 
 @dataclass(frozen=True)
@@ -147,8 +151,28 @@ def _learnt(learner: ActiveLearning) -> _Inner:
     stopped = learner.learn()
     final = learner.estimator.refined(learner.assessment, min(learner.target_error / 8, 0.004))
     verdict = estimates_from(learner, stopped, final)[0]
-    verdict.message = verdict.message.replace(REMEDY, 'Use inner="mcs".')
+    verdict.message = verdict.message.replace(REMEDY, USE_MCS).replace(CHECKED_BY_AUTO, "")
+    if verdict.converged:
+        verdict.cautions += _wild_checks(learner)
     return _Inner(rare_sample(final, 0), _log_error(final, learner.log.floor), verdict)
+
+
+def _wild_checks(learner: ActiveLearning) -> list[str]:
+    """A pole changes the sign of g without passing through 0, which kriging cannot describe."""
+    if not (checks := learner.log.checks()):
+        return []
+    population = learner.assessment.population
+    sizes = np.abs(population.value)
+    typical = np.quantile(sizes, 0.5, weights=population.weights, method="inverted_cdf")
+    predicted, true = checks["checked_predicted"], checks["checked_true"]
+    surprise = np.abs(true) / np.maximum(np.abs(predicted), typical)
+    if not surprise.max() > WILD:
+        return []
+    k = surprise.argmax()
+    return [
+        f"A run gave g = {true[k]:.3g} where the surrogate expected {predicted[k]:.3g}. If g has a "
+        f"pole or a jump, the interval and the bound may be too narrow. {USE_MCS}"
+    ]
 
 
 def _by_kdrm(g: LimitState, target_error: float) -> _Inner:

@@ -67,6 +67,12 @@ def test_a_pole_is_reported():
         assert not rf.analyze(POLE.problem, "bayesian", batch=32, seed=0).converged
 
 
+def test_a_pole_that_the_surrogate_smooths_over_is_reported():
+    """With this seed learning converges, to a posterior that is a quarter too narrow."""
+    with pytest.warns(rf.ReliabilityWarning, match='inner="mcs"'):
+        rf.analyze(POLE.problem, "bayesian", seed=1)
+
+
 @pytest.mark.parametrize("case", [SINE_COSINE, POLE])
 def test_dimension_reduction_is_flagged_where_g_is_not_additive(case):
     with pytest.warns(rf.ReliabilityWarning, match="not additive"):

@@ -17,6 +17,8 @@ from .surrogate import REMEDY
 
 MOST_SAMPLE_NUMBERS = 2_000_000  # in the samples of all levels together
 SLICE_POINTS = 81
+CHECKED_BY_AUTO = '; method="auto" probes for one, and checks its answer on the model'
+ASSUMPTION = f"It assumes no steep failure mode that the runs did not come near{CHECKED_BY_AUTO}."
 
 
 def estimates_from(
@@ -98,7 +100,8 @@ def _judge(
         estimate.converged = False
         estimate.message = f"{reason} The estimate and its interval are provisional."
     else:
-        estimate.message = f"Converged on a surrogate through {len(final.metamodel.runs)} points."
+        runs = len(final.metamodel.runs)
+        estimate.message = f"Converged on a surrogate through {runs} points. {ASSUMPTION}"
     if final.unsure[k] > target_error * final.rare[k]:
         estimate.cautions.append(
             f"The model is invalid in a region of probability near {final.unsure[k]:.1g}, which pf "
