@@ -3,7 +3,8 @@
 from ...arrays import Array
 from ...checks import Count, Fraction
 from ...errors import InputError, NotConverged
-from ...reliability.learning.surrogate import MOST_POINTS, MOST_VARIABLES
+from ...reliability.learning.allowance import most_runs, round_size
+from ...reliability.learning.surrogate import MOST_VARIABLES
 from ..optimization.constraints import SAMPLED_TOLERANCE
 from ..optimization.cycles import Cycles
 from ..sampled.quantiles import SampledQuantiles
@@ -38,25 +39,7 @@ def by_kriging(task: DesignTask, *, target_error: Fraction = 0.03, batch: Count 
     """
     model = DesignSurrogate(task, first_design(task))
     quantiles = SampledQuantiles(task, model.responses, ROUGH_SAMPLES)
-    most = MOST_POINTS if task.evaluator.has_budget else 150 + 20 * len(varying_columns(task.space))
-    s, confirmed = task.space.start, 0
-    while True:
-        model.fit()
-        quantiles.tol = 5e-3 if confirmed else 0.03  # rough while the surrogate is
-        s, failure = _optimum_of_the_surrogate(task, quantiles, s)
-        doubt = model.doubt(task.space.transform(s), quantiles.u, quantiles.weights)
-        confirmed = confirmed + 1 if doubt.error <= target_error else 0
-        if confirmed >= CONFIRMATIONS and isinstance(failure, Infeasible):
-            raise failure
-        if confirmed >= CONFIRMATIONS and failure is None:
-            break
-        if len(model.x) + model.n_invalid >= most:
-            raise NotConverged(
-                f"Kriging cannot cope with this model in {most} evaluations. Raise max_evals, or "
-                'use method="auto".'
-            )
-        size = max(batch, int(model.surrogate.growth * len(model.x)))
-        model.evaluate(model.most_informative(doubt, size))
+    s = _learn(task, model, quantiles, target_error, batch)
     quantiles.samples, quantiles.tol = FINAL_SAMPLES, SAMPLED_TOLERANCE
     quantiles.forget()
     s = Cycles(task, quantiles).solve(s)
@@ -64,6 +47,35 @@ def by_kriging(task: DesignTask, *, target_error: Fraction = 0.03, batch: Count 
         f"Converged. The reliabilities are sampled on surrogates through {len(model.x)} points."
     )
     return Optimum(s=s, betas=quantiles.betas, message=message, density=quantiles.density)
+
+
+def _learn(
+    task: DesignTask,
+    model: DesignSurrogate,
+    quantiles: SampledQuantiles,
+    target_error: float,
+    batch: int,
+) -> Array:
+    """Fit, optimize, and stop or run where the optimum is in doubt. Gives the last design."""
+    most = most_runs(task.evaluator, len(varying_columns(task.space)), for_each=20)
+    s, confirmed = task.space.start, 0
+    while True:
+        model.fit()
+        quantiles.tol = 5e-3 if confirmed else 0.03  # rough while the surrogate is
+        s, failure = _optimum_of_the_surrogate(task, quantiles, s)
+        doubt = model.doubt(task.space.transform(s), quantiles.u, quantiles.weights)
+        confirmed = confirmed + 1 if doubt.error <= target_error else 0
+        if confirmed >= CONFIRMATIONS and failure is None:
+            return s
+        if confirmed >= CONFIRMATIONS and isinstance(failure, Infeasible):
+            raise failure
+        if len(model.x) + model.n_invalid >= most:
+            raise NotConverged(
+                f"Kriging cannot cope with this model in {most} evaluations. Raise max_evals, or "
+                'use method="auto".'
+            )
+        size = round_size(task.evaluator, len(model.x), model.surrogate.growth, batch)
+        model.evaluate(model.most_informative(doubt, size))
 
 
 def _optimum_of_the_surrogate(

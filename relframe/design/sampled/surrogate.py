@@ -10,12 +10,9 @@ from ...arrays import Array, resample
 from ...errors import NotConverged
 from ...model.transform import Transform
 from ...reliability.learning.assessment import SPAN
-from ...reliability.learning.surrogate import FEW_RESPONSES, FEW_VARIABLES
-from ...surrogates.base import Surrogate
-from ...surrogates.calibration import Calibrated
+from ...reliability.learning.metamodel import fit
+from ...reliability.learning.surrogate import kriging_to_suit
 from ...surrogates.selection import most_informative
-from ...surrogates.separate import SeparateKriging
-from ...surrogates.shared_kriging import SharedKriging
 from ..space import DesignSpace
 from ..task import DesignTask
 
@@ -64,7 +61,10 @@ class Doubt:
 
 
 class DesignSurrogate:
-    """The runs so far, and a surrogate of every response on which a constraint rests."""
+    """The runs so far, and a surrogate of every response on which a constraint rests.
+
+    The runs are kept in x, since each design has a u-space of its own.
+    """
 
     def __init__(self, task: DesignTask, first: Array) -> None:
         self._task, self._columns, self._used = task, varying_columns(task.space), task.used_columns
@@ -74,22 +74,19 @@ class DesignSurrogate:
         self._scale = np.ptp(first[:, self._columns], axis=0) / 7
         self._scale[self._scale == 0] = 1  # a discrete variable may not have varied yet
         spaces = {"x": lambda inputs: inputs}
-        is_small = len(self._columns) <= FEW_VARIABLES and len(self._used) <= FEW_RESPONSES
-        self.surrogate: Surrogate = (
-            SeparateKriging(spaces) if is_small else Calibrated(SharedKriging(spaces), growth=0.12)
-        )
+        self.surrogate = kriging_to_suit(spaces, len(self._columns), len(self._used))
         self.evaluate(first)
 
     def evaluate(self, x: Array) -> None:
         values = self._task.evaluator(x, tolerant=True)[:, self._used]
-        valid = np.isfinite(values).all(axis=1)
+        valid = ~np.isnan(values).any(axis=1)
         self.x, self.values = np.vstack([self.x, x[valid]]), np.vstack([self.values, values[valid]])
         self.n_invalid += int((~valid).sum())
-        if self.n_invalid > 10 + len(self.x) / 2 or len(self.x) < 3:
+        if self.n_invalid > 10 + len(self.x) / 2:
             raise NotConverged("The model is invalid at too many of the points that kriging needs.")
 
     def fit(self) -> None:
-        self.surrogate.fit(self._inputs(self.x), self.values, np.zeros(1))
+        fit(self.surrogate, self._inputs(self.x), self.values, np.zeros(1))
 
     def responses(self, transform: Transform, u: Array) -> Array:
         """The surrogate in place of the model."""

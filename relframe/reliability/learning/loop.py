@@ -1,6 +1,5 @@
 """Active learning: fit, estimate, and stop or choose the next runs."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +10,7 @@ from ...evaluation.limit_state import LimitState
 from ...registry import F
 from ...surrogates.base import Surrogate
 from ..estimate import Target
+from .allowance import most_runs, round_size, whole_batches
 from .assessment import Assessment
 from .estimator import ImportanceEstimator
 from .first_design import shortfall, sphere_design
@@ -20,7 +20,7 @@ from .metamodel import Metamodel
 from .runs import Runs
 from .safeguards import Safeguard, default_safeguards
 from .stopping import BoundsAndStability, Stage, StoppingRule
-from .surrogate import MOST_POINTS, REMEDY, check_size, default_surrogate
+from .surrogate import REMEDY, check_size, default_surrogate
 
 
 def takes_runs(method: F) -> F:
@@ -68,7 +68,7 @@ class ActiveLearning:
         self.learning = learning
         self.stopping = stopping or BoundsAndStability(target_error)
         self.safeguards = default_safeguards(target_error) if safeguards is None else safeguards
-        self.most_runs = MOST_POINTS if g.evaluator.has_budget else 150 + 15 * int(g.active.sum())
+        self.most_runs = most_runs(g.evaluator, int(g.active.sum()))
         self.log = Log(target_error)
         self._levels = np.array([t.level for t in targets if t.level is not None])
 
@@ -93,7 +93,7 @@ class ActiveLearning:
     def run_first_design(self) -> None:
         """Make the runs that a first fit lacks, if any."""
         if missing := shortfall(self.runs.visited, self.g.active):
-            size = max(min(self._whole_batches(missing), self.g.remaining), missing)
+            size = max(min(whole_batches(missing, self.batch), self.g.remaining), missing)
             self.runs.evaluate(sphere_design(self.g.active, int(size), self.g.rng))
 
     def fit(self) -> Metamodel:
@@ -141,11 +141,7 @@ class ActiveLearning:
 
     def _round_size(self) -> int:
         growth = self.assessment.metamodel.surrogate.growth
-        size = self._whole_batches(max(int(growth * len(self.runs)), 1))
-        return int(max(min(size, self.g.remaining), 1))
-
-    def _whole_batches(self, size: int) -> int:
-        return self.batch * math.ceil(size / self.batch)
+        return round_size(self.g.evaluator, len(self.runs), growth, self.batch)
 
 
 def _distinct(*groups: Array) -> Array:

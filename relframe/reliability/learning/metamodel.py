@@ -23,9 +23,7 @@ class Metamodel:
 
     @classmethod
     def fitted(cls, runs: Runs, surrogate: Surrogate, levels: Array) -> "Metamodel":
-        if len(runs) < 3:
-            raise NotConverged("The model is invalid at nearly every point that was tried.")
-        surrogate.fit(runs.u, _without_infinities(runs.values, levels), levels)
+        fit(surrogate, runs.u, runs.values, levels)
         return cls(runs, surrogate)
 
     def __call__(self, u: Array) -> Array:
@@ -38,6 +36,13 @@ class Metamodel:
     def margin_of(self, values: Array, level: float) -> Array:
         """The same, from rows of responses."""
         return self.g.join((values - level) / self.spread)
+
+
+def fit(surrogate: Surrogate, inputs: Array, values: Array, levels: Array) -> None:
+    """Fit to the valid runs."""
+    if len(inputs) < 3:
+        raise NotConverged("The model is invalid at nearly every point that was tried.")
+    surrogate.fit(inputs, _without_infinities(values, levels), levels)
 
 
 def _without_infinities(values: Array, levels: Array) -> Array:

@@ -28,8 +28,12 @@ def check_size(g: LimitState) -> None:
 
 
 def default_surrogate(g: LimitState, n_responses: int) -> Surrogate:
-    is_small = g.active.sum() <= FEW_VARIABLES and n_responses <= FEW_RESPONSES
-    return separate_kriging(g) if is_small else shared_kriging(g)
+    return kriging_to_suit(input_spaces(g), int(g.active.sum()), n_responses)
+
+
+def kriging_to_suit(spaces: dict[str, Features], n_variables: int, n_responses: int) -> Surrogate:
+    is_small = n_variables <= FEW_VARIABLES and n_responses <= FEW_RESPONSES
+    return SeparateKriging(spaces) if is_small else _shared(spaces)
 
 
 def separate_kriging(g: LimitState, plain: bool = False) -> Surrogate:
@@ -37,7 +41,11 @@ def separate_kriging(g: LimitState, plain: bool = False) -> Surrogate:
 
 
 def shared_kriging(g: LimitState) -> Surrogate:
-    return Calibrated(SharedKriging(input_spaces(g)), growth=0.12)
+    return _shared(input_spaces(g))
+
+
+def _shared(spaces: dict[str, Features]) -> Surrogate:
+    return Calibrated(SharedKriging(spaces), growth=0.12)
 
 
 SURROGATES: dict[str, Callable[[LimitState], Surrogate]] = {
