@@ -63,6 +63,24 @@ def test_meets_the_target_where_first_order_misses_it(model, variables, true_pf)
     assert true_pf(result.objective) == approx(TARGET, rel=0.12) and result.n_evals < 500
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_steep_mode_is_found_and_kept(seed):
+    """It is the lesser only where it all but fails, so not at a design point that is safe."""
+    a, b = np.linalg.qr(np.random.default_rng(seed).normal(size=(8, 2)))[0].T
+    result = least_d(lambda d, u: np.minimum(d - a @ u, 1000 * (0.8 * d - b @ u)), {"u": [U] * 8})
+    d = result.objective
+    assert 1 - special.ndtr(d) * special.ndtr(0.8 * d) == approx(TARGET, rel=0.12)
+
+
+def test_a_drop_in_a_known_mode_is_never_passed_over():
+    def model(d, u, v):
+        return d - u - 4 * (v.sum(0) / 3 > 0.8 * d)
+
+    with unwarned():
+        result = least_d(model, {"u": U, "v": [U] * 9}, max_evals=600)
+    assert not result.converged and any("jumps" in step.reason for step in result.steps)
+
+
 def test_the_interval_holds_the_truth():
     """The exponent bends the limit state in a way that no plane or quadratic follows."""
     v = special.ndtri((np.arange(20_000) + 0.5) / 20_000)

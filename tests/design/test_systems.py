@@ -82,6 +82,14 @@ def test_a_variable_or_a_default_named_beta_stays_what_it_was():
     assert rf.optimize(ONE, lambda d, beta=2: beta * d, beta=3).objective == approx(6, abs=0.01)
 
 
+@pytest.mark.parametrize("method", ["sora", "auto"])
+def test_a_member_without_scatter_holds_the_design_back(method):
+    variables = {"d": rf.Design(5, (0, 10)), "e": rf.Design(5, (0, 10)), "u": U}
+    problem = rf.Problem(variables, lambda d, e, u: [d + e - u, e - 2], system="series")
+    result = rf.optimize(problem, lambda d, e: d + 2 * e, system_beta=3, method=method, seed=0)
+    assert list(result.design.values()) == approx([1, 2], abs=0.02) and result.design["e"] > 2
+
+
 def test_several_responses_need_a_system():
     with pytest.raises(rf.InputError, match="how they are joined"):
         rf.optimize(members(None), lambda d: d.sum(), system_beta=3)
@@ -91,26 +99,23 @@ FIELD = rf.Field(U, np.linspace(0, 1, 150), length=1)
 
 
 @pytest.mark.parametrize(
-    ("u", "problem_options", "options", "complaint"),
+    ("u", "options", "complaint"),
     [
-        (U, {}, {"method": "aic", "system_beta": 3}, "aic cannot take system_beta.*auto"),
+        (U, {"method": "aic", "system_beta": 3}, "aic cannot take system_beta.*auto"),
         (
             U,
-            {},
             {"method": "aic", "constraints": lambda pf: -pf},
             "aic cannot take a function of pf",
         ),
-        (U, {}, {"method": "aic", "samples": 2}, "at least"),
-        (U, {}, {"method": "sampling", "samples": 100}, "at least"),
-        (U, {}, {"runs": {"d": [1], "u": [0], "g": [1]}}, "runs="),
-        (U, {"given": [rf.Survived(lambda u: 3 - u)]}, {}, "given="),
-        (stats.poisson(2), {}, {}, "sora cannot take the discrete variable u.*sampling"),
-        (FIELD, {}, {"method": "kriging"}, "each point of a field"),
+        (U, {"method": "aic", "samples": 2}, "at least"),
+        (U, {"method": "sampling", "samples": 100}, "at least"),
+        (stats.poisson(2), {}, "sora cannot take the discrete variable u.*sampling"),
+        (FIELD, {"method": "kriging"}, "each point of a field"),
     ],
 )
-def test_refused_by_name_before_the_model_runs(u, problem_options, options, complaint):
+def test_refused_by_name_before_the_model_runs(u, options, complaint):
     model = counted(lambda d, u: d - np.mean(u))
-    problem = rf.Problem({"d": rf.Design(8, (0, 10)), "u": u}, model, **problem_options)
+    problem = rf.Problem({"d": rf.Design(8, (0, 10)), "u": u}, model)
     with pytest.raises(rf.InputError, match=complaint):
         rf.optimize(problem, lambda d: d, beta=3, **options)
     assert model.points == 0

@@ -13,7 +13,7 @@ from ..sampled.joined_quantile import JoinedQuantile
 from ..task import DesignTask
 from .exploration import Exploration
 from .joined_modes import JoinedModes, Sample
-from .mode import by_column, first_order_margins, physical_margins
+from .mode import Mode, by_column, first_order_margins, physical_margins
 from .modes import Modes
 from .power_law import PowerLaw
 
@@ -81,8 +81,7 @@ class LinearisedConstraints(Constraints):
         return betas + self.bias - self._task.targets
 
     def jacobian(self, s: Array) -> Array:
-        shifts = self._shifts(s)
-        rates = self._laws.rates_at(self.modes.sizes.at(s)) / self._slopes[:, None]
+        shifts, rates = self._shifts(s), self._rates(s)
         return np.array(
             [
                 c.quantile.gradient(shifts[c.rows]) @ rates[c.rows]
@@ -91,6 +90,14 @@ class LinearisedConstraints(Constraints):
                 for c in self._joined
             ]
         )
+
+    def conditions(self, s: Array) -> Array:
+        if not self._apart:
+            return super().conditions(s)
+        return (self._betas + self._shifts(s))[self._apart] - self._levels
+
+    def condition_jacobian(self, s: Array) -> Array:
+        return self._rates(s)[self._apart] if self._apart else super().condition_jacobian(s)
 
     def trust_region(self, s: Array) -> tuple[Array, Array]:
         return self.modes.sizes.trust_region(s)
@@ -103,9 +110,19 @@ class LinearisedConstraints(Constraints):
         task, modes = self._task, by_column(self.modes.all)
         joined = [JoinedModes(modes[column]) for column in task.columns]
         if task.system is not None:
-            members = [mode for column in task.system.members for mode in modes[column]]
+            apart = self._members_without_scatter()
+            members = [m for column in task.system.members for m in modes[column] if m not in apart]
             joined.append(JoinedModes(members, task.system))
         return joined
+
+    def _members_without_scatter(self) -> list[Mode]:
+        """Those of a series system, which simply must hold. Joined to the others, they would put a
+        corner in its beta, and the optimum would lie on it."""
+        system, modes = self._task.system, by_column(self.modes.all)
+        if system is None or not system.is_series:
+            return []
+        flat = [c for c in system.members if all(mode.plane.is_flat for mode in modes[c])]
+        return [modes[column][0] for column in flat] if len(flat) < len(system.members) else []
 
     def betas_of(self, joined: list[JoinedModes], transform: Transform) -> Array:
         """Each constraint's beta without its bias, sampled where it is, not at its target."""
@@ -147,6 +164,10 @@ class LinearisedConstraints(Constraints):
         # A response without scatter must end on its safe side, not within the tolerance of it
         self._betas = np.array([mode.beta - 2 * self._tol * mode.plane.is_flat for mode in modes])
         row = {mode: k for k, mode in enumerate(modes)}
+        apart = self._members_without_scatter()
+        self._apart = [row[mode] for mode in apart]
+        self._levels = np.array([mode.plane.level for mode in apart])
+        self.condition_names = [self._task.evaluator.responses[mode.column] for mode in apart]
         self._joined = []
         for k, joined in enumerate(self.joined_modes()):
             quantile = None
@@ -183,10 +204,15 @@ class LinearisedConstraints(Constraints):
         terms = self._laws.terms(self.modes.sizes.at(s)).sum(axis=1)
         return (terms - self._at_design) / self._slopes
 
+    def _rates(self, s: Array) -> Array:
+        """How fast each mode's beta changes with s."""
+        return self._laws.rates_at(self.modes.sizes.at(s)) / self._slopes[:, None]
+
     def _set_aims(self, s: Array) -> None:
         """Tell each mode the beta at which some constraint would just be met."""
         betas, targets = self._betas + self._shifts(s), self._task.targets
         aims, needs = np.full((2, len(betas)), -np.inf)
+        aims[self._apart] = needs[self._apart] = self._levels
         for c, margin, target in zip(self._joined, self.margins(s), targets, strict=True):
             own = (betas[c.rows] - margin).clip(min(target, 0) - FAR, target + FAR)
             aims[c.rows] = np.maximum(aims[c.rows], own)

@@ -6,7 +6,12 @@ import numpy as np
 
 from ...arrays import Array, norm
 from ...errors import NotConverged
-from ...reliability.sampling.streams import sobol_normals
+from ...evaluation.limit_state import LimitState
+from ...reliability.checking.hidden_regions import CLEARANCE
+from ...reliability.checking.probes import place_probes
+from ...reliability.checking.question import Question
+from ...reliability.checking.rays import Rays
+from ...reliability.estimate import Target
 from ..task import DesignTask
 from .mode import Mode, by_column, physical_margins
 from .modes import NEAR, Modes
@@ -17,6 +22,7 @@ SHARED_PROBE = 0.7  # probes this close in u show the same
 # distance from them. Less would spend gradients on mere curvature, and more would miss a kink.
 SURPRISE, CURVATURE = 1.0, 0.04
 MOST_FALSE_ALARMS = 2  # for each response, in one exploration
+BEYOND = 0.4  # in beta: a mode that the probes miss, this far past the target, adds 25 % to pf
 NEGLIGIBLE = 1.2  # in beta: failure that begins this far past the target adds about 1 % to pf
 
 
@@ -53,12 +59,25 @@ class Exploration:
         return added
 
     def look_all_round(self) -> bool:
-        """Run opposite pairs of points, so far out that some pass the target in any one direction.
-        True if that finds a new mode."""
-        dim, beta = self._task.dim, max(self._task.targets.max(), 2)
-        u = sobol_normals(dim, 1 if dim == 1 else min(10 + dim, 60), self._task.rng)
-        u *= max(beta + 1, 0.6 * beta * dim**0.5) / np.linalg.norm(u, axis=1, keepdims=True)
-        return self.learn_from(np.vstack([u, -u]))
+        """Run far points, of which some lie in nearly any region that could matter. True if that
+        finds a new mode."""
+        modes, beta = self._modes, max(self._task.targets.max(), 2)
+        question, probes = (
+            Question(self._limit_state(), Target(beta=beta)),
+            np.zeros((1, self._task.dim)),
+        )
+        curved = [mode for mode in modes.all if not mode.plane.is_flat]
+
+        def room(u: Array) -> Array:
+            return physical_margins(curved, modes.transform, u).min(axis=1) / beta - CLEARANCE
+
+        if curved:
+            probes = np.vstack([probes, place_probes(question, beta + BEYOND, room, probes, 1)])
+        if len(by_column(modes.all)) > 1 or not curved:
+            # Where one response is known to fail, another may still hide a mode
+            anywhere = place_probes(question, beta + BEYOND, lambda u: np.ones(len(u)), probes, 1)
+            probes = np.vstack([probes, anywhere])
+        return self.learn_from(probes)
 
     def learn_from(self, u: Array, only: list[Mode] | None = None) -> bool:
         """Run these points, and follow up those that are lower than the planes say, of all modes
@@ -115,42 +134,60 @@ class Exploration:
         )
         squares = ((u - np.array([mode.plane.u for mode in known])[lowest]) ** 2).sum(axis=1)
         unforeseen = (predicted > 0) & (predicted - found > SURPRISE + CURVATURE / 2 * squares)
+        unforeseen |= (predicted > SURPRISE) & (found <= 0)  # a jump need not go far below 0
         rows = np.flatnonzero(unforeseen & (found < max(mode.need for mode in known) + 1))
         return rows[np.argsort(found[rows])].tolist()
 
     def _follow_up(self, known: list[Mode], u: Array, value: float) -> Mode | None:
         """The mode that a surprise belongs to, if it is a new one."""
-        renewal, column = self._modes.renewal, known[0].column
-        aim = min(mode.aim for mode in known)
-        on_boundary = not value > 0 and not self._fails(column, 0 * u)
-        if on_boundary:
+        column = known[0].column
+        if not value > 0 and not self._fails(column, 0 * u):
             u = self._boundary(column, u)
-        tangent = renewal.tangent(u)
-        mode = renewal.new_mode(column, tangent, aim) if tangent.is_valid(column) else None
-        if mode is None or mode.plane.is_flat or (on_boundary and mode.beta < 0):
-            if on_boundary:
-                self._refuse_a_jump(column, u, aim)
+            mode = self._mode_at(known, u)
+            if _is_unexplained(mode, known):
+                mode = self._trace(known, u)
+        else:
+            mode = self._mode_at(known, u)
+        if mode is None or _is_among(mode, known):
             return None
-        if any(mode.plane.is_like(other.plane) for other in known):
-            return None
-        renewal.fit_laws([mode])
+        self._modes.renewal.fit_laws([mode])
         if mode.excess < 2 * NEAR:
-            renewal.renew_own([mode])
-        is_new = not any(mode.plane.is_like(other.plane) for other in known)
-        return mode if is_new and mode.excess < 2 * NEAR else None  # else it was mere curvature
+            self._modes.renewal.renew_own([mode])
+        is_new = not _is_among(mode, known) and mode.excess < 2 * NEAR
+        return mode if is_new else None  # else it was mere curvature
 
-    def _refuse_a_jump(self, column: int, u: Array, aim: float) -> None:
-        """No plane explains the failure at u. That is no matter if it is far enough out."""
-        for k in np.argsort(np.abs(u)):
-            shorter = np.where(np.arange(len(u)) == k, 0.0, u)
-            if self._fails(column, shorter):
-                u = shorter
-        if (distance := norm(self._boundary(column, u))) < aim + NEGLIGIBLE:
-            raise NotPlanar(
-                self._task.evaluator.responses[column],
-                f"jumps to failure or turns invalid, {distance:.2g} standard deviations from the "
-                "median",
+    def _mode_at(self, known: list[Mode], u: Array) -> Mode | None:
+        """From the tangent at u, if that is valid and has a slope."""
+        renewal, column = self._modes.renewal, known[0].column
+        if not (tangent := renewal.tangent(u)).is_valid(column):
+            return None
+        mode = renewal.new_mode(column, tangent, min(mode.aim for mode in known))
+        return None if mode.plane.is_flat else mode
+
+    def _trace(self, known: list[Mode], u: Array) -> Mode | None:
+        """Follow a failure to the likeliest part of its region, and give the mode there. It is no
+        matter if that is far out, or known. If no plane explains it, planes will not do."""
+        name, aim = self._task.evaluator.responses[known[0].column], min(m.aim for m in known)
+
+        def is_known(u: Array) -> bool:
+            return bool(
+                physical_margins(known, self._modes.transform, u[None]).min() < SURPRISE / 2
             )
+
+        question = Question(self._limit_state().component(name), Target(beta=max(aim, 2)))
+        region = Rays(question, spread=1.0).trace(u, is_known)
+        if not region or region.distance > aim + NEGLIGIBLE or is_known(region.point):
+            return None
+        if _is_unexplained(mode := self._mode_at(known, region.point), known):
+            raise NotPlanar(
+                name,
+                f"jumps to failure or turns invalid, {region.distance:.2g} standard deviations "
+                "from the median",
+            )
+        return mode
+
+    def _limit_state(self) -> LimitState:
+        return LimitState(self._task.evaluator, transform=self._modes.transform).tolerant()
 
     def _boundary(self, column: int, u: Array) -> Array:
         """A point that only just fails, between the median and one that does."""
@@ -162,3 +199,16 @@ class Exploration:
 
     def _fails(self, column: int, u: Array) -> bool:
         return not self._task.run(self._modes.transform, u[None])[0, column] > 0
+
+
+def _is_among(mode: Mode, known: list[Mode]) -> bool:
+    return any(mode.plane.is_like(other.plane) for other in known)
+
+
+def _is_unexplained(mode: Mode | None, known: list[Mode]) -> bool:
+    """Whether the tangent where failure begins shows no way down to it from the safe side: there is
+    none, or it fails at the median too, or it is a known plane but a step lower."""
+    if mode is None or mode.beta < 0:
+        return True
+    alike = [other.beta for other in known if mode.plane.is_like(other.plane)]
+    return mode.beta < min(alike, default=0) - SURPRISE

@@ -10,8 +10,8 @@ from ...model.transform import Transform
 from ...optimizers.search import OPTIMIZERS
 from ...reliability.estimate import Target
 from ...reliability.verdict import some
-from ..optimization.cycles import Cycles
-from ..task import DesignTask, Optimum
+from ..optimization.cycles import UNSETTLED, Cycles
+from ..task import DesignTask, Infeasible, Optimum
 from .constraints import FAR, LinearisedConstraints
 from .mode import Mode, Plane
 from .modes import Modes
@@ -25,7 +25,12 @@ RUNS_FOR_THE_REPORT = 300
 def first_order_optimum(task: DesignTask, policy: Policy, optimizer: Any, tol: float) -> Optimum:
     modes = Modes(task, Searches(task, OPTIMIZERS.resolve(optimizer)[1], policy, tol))
     constraints = LinearisedConstraints(task, modes, tol / 4)  # the rest is for the design points
-    s = Cycles(task, constraints).solve(task.space.start)
+    try:
+        s = Cycles(task, constraints).solve(task.space.start)
+    except Infeasible:
+        if modes.may_have_strayed():
+            raise NotConverged(UNSETTLED) from None
+        raise
     if lost := [mode for mode in modes.all if mode.found is False and mode.excess < 0.1]:
         raise NotConverged(
             f'No design point was found for {_names(task, lost)}. Use method="auto".'

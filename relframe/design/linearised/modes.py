@@ -14,6 +14,7 @@ from ...arrays import Array, generic_direction
 from ...errors import NotConverged
 from ..optimization.constraints import InvalidDesign
 from ..task import DesignTask
+from .masking import rivals_of
 from .mode import DRIFT, Mode, by_column, physical_margins
 from .power_law import Sizes
 from .renewal import Renewal
@@ -56,13 +57,25 @@ class Modes:
 
     def _arrive(self, s: Array) -> None:
         self.s, self.transform = s, self._task.space.transform(s)
-        self.renewal = Renewal(self._task.space, self.searches, s)
+        self.renewal = Renewal(self._task.space, self.searches, s, self.rivals)
+
+    def rivals(self, mode: Mode) -> list[Mode]:
+        return rivals_of(mode, self.all)
 
     def is_near(self, s: Array | None) -> bool:
         """Whether the same modes should matter at s as at the present design."""
         if s is None:
             return False
         return np.abs(np.log(self.sizes.at(s) / self.sizes.at(self.s))).max(initial=0) < SIMILAR
+
+    def may_have_strayed(self) -> bool:
+        """Whether a response has several modes, and an earlier design seemed well feasible. A
+        failure to find a feasible design then says more of the planes than of the problem."""
+        task = self._task
+        return len(self.all) > len(by_column(self.all)) and any(
+            (betas > task.required + 1).all() and (task.space.rules(s, betas[-1]) >= 0).all()
+            for s, betas in task.path
+        )
 
     def is_fresh(self, mode: Mode, error: float = 0.0) -> bool:
         """Whether its gradient is good enough, given that this error in beta does no harm."""

@@ -5,6 +5,7 @@ close by, and only then measured at its own design point.
 """
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,17 +15,22 @@ from ..optimization.constraints import unscattered_scale
 from ..space import DesignSpace, derivatives
 from .carrying import carry
 from .derivatives import Tangent
+from .masking import in_from_rivals, is_masked, is_steep, out_to_failure
 from .mode import Mode, Plane
 from .power_law import PowerLaw, Sizes
 from .searches import Searches
 from .sharing import reach
 
+MOST_STEPS = 3  # for a masked mode at one design: each costs a gradient, and the cycles take more
+
 
 class Renewal:
-    """At the design s."""
+    """At the design s. `rivals` gives the modes that may mask a mode."""
 
-    def __init__(self, space: DesignSpace, searches: Searches, s: Array) -> None:
-        self._space, self._searches, self._s = space, searches, s
+    def __init__(
+        self, space: DesignSpace, searches: Searches, s: Array, rivals: Callable[[Mode], list[Mode]]
+    ) -> None:
+        self._space, self._searches, self._s, self._rivals = space, searches, s, rivals
         self._transform, self._sizes = space.transform(s), Sizes(space).at(s)
 
     def tangent(self, u: Array) -> Tangent:
@@ -41,7 +47,8 @@ class Renewal:
         The `others` take the nearest new gradient, if it is better than theirs. `measured` are the
         modes whose values come from runs at this design.
         """
-        carried, tangents = carry([m for m in errors if m in measured], self._sizes, self.tangent)
+        plain = [mode for mode in errors if mode in measured and not self._rivals(mode)]
+        carried, tangents = carry(plain, self._sizes, self.tangent)
         for mode, new in carried.items():
             self._turn(mode, Plane.lowest(self._transform, new.gradient, mode.plane.u, mode.aim))
             mode.offset = new.offset
@@ -89,6 +96,8 @@ class Renewal:
         plane, value = self._plane(mode.column, tangent, mode.aim)
         if plane.is_across_a_kink(mode.plane) or (plane.is_flat and not mode.plane.is_flat):
             return False
+        if self._rivals(mode):  # the tangent may be theirs
+            return False
         if measured:  # its own run knows the height of the plane better
             self._turn(mode, plane)
         else:
@@ -104,6 +113,8 @@ class Renewal:
     def _take_own(self, mode: Mode) -> list[Tangent]:
         """A gradient at the mode's design point, and a step or a search from there. Gives the
         first tangent and the last, for others to share."""
+        if rivals := self._rivals(mode):
+            return self._take_among(mode, rivals)
         searches, by_ria = self._searches, self._searches.policy == "ria"
         in_place = abs(mode.aim - mode.plane.level) < 0.02  # where a run has been made
         start = mode.plane.u if in_place else mode.aim * mode.plane.alpha
@@ -122,6 +133,39 @@ class Renewal:
         mode.plane, mode.value, mode.offset, mode.aimed = plane, value, turn, mode.aim
         return [first] if tangent is first else [first, tangent]
 
+    def _take_among(self, mode: Mode, rivals: list[Mode]) -> list[Tangent]:
+        """Steps of PMA, each from where its rivals let the mode show: a search would slide over to
+        them. If it shows nowhere, it keeps its gradient, and is at least as safe as the run."""
+        transform = self._transform
+        for _ in range(MOST_STEPS):
+            start = mode.aim * mode.plane.alpha
+            tangent = self._valid_tangent(mode.column, self._where_it_shows(mode, rivals, start))
+            gradient = tangent.gradients[mode.column]
+            seen = Plane.at(transform, gradient, tangent.u, mode.aim)
+            mode.offset, mode.aimed = 0.0, mode.aim
+            if seen.is_flat or is_masked(mode, rivals, seen):
+                least = self._value_at(start, tangent, mode.column, mode.plane.gradient)
+                self._turn(mode, dataclasses.replace(mode.plane, u=start, level=mode.aim))
+                mode.value = max(mode.value, least)
+                return []
+            mode.plane = dataclasses.replace(seen, u=mode.aim * seen.alpha)
+            mode.value = self._value_at(mode.plane.u, tangent, mode.column, gradient)
+            mode.offset = norm(mode.plane.u - start)
+            if mode.offset <= reach(self._searches.precision):
+                break
+        return [tangent]
+
+    def _where_it_shows(self, mode: Mode, rivals: list[Mode], u: Array) -> Array:
+        if not is_steep(mode, rivals):
+            return in_from_rivals(mode, rivals, self._transform, u)
+        g = self._searches.derivatives.limit_state(self._transform)
+        return out_to_failure(
+            lambda u: g.all_responses(u)[:, mode.column], u[None], mode.plane.alpha
+        )[0]
+
+    def _value_at(self, u: Array, tangent: Tangent, column: int, gradient: Array) -> float:
+        return tangent.values[column] + gradient @ (self._transform.to_x(u) - tangent.x)
+
     def _valid_tangent(self, column: int, u: Array) -> Tangent:
         """At u or, if the model is invalid there, nearer to the median."""
         for share in (1, 0.75, 0.5, 0.25, 0):
@@ -133,5 +177,4 @@ class Renewal:
         """A response's plane with its design point at `aim`, and the value that it has there."""
         gradient = tangent.gradients[column]
         plane = Plane.lowest(self._transform, gradient, tangent.u, aim)
-        move = self._transform.to_x(plane.u) - tangent.x
-        return plane, tangent.values[column] + gradient @ move
+        return plane, self._value_at(plane.u, tangent, column, gradient)

@@ -7,6 +7,7 @@ scatter gives an interval that owes nothing to the planes being right. It is lin
 planes as a control variate: the better they are, the fewer runs it takes.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ from ..task import DesignTask
 from .curvature import Curvature
 from .exploration import NotPlanar
 from .joined_modes import JoinedModes, Sample
+from .masking import is_steep, out_to_failure
 from .mode import physical_margins
 from .modes import Modes
 
@@ -164,11 +166,12 @@ class TrueBeta:
         return np.zeros((len(u), 1)) if self._curvature is None else self._curvature(u)[:, None]
 
     def _run(self, count: int) -> None:
-        u, weights = self._on_the_limit_state(count)
+        drawn, weights = self._on_the_limit_state(count)
+        u = self._unmasked(drawn)
         planes, true = self._compare(u)
         roots = planes - true
         spread = np.append(self._roots, roots) - self._planes.quantile
-        if not np.sqrt(np.mean(spread**2)) < CLOSE:
+        if (u != drawn).any() or not np.sqrt(np.mean(spread**2)) < CLOSE:
             roots = self._by_secant(u, planes, true)
         if not np.isfinite(roots).all():
             raise NotPlanar(self._name, "is invalid next to its limit state")
@@ -191,6 +194,19 @@ class TrueBeta:
         order = np.lexsort((squares, governing))
         chosen = order[resample((planes.weights[rows] * favour)[order], count, rng)]
         return u[chosen], 1 / favour[chosen]
+
+    def _unmasked(self, u: Array) -> Array:
+        """The points of a steep mode, moved out until it fails: short of that, a run gives the
+        value of a shallower one."""
+        u, governing = u.copy(), self._governing(u)
+        for k, mode in enumerate(self._joined.modes):
+            if is_steep(mode, self._modes.rivals(mode)):
+                response = functools.partial(self._response, mode.column)
+                u[governing == k] = out_to_failure(response, u[governing == k], mode.plane.alpha)
+        return u
+
+    def _response(self, column: int, u: Array) -> Array:
+        return self._task.run(self._modes.transform, u)[:, column]
 
     def _governing(self, u: Array) -> Array:
         margins = self._margins(u)

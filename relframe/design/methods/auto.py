@@ -10,7 +10,7 @@ from ..linearised.correction import Correction
 from ..linearised.exploration import NotPlanar
 from ..linearised.modes import Modes
 from ..linearised.searches import Searches
-from ..optimization.cycles import Cycles
+from ..optimization.cycles import UNSETTLED, Cycles
 from ..sampled.quantiles import SampledQuantiles
 from ..task import DesignTask, Infeasible, Optimum, register_design_method, takes_system
 from ..verification import verify
@@ -71,9 +71,9 @@ def _on_planes(task: DesignTask, target_error: float) -> Optimum:
             s, infeasible = cycles.last, failure
         task.finish_step("optimize", reason)
         if not modes.is_near(explored_at):
-            explored_at = s
             found = constraints.exploration.look_all_round()
             task.finish_step("explore", "failure may lie where the planes show none")
+            explored_at = None if found else s  # one mode may have stood in front of another
             if found:
                 reason = "exploring found another failure mode"
                 continue
@@ -83,7 +83,7 @@ def _on_planes(task: DesignTask, target_error: float) -> Optimum:
             reason = "the check found another failure mode"
         elif infeasible is not None:
             if constraints.margins(s).min() < -TOLERANCE or not {*infeasible.names} & {*task.names}:
-                raise infeasible
+                raise NotConverged(UNSETTLED) if modes.may_have_strayed() else infeasible
             reason = "the check shows that the design may be feasible after all"
         elif off:
             reason = f"the check corrected {some(off)}"

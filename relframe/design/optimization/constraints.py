@@ -1,6 +1,7 @@
 """What the optimization needs to know of the reliability constraints."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,10 +22,13 @@ class Constraints(ABC):
         How far a margin may fall short.
     has_new_gradients
         False after a refresh that only corrected the margins' values.
+    condition_names
+        The response of each of the `conditions`.
     """
 
     tol: float
     has_new_gradients = True
+    condition_names: Sequence[str] = ()
 
     @abstractmethod
     def refresh(self, s: Array) -> Array:
@@ -35,6 +39,13 @@ class Constraints(ABC):
 
     @abstractmethod
     def jacobian(self, s: Array) -> Array: ...
+
+    def conditions(self, s: Array) -> Array:
+        """Margins that must hold besides: those of a series system's members without scatter."""
+        return np.empty(0)
+
+    def condition_jacobian(self, s: Array) -> Array:
+        return np.empty((0, len(s)))
 
     def trust_region(self, s: Array) -> tuple[Array, Array]:
         """The box in which the margins can be believed after a refresh at s."""

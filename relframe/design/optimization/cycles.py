@@ -18,6 +18,10 @@ PROGRESS = 0.9
 MOST_INFEASIBLE_CYCLES, MOST_AT_REST = 10, 2
 REST = 0.01  # of the box
 HIGHEST_WORKING_BETA = 10.0  # a larger beta is extrapolated: samples reach no further
+UNSETTLED = (
+    "The design did not settle. If a response is the worst of several, return them apart. "
+    "Otherwise the model may be rough: try another start or method."
+)
 
 
 class Cycles:
@@ -73,10 +77,7 @@ class Cycles:
                 raise Infeasible(problem.culprits(following))
             self._follow_beta(problem, following)
             s = following
-        raise NotConverged(
-            "The design did not settle. If a response is the worst of several, return them apart. "
-            "Otherwise the model may be rough: try another start or method."
-        )
+        raise NotConverged(UNSETTLED)
 
     def _refresh(self, s: Array, limits: MoveLimits) -> tuple[Array, ScaledProblem]:
         """The problem as it is seen from s, or from part of the way there if s is invalid."""

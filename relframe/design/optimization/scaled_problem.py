@@ -34,7 +34,7 @@ class TypicalSlopes:
 
 
 class ScaledProblem:
-    """Minimise `objective` with all `constraints` at least 0: the margins, and then the rules.
+    """Minimise `objective` with all `constraints` at least 0: the margins, rules and conditions.
 
     Attributes
     ----------
@@ -68,10 +68,11 @@ class ScaledProblem:
 
     def constraints(self, s: Array) -> Array:
         margins = self._margins(s) + (self._targets - self._task.required)
-        return np.append(margins, self._rules(s, self.beta(s)))
+        return np.hstack([margins, self._rules(s, self.beta(s)), self._reliability.conditions(s)])
 
     def jacobian(self, s: Array) -> Array:
-        return np.vstack([self._margin_jacobian(s), self._total_derivatives(self._rules, s)])
+        rules = self._total_derivatives(self._rules, s)
+        return np.vstack([self._margin_jacobian(s), rules, self._reliability.condition_jacobian(s)])
 
     def is_feasible(self, s: Array) -> bool:
         return bool(self.constraints(s).min() >= -self.tol)
@@ -90,12 +91,12 @@ class ScaledProblem:
 
     def culprits(self, s: Array) -> list[str]:
         """The violated constraints that stand in the way, without those merely dragged along."""
-        names = [*self._task.names, *self._space.rule_names]
+        names = [*self._task.names, *self._space.rule_names, *self._reliability.condition_names]
         values, slopes = self.constraints(s), self.jacobian(s)
         violated = np.flatnonzero(values < -self.tol)
         room = np.where(slopes > 0, slopes * (1 - s), -slopes * s).sum(axis=1)
         hopeless = [k for k in violated if values[k] + room[k] < 0]
-        return [names[k] for k in hopeless or np.flatnonzero(values < self.tol)]
+        return list(dict.fromkeys(names[k] for k in hopeless or np.flatnonzero(values < self.tol)))
 
     def _margins(self, s: Array) -> Array:
         if (key := s.tobytes()) not in self._margins_at:
