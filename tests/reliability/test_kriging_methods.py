@@ -257,3 +257,16 @@ def test_a_budget_leaves_a_provisional_estimate():
     with pytest.warns(rf.ReliabilityWarning, match="max_evals=11.*provisional"):
         result = rf.analyze(case.problem, "active_kriging", batch=4, max_evals=11, seed=0)
     assert result.n_evals == 11 and 0 < result.interval[0] < result.pf < result.interval[1]
+
+
+@pytest.mark.parametrize("seed", [7, 19])
+def test_a_fit_to_few_runs_that_is_right_at_one_point_by_chance(seed):
+    """With a slope check on one side only, these stop after ten runs, 30 % off."""
+    variables = {"a": rf.Normal(12.5, 5), "b": rf.Normal(9.9, 5)}
+    problem = rf.Problem(variables, lambda a, b: a**3 + a**2 * b + b**3 - 18)
+    b = np.linspace(-25, 45, 701)
+    # The cubic in a has up to three real roots, so its failing set is summed on a grid
+    a = np.linspace(-25, 50, 3001)[:, None]
+    density = stats.norm.pdf(a, 12.5, 5) * stats.norm.pdf(b, 9.9, 5) * 0.1 * 0.025
+    pf = density[a**3 + a**2 * b + b**3 <= 18].sum()
+    assert rf.analyze(problem, "active_kriging", seed=seed).pf == approx(pf, rel=0.06)

@@ -82,7 +82,7 @@ def test_functions_choose_the_runs_and_the_end():
         r_minus_s(), "active_kriging", learning=leftmost, stopping=lambda p: p.n_runs >= 8, seed=0
     )
     assert result.history.u[6:8] == approx(np.array(chosen))
-    assert result.beta == approx(ROOT5, abs=0.01) and result.n_evals <= 10
+    assert result.beta == approx(ROOT5, abs=0.01) and result.n_evals <= 11  # with the safeguards'
 
 
 @pytest.mark.parametrize(

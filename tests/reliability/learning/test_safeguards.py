@@ -49,10 +49,10 @@ def learner_of(truth, belief=plane, points=((0, 0), (3, 1), (3, -1))):
 
 
 @pytest.mark.parametrize(("shift", "content"), [(0.02, True), (0.1, False), (-0.1, False)])
-def test_slope_check_tests_both_directions_with_one_run(shift, content):
+def test_slope_check_runs_a_point_on_each_side(shift, content):
     learner, check = learner_of(lambda a, b: 3 + shift - a), SlopeCheck()
     point = check(learner.update(), 8)
-    assert special.ndtr(-point[:, 0]) / special.ndtr(-3) == approx([1.18], abs=0.04)
+    assert special.ndtr(-point[:, 0]) / special.ndtr(-3) == approx([1.18, 0.85], abs=0.04)
     learner.runs.evaluate(point)
     assert (len(check(learner.update(), 8)) == 0) == content
 

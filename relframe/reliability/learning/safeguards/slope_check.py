@@ -11,9 +11,9 @@ from ..metamodel import Metamodel
 from ..stopping import Stage
 from .base import no_points
 
-# The point lies where the probability would be this multiple of the estimate. Nearer to 1, a
-# good surrogate fails the check; farther, a poor one passes.
-MULTIPLE = 1.18
+# The points lie where the probability would be these multiples of the estimate. Nearer to 1, a
+# good surrogate fails the check; farther, or with one point, a poor one passes.
+MULTIPLES = (1.18, 0.85)
 MOST_DRIFT = 0.1  # of log pf, after which a check that was passed is made again
 
 
@@ -36,7 +36,7 @@ class _Check:
 
 
 class SlopeCheck:
-    """Runs likely points just off the limit state, until one's error is less than its margin.
+    """Runs likely points just off the limit state, until one on each side holds its sign.
 
     Runs on the limit state cannot show that the surrogate has the wrong slope across it.
     """
@@ -44,23 +44,26 @@ class SlopeCheck:
     stage = Stage.NEARLY_DONE
 
     def __init__(self) -> None:
-        self._last: _Check | None = None
+        self._checks: dict[float, _Check] = {}
 
     def __call__(self, assessment: Assessment, most: int) -> Array:
-        if not assessment.seen.any() or (self._last and self._last.stands(assessment)):
+        if not assessment.seen.any():
             return no_points(assessment)
-        self._last = _check(assessment)
-        return self._last.u
+        if not all(check.stands(assessment) for check in self._checks.values()):
+            self._checks.clear()
+        due = [multiple for multiple in MULTIPLES if multiple not in self._checks][:most]
+        self._checks |= {multiple: _check(assessment, multiple) for multiple in due}
+        return np.vstack([no_points(assessment), *(self._checks[multiple].u for multiple in due)])
 
 
-def _check(assessment: Assessment) -> _Check:
+def _check(assessment: Assessment, multiple: float) -> _Check:
     population, k = assessment.population, assessment.rarest
     level, side, rare = assessment.levels[k], assessment.side[k], assessment.rare[k]
     rows, margins = np.flatnonzero(~population.invalid), population.margin(level)
     rows = rows[np.argsort(side * margins[rows])]
     valid_part = max(rare - (side > 0) * (population.weights @ population.invalid), 0.01 * rare)
     # Of a few points there, the one where the surrogate is least sure
-    wanted = valid_part * (MULTIPLE + assessment.metamodel.g.rng.uniform(-0.03, 0.03, 8))
+    wanted = valid_part * (multiple + assessment.metamodel.g.rng.uniform(-0.03, 0.03, 8))
     reached = np.searchsorted(np.cumsum(population.weights[rows]), wanted)
     near = rows[reached.clip(max=len(rows) - 1)]
     row = near[np.abs(population.certainty(level)[0][near]).argmin()]
