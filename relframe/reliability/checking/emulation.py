@@ -10,6 +10,7 @@ from ...surrogates.base import Features, Surrogate
 from ...surrogates.classifier import Classifier
 from ...surrogates.shared_kriging import SharedKriging
 from ..estimate import Target
+from ..learning.allowance import whole_batches
 from ..learning.first_design import SPARE_POINTS, sphere_design
 from ..learning.metamodel import Metamodel
 from ..learning.runs import Runs
@@ -70,7 +71,7 @@ class Emulation:
     def run_first_design(self, most: float, batch: int) -> None:
         g = self._runs.g
         missing = int(g.active.sum()) + SPARE_POINTS - len(self._runs.visited)
-        if (size := int(min(-(-missing // batch) * batch, max(most, 3)))) > 0:
+        if (size := int(min(whole_batches(missing, batch), max(most, 3)))) > 0:
             self._runs.evaluate(sphere_design(g.active, size, g.rng))
 
     def refit(self, levels: Array) -> None:

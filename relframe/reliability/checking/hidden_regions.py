@@ -5,13 +5,13 @@ where the estimator expects them to hold, and one that does not is traced back t
 of its region. For brevity, failing here means being on the rarer side of the level.
 """
 
-import math
 from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from ...arrays import Array, typical_deviation
+from ..learning.allowance import whole_batches
 from .probes import place_probes
 from .question import Question, Region
 from .rays import Rays
@@ -150,7 +150,7 @@ class _Search:
         mass = special.ndtr(-0.93 * region.distance) * missed.mean()  # a rough plane lies too far
         if mass <= NEGLIGIBLE * special.ndtr(-question.beta) or missed.mean() < 0.1:
             return False
-        u = u[missed][: self._batch * math.ceil(8 / self._batch)]
+        u = u[missed][: whole_batches(8, self._batch)]
         values = g.components(u)
         self.lessons.append((u, values))
         region.purity = float(np.mean(question.margin(values) <= 0))

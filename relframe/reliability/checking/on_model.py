@@ -9,6 +9,7 @@ from scipy import special
 
 from ...arrays import Array, typical_deviation
 from ..estimate import Estimate
+from ..learning.allowance import whole_batches
 from ..sampling.mixture import Mixture
 from ..sampling.rare_sample import RareSample
 from .cross_entropy import fitted_density, mixture_about
@@ -94,7 +95,7 @@ class OnModel:
     def _sample(self, sampler: _Sampler) -> None:
         question, g = sampler.question, sampler.question.g
         size = min(max(400 + 4 * g.dim, sampler.size // 4), MOST_NUMBERS // g.dim)
-        size = g.evaluator.affordable(self._batch * math.ceil(size / self._batch))
+        size = g.evaluator.affordable(whole_batches(size, self._batch))
         if size < 2:
             raise g.evaluator.budget.exhausted()
         if question.wanted is not None and question.answer and np.isfinite(question.answer.level):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array, resample
 from ..estimate import Estimate, WeightedSample
+from ..learning.allowance import whole_batches
 from ..learning.design_points import design_points
 from ..learning.metamodel import Metamodel
 from ..learning.population import Population
@@ -159,7 +160,7 @@ class OnSurrogate:
     def _round_size(self, questions: Sequence[Question]) -> int:
         most = min(GROWTH * len(self._emulation), MOST_CHECKS)
         size = max(min(1.1 * self._runs_left(questions), most), FEWEST_CHECKS)
-        return self._batch * math.ceil(size / self._batch)
+        return whole_batches(math.ceil(size), self._batch)
 
     def _runs_left(self, questions: Sequence[Question]) -> float:
         """The runs that would settle the questions, were the surrogate to stay as it is."""

@@ -97,7 +97,7 @@ class Question:
     @property
     def answer(self) -> Round | None:
         """From the rounds that still count."""
-        return combined(self.rounds, self.wanted) if self.rounds else None
+        return self.latest if self.rounds else None
 
     @property
     def error(self) -> float:
@@ -120,14 +120,13 @@ class Question:
             self.estimates.append((self.g.n_evals, pf, *interval))
             self.g.evaluator.progress.report(pf, interval)
 
-    def face(self, rare: float) -> bool:
-        """Turn to the other side if this one has proved to be the likely one, and say if so."""
+    def face(self, rare: float) -> None:
+        """Turn to the other side if this one has proved to be the likely one."""
         if self.wanted is not None or rare <= FLIP_ABOVE:
-            return False
+            return
         self.side, self.is_searched = -self.side, False
         self.rounds, self.regions, self.planes = [], [], []
         self.latest, self.has_occurred = None, False
-        return True
 
     def margin(self, values: Array, spread: Array | float = 1.0) -> Array:
         """From rows of responses: at most 0 just on the rare side. An invalid run has failed."""

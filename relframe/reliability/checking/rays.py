@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...arrays import Array, norm
+from ..learning.allowance import whole_batches
 from .question import Question, Region
 
 BISECTIONS = 5
@@ -81,7 +82,7 @@ class Rays:
         """The direction in which the margin falls, by least squares on an orthogonal design."""
         g = self._question.g
         dim = int(g.active.sum())
-        size = self._batch * math.ceil(max(dim + 1, FEWEST_FOR_A_SLOPE) / self._batch)
+        size = whole_batches(max(dim + 1, FEWEST_FOR_A_SLOPE), self._batch)
         random = g.rng.standard_normal((size, dim))
         steps = np.zeros((size, g.dim))
         steps[:, g.active] = np.linalg.qr(random - random.mean(axis=0))[0] * STENCIL * size**0.5
