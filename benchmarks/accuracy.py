@@ -23,8 +23,8 @@ from harness import (
 from scipy import special, stats
 
 import relframe as rf
-from relframe.reliability.learning.loop import ActiveLearning
-from relframe.reliability.learning.report import estimates_from
+from relframe.reliability.active_learning.loop import ActiveLearning
+from relframe.reliability.active_learning.report import estimates_from
 
 
 def over(seeds, work):

@@ -15,9 +15,9 @@ from ..evaluation.lifecycle import keep_unfinished, start_run
 from ..evaluation.limit_state import LimitState
 from ..reliability.assembly import build_results, build_sweep
 from ..reliability.estimate import Estimate, Target
+from ..reliability.evidence import Updating
 from ..reliability.family import Family
 from ..reliability.method_call import Answer, MethodCall
-from ..reliability.updating import Updating
 from ..results.result import Result
 from ..results.sweep import Sweep
 from .request import Request

@@ -22,7 +22,7 @@ from .journal.schema import CHECK, RUN
 from .progress import Progress
 
 if TYPE_CHECKING:
-    from .earlier import EarlierRuns
+    from .earlier_runs import EarlierRuns
 
 
 class Evaluator:

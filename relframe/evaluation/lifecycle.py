@@ -17,7 +17,7 @@ from ..results.record import Record
 from ..results.storage import FilePath
 from ..threads import ONE_THREAD
 from .budget import Budget
-from .earlier import EarlierRuns
+from .earlier_runs import EarlierRuns
 from .evaluator import Evaluator
 from .execution.batch_model import BatchModel
 from .execution.choice import choose_engine

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from ..arrays import Array
 from ..checks import Count, Fraction
 from ..evaluation.limit_state import LimitState
+from .active_learning.learning_functions import learning_function_from
+from .active_learning.loop import ActiveLearning, takes_runs
+from .active_learning.pool import Pool
+from .active_learning.report import estimates_from
+from .active_learning.stopping import stopping_rule_from
+from .active_learning.surrogate import surrogate_from
 from .estimate import Estimate, Target, register_method
-from .learning.learning_functions import learning_function_from
-from .learning.loop import ActiveLearning, takes_runs
-from .learning.pool import Pool
-from .learning.report import estimates_from
-from .learning.stopping import stopping_rule_from
-from .learning.surrogate import surrogate_from
 
 
 @register_method("active_kriging")

@@ -15,7 +15,7 @@ from ..model.fitting import FEWEST_SAMPLES, family_names, rank
 from .estimate import Estimate, Target, register_method
 from .sampling.intervals import binomial_interval
 from .sampling.running_statistics import moments_of
-from .scarce.fitted_tail import bootstrap, cdf_interval
+from .scarce_data.fitted_tail import bootstrap, cdf_interval
 
 MOST_SAMPLES = 100_000
 

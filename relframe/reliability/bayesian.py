@@ -11,17 +11,17 @@ from ..checks import Count, Fraction
 from ..errors import BudgetExhausted, InputError, NotConverged, no_region
 from ..evaluation.limit_state import LimitState
 from ..results.posterior import Posterior
+from .active_learning.assessment import UNSEEN, Assessment
+from .active_learning.loop import ActiveLearning, takes_runs
+from .active_learning.report import CHECKED_BY_AUTO, estimates_from, rare_sample, shares_of
+from .active_learning.stopping import BoundsAndStability
+from .active_learning.surrogate import REMEDY
 from .estimate import Estimate, Target, WeightedSample, register_method
-from .learning.assessment import UNSEEN, Assessment
-from .learning.loop import ActiveLearning, takes_runs
-from .learning.report import CHECKED_BY_AUTO, estimates_from, rare_sample, shares_of
-from .learning.stopping import BoundsAndStability
-from .learning.surrogate import REMEDY
 from .sampling.intervals import relative_error
 from .sampling.sample_size import SampleSize
 from .sampling.streams import sobol_normals
-from .scarce.additivity import reduce_dimension
-from .scarce.posterior import posterior_of_pf
+from .scarce_data.additivity import reduce_dimension
+from .scarce_data.posterior import posterior_of_pf
 
 _TARGETS = [Target(level=0.0)]
 TARGET_ERROR = 0.1

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from ..checks import Count, Fraction
 from ..evaluation.limit_state import LimitState
 from ..optimizers.search import Optimizer
+from .design_point.first_order import FirstOrder
+from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, no_effect, require_continuous
 from .estimate import Estimate, Target, register_method
 from .family import Family, over_constant
-from .local.first_order import FirstOrder
-from .local.options import MAX_ITER, TOL, SearchOptions, Start, no_effect, require_continuous
 
 
 @register_method("form")

@@ -9,10 +9,10 @@ from scipy import special
 from ..checks import Count
 from ..errors import InputError, no_region
 from ..evaluation.limit_state import LimitState
+from .active_learning.report import rare_sample, shares_of
 from .estimate import Estimate, Target, register_method
-from .learning.report import rare_sample, shares_of
-from .scarce.additivity import reduce_dimension
-from .scarce.pearson import Pearson
+from .scarce_data.additivity import reduce_dimension
+from .scarce_data.pearson import Pearson
 
 
 @register_method("kdrm")

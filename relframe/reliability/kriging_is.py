@@ -10,14 +10,14 @@ from ..arrays import Array, norm
 from ..checks import Count, Fraction
 from ..errors import InputError, NotConverged, no_region
 from ..evaluation.limit_state import LimitState
+from .active_learning.assessment import Assessment
+from .active_learning.first_design import RADIUS, sphere_design
+from .active_learning.loop import ActiveLearning, takes_runs
+from .active_learning.population import Population
+from .active_learning.report import estimates_from
+from .active_learning.safeguards import default_safeguards
+from .active_learning.surrogate import MOST_POINTS, REMEDY, separate_kriging
 from .estimate import Estimate, Target, register_method
-from .learning.assessment import Assessment
-from .learning.first_design import RADIUS, sphere_design
-from .learning.loop import ActiveLearning, takes_runs
-from .learning.population import Population
-from .learning.report import estimates_from
-from .learning.safeguards import default_safeguards
-from .learning.surrogate import MOST_POINTS, REMEDY, separate_kriging
 from .sampling.kernel_density import kernel_density, metropolis
 from .sampling.mixture import Mixture
 

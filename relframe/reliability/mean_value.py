@@ -14,11 +14,11 @@ from ..errors import InputError, NotConverged
 from ..evaluation.limit_state import LimitState
 from ..optimizers.line_search import Relaxation, advance, linear_step
 from ..optimizers.search import OPTIMIZERS, Optimizer, Point, Search
+from .design_point.first_order import FirstOrder
+from .design_point.linear import Linearised, Space
+from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, require_continuous
 from .estimate import Estimate, Located, Target, register_method
 from .family import Family, over_constant
-from .local.first_order import FirstOrder
-from .local.linear import Linearised, Space
-from .local.options import MAX_ITER, TOL, SearchOptions, Start, require_continuous
 
 
 @register_method("mv")

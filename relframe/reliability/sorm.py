@@ -13,12 +13,12 @@ from ..checks import Count, Fraction
 from ..errors import InputError, NotConverged
 from ..evaluation.limit_state import LimitState
 from ..optimizers.search import Optimizer
+from .design_point.first_order import FirstOrder
+from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, require_continuous
+from .design_point.solution import Solution
+from .design_point.tangent import second_derivatives, tangent_basis
 from .estimate import Estimate, Target, register_method
 from .family import Family, over_constant
-from .local.first_order import FirstOrder
-from .local.options import MAX_ITER, TOL, SearchOptions, Start, require_continuous
-from .local.solution import Solution
-from .local.tangent import second_derivatives, tangent_basis
 
 Formula = Literal["breitung", "hohenbichler", "tvedt"]
 MOST_VARIABLES = 200  # the curvatures cost the square of this in evaluations

@@ -11,14 +11,14 @@ from ..checks import Fraction
 from ..errors import InputError
 from ..evaluation.limit_state import LimitState
 from ..optimizers.genetic import GLOBAL_OPTIMIZERS, GlobalOptimizer
+from .active_learning.assessment import Assessment
+from .active_learning.design_points import form_on
+from .active_learning.first_design import axial_design, shortfall
+from .active_learning.loop import ActiveLearning, takes_runs
+from .active_learning.report import estimates_from
+from .active_learning.safeguards import default_safeguards
+from .active_learning.surrogate import separate_kriging
 from .estimate import Estimate, Target, register_method
-from .learning.assessment import Assessment
-from .learning.design_points import form_on
-from .learning.first_design import axial_design, shortfall
-from .learning.loop import ActiveLearning, takes_runs
-from .learning.report import estimates_from
-from .learning.safeguards import default_safeguards
-from .learning.surrogate import separate_kriging
 
 Criterion = Callable[[Array], Array]
 

@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import special, stats
 
 import relframe as rf
-from relframe.reliability.scarce.pearson import Pearson
+from relframe.reliability.scarce_data.pearson import Pearson
 from relframe.results.moments import Moments
 
 

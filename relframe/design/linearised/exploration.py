@@ -7,10 +7,10 @@ import numpy as np
 from ...arrays import Array, norm
 from ...errors import NotConverged
 from ...evaluation.limit_state import LimitState
-from ...reliability.checking.hidden_regions import CLEARANCE
-from ...reliability.checking.probes import place_probes
-from ...reliability.checking.question import Question
-from ...reliability.checking.rays import Rays
+from ...reliability.auto.hidden_regions.probes import place_probes
+from ...reliability.auto.hidden_regions.rays import Rays
+from ...reliability.auto.hidden_regions.search import CLEARANCE
+from ...reliability.auto.question import Question
 from ...reliability.estimate import Target
 from ..task import DesignTask
 from .mode import Mode, by_column, physical_margins

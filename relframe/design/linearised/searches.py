@@ -6,8 +6,8 @@ from ...arrays import Array
 from ...errors import BudgetExhausted, NotConverged
 from ...model.transform import Transform
 from ...optimizers.search import Optimizer
+from ...reliability.design_point.design_point_search import DesignPointSearch, Solution
 from ...reliability.estimate import Target
-from ...reliability.local.design_point_search import DesignPointSearch, Solution
 from ..task import DesignTask
 from .derivatives import Derivatives
 from .mode import Mode

@@ -10,7 +10,7 @@ from ...checks import Count
 from ...errors import InputError, NotConverged
 from ...model.fitting import ESTIMATORS, FEWEST_SAMPLES, Candidate, candidate, family_names, rank
 from ...model.transform import Transform
-from ...reliability.scarce.fitted_tail import bootstrap, cdf_interval
+from ...reliability.scarce_data.fitted_tail import bootstrap, cdf_interval
 from ..optimization.constraints import (
     SAMPLED_TOLERANCE,
     UNSCATTERED_MARGIN,

@@ -3,8 +3,8 @@
 from ...arrays import Array
 from ...checks import Count, Fraction
 from ...errors import InputError, NotConverged
-from ...reliability.learning.allowance import most_runs, round_size
-from ...reliability.learning.surrogate import MOST_VARIABLES
+from ...reliability.active_learning.allowance import most_runs, round_size
+from ...reliability.active_learning.surrogate import MOST_VARIABLES
 from ..optimization.constraints import SAMPLED_TOLERANCE
 from ..optimization.cycles import Cycles
 from ..sampled.quantiles import SampledQuantiles

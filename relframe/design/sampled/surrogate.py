@@ -9,9 +9,9 @@ from scipy.stats import qmc
 from ...arrays import Array, resample
 from ...errors import NotConverged
 from ...model.transform import Transform
-from ...reliability.learning.assessment import SPAN
-from ...reliability.learning.metamodel import fit
-from ...reliability.learning.surrogate import kriging_to_suit
+from ...reliability.active_learning.assessment import SPAN
+from ...reliability.active_learning.metamodel import fit
+from ...reliability.active_learning.surrogate import kriging_to_suit
 from ...surrogates.selection import most_informative
 from ..space import DesignSpace
 from ..task import DesignTask

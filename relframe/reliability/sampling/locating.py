@@ -11,11 +11,11 @@ from ...arrays import Array
 from ...errors import BudgetExhausted, NotConverged, no_region
 from ...evaluation.limit_state import LimitState
 from ...optimizers.search import Optimizer
+from ..design_point.first_order import FirstOrder
+from ..design_point.linear_system import listed_cut_sets
+from ..design_point.options import SearchOptions, no_effect
+from ..design_point.system_search import rare_side
 from ..estimate import Located, Target
-from ..local.first_order import FirstOrder
-from ..local.linear_system import listed_cut_sets
-from ..local.options import SearchOptions, no_effect
-from ..local.system_search import rare_side
 from .rare import RareEvent
 from .splitting import reach_zero
 

@@ -1,0 +1,1 @@
+"""Probing for failure regions that no run has shown."""

@@ -1,0 +1,1 @@
+"""pf by adaptive importance sampling of the model itself."""
