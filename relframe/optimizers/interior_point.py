@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from ..arrays import Array
-from .curvature import Curvature
+from .hessian import Curvature
 from .search import Search, register_optimizer
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, norm
 from ..errors import NotConverged
-from .curvature import Curvature
+from .hessian import Curvature
 from .line_search import advance, linear_step
 from .search import Point, Search, register_optimizer
 

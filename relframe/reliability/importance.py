@@ -17,7 +17,7 @@ from .estimate import Estimate, Located, register_method
 from .sampling.intervals import relative_error
 from .sampling.locating import MOST_DESIGN_POINTS, locate, rare_points
 from .sampling.mixture import Mixture
-from .sampling.rare import RareEvent
+from .sampling.rare_event import RareEvent
 from .sampling.rare_sample import RareSample
 from .sampling.sample_size import SampleSize, no_room
 from .sampling.trace import Trace

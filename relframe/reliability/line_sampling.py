@@ -14,11 +14,11 @@ from ..errors import BudgetExhausted, InputError
 from ..evaluation.limit_state import LimitState
 from ..optimizers.search import Optimizer
 from .estimate import Estimate, register_method
-from .sampling.directions import Directions, sharpest_bend
 from .sampling.intervals import relative_error
-from .sampling.lines import Crossings
+from .sampling.lines.crossings import Crossings
+from .sampling.lines.directions import Directions, sharpest_bend
 from .sampling.locating import MOST_DESIGN_POINTS, locate, rare_points
-from .sampling.rare import RareEvent
+from .sampling.rare_event import RareEvent
 from .sampling.rare_sample import RareSample
 from .sampling.sample_size import SampleSize, no_room
 from .sampling.trace import Trace

@@ -15,7 +15,7 @@ from ..evaluation.limit_state import LimitState
 from ..optimizers.line_search import Relaxation, advance, linear_step
 from ..optimizers.search import OPTIMIZERS, Optimizer, Point, Search
 from .design_point.first_order import FirstOrder
-from .design_point.linear import Linearised, Space
+from .design_point.linearised import Linearised, Space
 from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, require_continuous
 from .estimate import Estimate, Located, Target, register_method
 from .family import Family, over_constant

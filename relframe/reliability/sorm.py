@@ -15,8 +15,8 @@ from ..evaluation.limit_state import LimitState
 from ..optimizers.search import Optimizer
 from .design_point.first_order import FirstOrder
 from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, require_continuous
-from .design_point.solution import Solution
-from .design_point.tangent import second_derivatives, tangent_basis
+from .design_point.search.hessian import second_derivatives, tangent_basis
+from .design_point.search.solution import Solution
 from .estimate import Estimate, Target, register_method
 from .family import Family, over_constant
 

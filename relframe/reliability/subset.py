@@ -13,7 +13,7 @@ from ..errors import BudgetExhausted, InputError, no_region
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, register_method
 from .sampling.intervals import binomial_interval, relative_error
-from .sampling.rare import RareEvent
+from .sampling.rare_event import RareEvent
 from .sampling.rare_sample import RareSample
 from .sampling.sample_size import SampleSize, no_room
 from .sampling.splitting import Stage, reach_zero

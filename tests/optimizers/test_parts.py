@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from relframe.optimizers.curvature import Curvature
 from relframe.optimizers.genetic import genetic_algorithm
+from relframe.optimizers.hessian import Curvature
 from relframe.optimizers.search import Point
 
 

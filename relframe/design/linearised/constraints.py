@@ -11,11 +11,11 @@ from ...reliability.sampling.mixture import Mixture
 from ..optimization.constraints import Constraints
 from ..sampled.joined_quantile import JoinedQuantile
 from ..task import DesignTask
-from .exploration import Exploration
-from .joined_modes import JoinedModes, Sample
-from .mode import Mode, by_column, first_order_margins, physical_margins
-from .modes import Modes
-from .power_law import PowerLaw
+from .modes.joined import JoinedModes, Sample
+from .modes.mode import Mode, by_column, first_order_margins, physical_margins
+from .modes.power_law import PowerLaw
+from .updating.exploration import Exploration
+from .updating.tracker import Modes
 
 FAR = 3.0  # in beta: this far from its target, or from another mode, a mode's first order will do
 LESSER = 1.2  # in beta: a mode this far above the first of its constraint adds about 1 % to pf

@@ -13,9 +13,9 @@ from ...reliability.verdict import some
 from ..optimization.cycles import UNSETTLED, Cycles
 from ..task import DesignTask, Infeasible, Optimum
 from .constraints import FAR, LinearisedConstraints
-from .mode import Mode, Plane
-from .modes import Modes
-from .searches import Policy, Searches
+from .modes.mode import Mode, Plane
+from .updating.searches import Policy, Searches
+from .updating.tracker import Modes
 
 # The inactive modes that are nearest to their targets are searched for the report, in about this
 # many runs. The others keep their planes' estimate, so that runs do not grow with the responses.

@@ -5,11 +5,11 @@ from ...checks import Fraction
 from ...errors import BudgetExhausted, NotConverged
 from ...optimizers.search import OPTIMIZERS
 from ...reliability.verdict import some
+from ..linearised.checking.bias_correction import Correction
 from ..linearised.constraints import LinearisedConstraints
-from ..linearised.correction import Correction
-from ..linearised.exploration import NotPlanar
-from ..linearised.modes import Modes
-from ..linearised.searches import Searches
+from ..linearised.updating.exploration import NotPlanar
+from ..linearised.updating.searches import Searches
+from ..linearised.updating.tracker import Modes
 from ..optimization.cycles import UNSETTLED, Cycles
 from ..sampled.quantiles import SampledQuantiles
 from ..task import DesignTask, Infeasible, Optimum, register_design_method, takes_system

@@ -7,10 +7,10 @@ from ...arrays import Array
 from ...errors import ModelError, ModelOutputError, NotConverged
 from ...evaluation.cost import Cost
 from ..estimate import Located, Target
-from .design_point_search import DesignPointSearch
-from .further_points import all_design_points, with_mirrors
-from .path import Prediction
-from .solution import Solution
+from .search.checked_search import DesignPointSearch
+from .search.further_points import all_design_points, with_mirrors
+from .search.solution import Solution
+from .sweeps.interpolation import Prediction
 
 
 @dataclass(eq=False)

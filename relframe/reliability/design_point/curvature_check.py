@@ -16,9 +16,9 @@ from ...arrays import Array, norm
 from ...evaluation.limit_state import LimitState
 from ...optimizers.search import Point
 from ..sampling.streams import sobol_normals
-from .linear import Linearised
-from .saddle import PROBE
-from .solution import Bending, Solution
+from .linearised import Linearised
+from .search.saddle import PROBE
+from .search.solution import Bending, Solution
 
 OFFSETS = 256  # points on the tangent plane: enough to tell a factor of 2, and quick in a sweep
 SHORTEST_SECANT, LONGEST_SECANT = 0.05, 3.0  # shorter ones show noise; longer ones, other regions

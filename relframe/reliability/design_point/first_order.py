@@ -10,11 +10,11 @@ from ...evaluation.limit_state import LimitState
 from ..estimate import Estimate, Target
 from ..family import Family
 from .attempt import Attempt
-from .constant_sweep import ConstantSweep
-from .level_sweep import LevelSweep
+from .estimates import Correction, estimate_of_series
 from .options import SearchOptions
-from .plane_estimates import Correction, estimate_of_series
-from .system_search import Sweep, SystemSearch
+from .sweeps.over_constant import ConstantSweep
+from .sweeps.over_levels import LevelSweep
+from .systems.system_search import Sweep, SystemSearch
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ...evaluation.limit_state import LimitState
 from ...optimizers.quasi_newton import quasi_newton
 from ...optimizers.search import OPTIMIZERS, Optimizer
 from ..verdict import some
-from .design_point_search import DesignPointSearch
+from .search.checked_search import DesignPointSearch
 
 Start = Literal["warm", "cold"]
 TOL, MAX_ITER = 1e-3, 100  # the defaults of every method that searches

@@ -10,7 +10,7 @@ from scipy import special
 
 from ...arrays import Array, norm
 from ..estimate import Estimate, Located, WeightedSample
-from .cheap import effective_size, jacobian, relative
+from .numerics import effective_size, jacobian, relative
 from .posterior_map import FEWEST_EFFECTIVE, PosteriorMap
 
 Z95 = 1.96

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...arrays import Array, norm, resample
-from .cheap import Function, effective_size, even_normal_sample, jacobian, relative
+from .numerics import Function, effective_size, even_normal_sample, jacobian, relative
 
 LONGEST_STEP = 2.0  # in u; a longer one may leap over a pole, and a shorter one takes more steps
 MOST_STEPS = 60

@@ -10,8 +10,8 @@ from ...arrays import Array
 from ...errors import BudgetExhausted, InputError, NotConverged
 from ...evaluation.limit_state import LimitState
 from ...model.evidence import Evidence, Measured, Survived
-from .cheap import even_normal_sample, jacobian
 from .functions import EvidenceFunction
+from .numerics import even_normal_sample, jacobian
 from .posterior_map import PosteriorMap
 from .responses import LearntResponses
 

@@ -8,8 +8,8 @@ from scipy import special, stats
 
 from ...arrays import Array
 from ...errors import NotConverged
-from .cheap import Function, effective_size, even_normal_sample, relative
 from .measurement import MeasurementMap
+from .numerics import Function, effective_size, even_normal_sample, relative
 from .survival import SurvivalMap
 
 ROWS_AT_ONCE = 8192  # more only takes memory

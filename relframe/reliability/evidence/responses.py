@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...errors import NotConverged, unknown_name
 from ...evaluation.limit_state import LimitState
 from ...model.evidence import Evidence, Survived
-from .cheap import Function
+from .numerics import Function
 from .surrogates import Least, Smooth
 
 FIRST_STEP = 1.0  # in u: a finer one would learn a solver's noise, and a wider one leave its range

@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...surrogates.envelope import Envelope
 from ...surrogates.kriging import Kriging
 from ...surrogates.likelihood import Likelihood
-from .cheap import Function
+from .numerics import Function
 
 EXACT = 1e-9  # a trend that leaves less than this share of the spread needs nothing added
 

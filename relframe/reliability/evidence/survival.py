@@ -6,7 +6,7 @@ from scipy.optimize import elementwise
 from scipy.sparse import csgraph
 
 from ...arrays import Array, norm
-from .cheap import Function, even_normal_sample, jacobian
+from .numerics import Function, even_normal_sample, jacobian
 
 # Where a line is searched for the edge of survival. A region thinner than the gaps may be missed.
 GRID = np.array([-8.5, -6.0, -4.0, -2.0, 0.0, 2.0, 4.5, 7.0, 10.0])

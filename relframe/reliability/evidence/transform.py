@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...model.transform import Transform
-from .cheap import jacobian, relative
+from .numerics import jacobian, relative
 from .posterior_map import PosteriorMap
 
 

@@ -12,11 +12,11 @@ from ...errors import BudgetExhausted, NotConverged, no_region
 from ...evaluation.limit_state import LimitState
 from ...optimizers.search import Optimizer
 from ..design_point.first_order import FirstOrder
-from ..design_point.linear_system import listed_cut_sets
 from ..design_point.options import SearchOptions, no_effect
-from ..design_point.system_search import rare_side
+from ..design_point.systems.linear_system import listed_cut_sets
+from ..design_point.systems.system_search import rare_side
 from ..estimate import Located, Target
-from .rare import RareEvent
+from .rare_event import RareEvent
 from .splitting import reach_zero
 
 MOST_DESIGN_POINTS = 12

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import integrate, special, stats
 
 import relframe as rf
-from relframe.reliability.sampling.lines import Crossings
+from relframe.reliability.sampling.lines.crossings import Crossings
 
 SHAPES = {
     "straight": lambda d: d,

@@ -1,0 +1,1 @@
+"""The check of an optimum on the model itself, which measures the planes' bias."""

@@ -1,0 +1,152 @@
+"""One way in which a response can fail: a design point, and the tangent plane there."""
+
+import copy
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....arrays import Array, norm
+from ....model.transform import Transform
+from .power_law import PowerLaw
+from .tangents import Tangent
+
+# Cosines between two planes of a response. Between them, it may be curvature or another mode.
+ALIKE, UNLIKE = 0.9, 0.5
+DRIFT = 3.0  # the distance in u that spoils a gradient as much as changing the design by 100 %
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A response as a linear function of the physical variables, seen from its design point.
+
+    Attributes
+    ----------
+    u, alpha, level
+        The design point, its direction, and its signed distance from the origin.
+    gradient, slope
+        dg/dx, and the length of dg/du.
+    """
+
+    u: Array
+    alpha: Array
+    level: float
+    gradient: Array
+    slope: float
+
+    @classmethod
+    def at(cls, transform: Transform, gradient: Array, u: Array, level: float) -> "Plane":
+        by_u = transform.gradient_to_u(u, gradient[transform.columns])
+        slope = norm(by_u)
+        return cls(u, -by_u / (slope or 1.0), level, gradient, slope)
+
+    @classmethod
+    def lowest(cls, transform: Transform, gradient: Array, start: Array, level: float) -> "Plane":
+        """Seen from where it is least on the sphere of radius `level`: PMA, without a run."""
+        plane = cls.at(transform, gradient, start, level)
+        alpha = plane.alpha
+        for step in range(20):
+            plane = cls.at(transform, gradient, level * alpha, level)
+            if abs(level) * norm(plane.alpha - alpha) < 3e-3:
+                break
+            alpha = plane.alpha + (step > 1) * alpha  # bounded variables make plain steps oscillate
+            alpha = alpha / (norm(alpha) or 1.0)
+        return plane
+
+    @property
+    def is_flat(self) -> bool:
+        return not self.alpha.any()
+
+    def is_like(self, other: "Plane") -> bool:
+        """Whether two planes of a response are of the same mode."""
+        return (self.is_flat and other.is_flat) or bool(self.alpha @ other.alpha > ALIKE)
+
+    def is_across_a_kink(self, other: "Plane") -> bool:
+        return not (self.is_flat or other.is_flat) and bool(self.alpha @ other.alpha < UNLIKE)
+
+
+@dataclass(eq=False)
+class Mode:
+    """A failure mode of the response in `column`, as it is known at the present design.
+
+    Attributes
+    ----------
+    value
+        The response at the plane's design point.
+    law
+        How that value follows the design.
+    aim, need
+        The beta that the mode should have at the optimum, and that below which it matters.
+    offset
+        How far the design point is from where the gradient was taken.
+    aimed
+        What `aim` was then.
+    turn
+        How far the last gradient that was taken for this mode moved its design point.
+    contemporaries
+        The tangents that were taken at the same design as its gradient.
+    searches, found
+        How many searches it has had, and whether the last succeeded.
+    """
+
+    column: int
+    plane: Plane
+    value: float
+    aim: float
+    need: float
+    offset: float
+    aimed: float
+    law: PowerLaw = field(init=False)
+    turn: float = math.inf
+    contemporaries: list[Tangent] = field(default_factory=list)
+    searches: int = 0
+    found: bool | None = None
+
+    @property
+    def beta(self) -> float:
+        """The first-order reliability index."""
+        return self.plane.level + self.value / self.plane.slope
+
+    @property
+    def excess(self) -> float:
+        """How far it is from mattering."""
+        return self.beta - self.need
+
+    @property
+    def misaim(self) -> float:
+        """Its aim has moved since its gradient. Along alpha, that changes little but the scale."""
+        return abs(self.aim - self.aimed) / 2
+
+    def under(self, transform: Transform, present: Transform) -> "Mode":
+        """A copy, as its plane shows it under a transform that is close to the present one."""
+        moved, u = copy.copy(self), self.plane.u
+        if transform is not present:
+            moved.value += self.plane.gradient @ (transform.to_x(u) - present.to_x(u))
+        return moved
+
+    def staleness(self, sizes: Array) -> float:
+        """How far its gradient is from the one that is wanted, as a distance in u."""
+        return self.offset + self.misaim + DRIFT * self.law.drift(sizes)
+
+
+def by_column(modes: list[Mode]) -> dict[int, list[Mode]]:
+    """The modes of each response."""
+    grouped: dict[int, list[Mode]] = {}
+    for mode in modes:
+        grouped.setdefault(mode.column, []).append(mode)
+    return grouped
+
+
+def physical_margins(modes: list[Mode], transform: Transform, u: Array) -> Array:
+    """A column for each mode at rows of u, in units of its slope, by its plane in x."""
+    rates = np.array([mode.plane.gradient / mode.plane.slope for mode in modes])
+    centres = transform.to_x(np.array([mode.plane.u for mode in modes]))
+    at_zero = [mode.value / mode.plane.slope for mode in modes] - (rates * centres).sum(axis=1)
+    pieces = np.array_split(u, 1 + len(u) * len(transform.names) // 5_000_000)  # a field is wide
+    return at_zero + np.vstack([transform.to_x(piece) @ rates.T for piece in pieces])
+
+
+def first_order_margins(modes: list[Mode], _: Transform, u: Array) -> Array:
+    """The same by its plane in u, as FORM has it."""
+    betas = [mode.beta - mode.plane.level * mode.plane.is_flat for mode in modes]
+    return betas - u @ np.array([mode.plane.alpha for mode in modes]).T

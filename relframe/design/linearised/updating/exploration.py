@@ -1,0 +1,214 @@
+"""Runs that look for failure where the known modes foresee none."""
+
+import dataclasses
+
+import numpy as np
+
+from ....arrays import Array, norm
+from ....errors import NotConverged
+from ....evaluation.limit_state import LimitState
+from ....reliability.auto.hidden_regions.probes import place_probes
+from ....reliability.auto.hidden_regions.rays import Rays
+from ....reliability.auto.hidden_regions.search import CLEARANCE
+from ....reliability.auto.question import Question
+from ....reliability.estimate import Target
+from ...task import DesignTask
+from ..modes.mode import Mode, by_column, physical_margins
+from .shared_runs import cover
+from .tracker import NEAR, Modes
+
+SHARED_PROBE = 0.7  # probes this close in u show the same
+# A run is a surprise if it lies this far below the planes, plus this curvature's worth over its
+# distance from them. Less would spend gradients on mere curvature, and more would miss a kink.
+SURPRISE, CURVATURE = 1.0, 0.04
+MOST_FALSE_ALARMS = 2  # for each response, in one exploration
+BEYOND = 0.4  # in beta: a mode that the probes miss, this far past the target, adds 25 % to pf
+NEGLIGIBLE = 1.2  # in beta: failure that begins this far past the target adds about 1 % to pf
+
+
+class NotPlanar(NotConverged):
+    """The model fails in a way that tangent planes cannot describe."""
+
+    def __init__(self, name: str, how: str) -> None:
+        self.reason = f"{name} {how}"
+        super().__init__(f'{self.reason}. Use method="sampling".')
+
+
+class Exploration:
+    """Looks around the present design of `modes`, and corrects them or adds to them."""
+
+    def __init__(self, task: DesignTask, modes: Modes) -> None:
+        self._task, self._modes = task, modes
+        self._added_at: Array | None = None
+
+    def probe(self) -> bool:
+        """Look past each mode that has no gradient of its own, and opposite all. True if it finds
+        that a mode is nearer than it seemed, or finds a new one."""
+        modes, dim = self._modes, self._task.dim
+        curved = [mode for mode in modes.all if not mode.plane.is_flat]
+        if self._look_beyond([mode for mode in curved if not modes.is_fresh(mode)]):
+            return True
+        if modes.is_near(self._added_at):  # a mode that has merged since would come back for ever
+            return False
+        points = [np.zeros(dim), *(-mode.plane.u for mode in curved if mode.excess < 2 * NEAR)]
+        points += modes.searches.mirrors
+        if len(curved) < len(modes.all):  # it may be flat only near the median
+            points += [*(4 * np.eye(dim)), *(-4 * np.eye(dim))]
+        if added := self.learn_from(cover(np.array(points), [SHARED_PROBE] * len(points))[0]):
+            self._added_at = modes.s
+        return added
+
+    def look_all_round(self) -> bool:
+        """Run far points, of which some lie in nearly any region that could matter. True if that
+        finds a new mode."""
+        modes, beta = self._modes, max(self._task.targets.max(), 2)
+        question, probes = (
+            Question(self._limit_state(), Target(beta=beta)),
+            np.zeros((1, self._task.dim)),
+        )
+        curved = [mode for mode in modes.all if not mode.plane.is_flat]
+
+        def room(u: Array) -> Array:
+            return physical_margins(curved, modes.transform, u).min(axis=1) / beta - CLEARANCE
+
+        if curved:
+            probes = np.vstack([probes, place_probes(question, beta + BEYOND, room, probes, 1)])
+        if len(by_column(modes.all)) > 1 or not curved:
+            # Where one response is known to fail, another may still hide a mode
+            anywhere = place_probes(question, beta + BEYOND, lambda u: np.ones(len(u)), probes, 1)
+            probes = np.vstack([probes, anywhere])
+        return self.learn_from(probes)
+
+    def learn_from(self, u: Array, only: list[Mode] | None = None) -> bool:
+        """Run these points, and follow up those that are lower than the planes say, of all modes
+        or `only` of some. True if that adds a mode."""
+        modes, values = self._modes, self._task.run(self._modes.transform, u)
+        count = len(modes.all)
+        for column, known in by_column(only or modes.all).items():
+            tried: list[int] = []
+            false_alarms = 0
+            while false_alarms < MOST_FALSE_ALARMS:
+                surprises = self._surprises(known, u, values[:, column])
+                if (k := next((k for k in surprises if k not in tried), None)) is None:
+                    break
+                tried.append(k)
+                if mode := self._follow_up(known, u[k], values[k, column]):
+                    known.append(mode)
+                    modes.all.append(mode)
+                else:
+                    false_alarms += 1
+        return len(modes.all) > count
+
+    def _look_beyond(self, modes: list[Mode]) -> bool:
+        """One run well past the target shows whether a mode is as far as it seems."""
+        if not modes:
+            return False
+        transform, run = self._modes.transform, self._task.run
+        radii = np.array([max(mode.need, 0) + NEAR for mode in modes])
+        points = radii[:, None] * np.array([mode.plane.alpha for mode in modes])
+        sites, served_by = cover(points, [SHARED_PROBE] * len(points))
+        values, median = run(transform, sites), run(transform, 0 * sites[:1])[0]
+        moves = transform.to_x(points) - transform.to_x(sites)[served_by]
+        nearer = []
+        for mode, radius, site, move in zip(modes, radii, served_by, moves, strict=True):
+            if mode.excess < NEAR:
+                continue
+            plane = mode.plane
+            value = values[site, mode.column] + plane.gradient @ move
+            if np.isfinite(value):
+                slope = max(plane.slope, (median[mode.column] - value) / radius)
+                gradient = plane.gradient * (slope / plane.slope)
+                mode.plane = dataclasses.replace(plane, slope=slope, gradient=gradient)
+                mode.value = value + (radius - plane.level) * slope
+            if not np.isfinite(value) or mode.excess < NEAR:
+                nearer.append(mode)
+        self._modes.renewal.renew_own(nearer)
+        return bool(nearer)
+
+    def _surprises(self, known: list[Mode], u: Array, values: Array) -> list[int]:
+        """The rows at which a response is well below all its planes, lowest first."""
+        planes = physical_margins(known, self._modes.transform, u)
+        lowest, predicted = planes.argmin(axis=1), planes.min(axis=1)
+        found = (
+            np.nan_to_num(values, nan=-np.inf) / np.array([m.plane.slope for m in known])[lowest]
+        )
+        squares = ((u - np.array([mode.plane.u for mode in known])[lowest]) ** 2).sum(axis=1)
+        unforeseen = (predicted > 0) & (predicted - found > SURPRISE + CURVATURE / 2 * squares)
+        unforeseen |= (predicted > SURPRISE) & (found <= 0)  # a jump need not go far below 0
+        rows = np.flatnonzero(unforeseen & (found < max(mode.need for mode in known) + 1))
+        return rows[np.argsort(found[rows])].tolist()
+
+    def _follow_up(self, known: list[Mode], u: Array, value: float) -> Mode | None:
+        """The mode that a surprise belongs to, if it is a new one."""
+        column = known[0].column
+        if not value > 0 and not self._fails(column, 0 * u):
+            u = self._boundary(column, u)
+            mode = self._mode_at(known, u)
+            if _is_unexplained(mode, known):
+                mode = self._trace(known, u)
+        else:
+            mode = self._mode_at(known, u)
+        if mode is None or _is_among(mode, known):
+            return None
+        self._modes.renewal.fit_laws([mode])
+        if mode.excess < 2 * NEAR:
+            self._modes.renewal.renew_own([mode])
+        is_new = not _is_among(mode, known) and mode.excess < 2 * NEAR
+        return mode if is_new else None  # else it was mere curvature
+
+    def _mode_at(self, known: list[Mode], u: Array) -> Mode | None:
+        """From the tangent at u, if that is valid and has a slope."""
+        renewal, column = self._modes.renewal, known[0].column
+        if not (tangent := renewal.tangent(u)).is_valid(column):
+            return None
+        mode = renewal.new_mode(column, tangent, min(mode.aim for mode in known))
+        return None if mode.plane.is_flat else mode
+
+    def _trace(self, known: list[Mode], u: Array) -> Mode | None:
+        """Follow a failure to the likeliest part of its region, and give the mode there. It is no
+        matter if that is far out, or known. If no plane explains it, planes will not do."""
+        name, aim = self._task.evaluator.responses[known[0].column], min(m.aim for m in known)
+
+        def is_known(u: Array) -> bool:
+            return bool(
+                physical_margins(known, self._modes.transform, u[None]).min() < SURPRISE / 2
+            )
+
+        question = Question(self._limit_state().component(name), Target(beta=max(aim, 2)))
+        region = Rays(question, spread=1.0).trace(u, is_known)
+        if not region or region.distance > aim + NEGLIGIBLE or is_known(region.point):
+            return None
+        if _is_unexplained(mode := self._mode_at(known, region.point), known):
+            raise NotPlanar(
+                name,
+                f"jumps to failure or turns invalid, {region.distance:.2g} standard deviations "
+                "from the median",
+            )
+        return mode
+
+    def _limit_state(self) -> LimitState:
+        return LimitState(self._task.evaluator, transform=self._modes.transform).tolerant()
+
+    def _boundary(self, column: int, u: Array) -> Array:
+        """A point that only just fails, between the median and one that does."""
+        safe, failing = 0.0, 1.0
+        while (failing - safe) * norm(u) > 0.3:
+            middle = (safe + failing) / 2
+            safe, failing = (safe, middle) if self._fails(column, middle * u) else (middle, failing)
+        return failing * u
+
+    def _fails(self, column: int, u: Array) -> bool:
+        return not self._task.run(self._modes.transform, u[None])[0, column] > 0
+
+
+def _is_among(mode: Mode, known: list[Mode]) -> bool:
+    return any(mode.plane.is_like(other.plane) for other in known)
+
+
+def _is_unexplained(mode: Mode | None, known: list[Mode]) -> bool:
+    """Whether the tangent where failure begins shows no way down to it from the safe side: there is
+    none, or it fails at the median too, or it is a known plane but a step lower."""
+    if mode is None or mode.beta < 0:
+        return True
+    alike = [other.beta for other in known if mode.plane.is_like(other.plane)]
+    return mode.beta < min(alike, default=0) - SURPRISE

@@ -1,0 +1,109 @@
+"""The checks on what an optimizer returns, and the wording for a search that came to nothing."""
+
+import math
+
+import numpy as np
+
+from ....arrays import Array, norm
+from ....errors import NoRegion, NotConverged, no_region
+from ....optimizers.search import Point, Search
+from ...estimate import Located
+from .solution import Solution
+from .starting_point import NoGradient
+
+MOST_BLUR = 0.1  # noise in g, in standard deviations of u, beyond which no search is believed
+
+
+def solution_or_restart(
+    search: Search, answer: Array, at_origin: float, response: str | None
+) -> Solution | Array:
+    """The checked solution or, if the answer is not it, a point to start again from."""
+    if not np.isfinite(answer).all():
+        raise NotConverged("The optimizer returned NaN")
+    near = (p for p in reversed(search.points.values()) if norm(p.u - answer) < 2 * search.tol)
+    point = next((p for p in near if search.solved(p.u)), None) or search.at(answer)
+    if not search.solved(point.u):
+        if not point.slope > 0 or norm(point.u - search.u0) < search.tol:
+            raise NotConverged("The optimizer stopped at a point that is no design point")
+        return point.u
+    solution = _polished(search, point, answer, response)
+    if solution.blur > MOST_BLUR:
+        raise NotConverged(f"g is too rough: it jumps by {solution.blur:.2g} standard deviations")
+    if solution.beta * search.side < -search.tol and math.isfinite(at_origin):
+        return point.u / 2  # the far side of a failure region
+    nearer = _nearer_failure(search, solution, at_origin)
+    return solution if nearer is None else nearer
+
+
+def _polished(search: Search, point: Point, answer: Array, response: str | None) -> Solution:
+    """Correct by the tangent plane, which leaves an error of the order of tol squared."""
+    alpha = -point.gradient / point.slope
+    along = float(point.u @ alpha)
+    if abs(along) > 0.1:
+        across = point.u - along * alpha
+        # An optimizer's last step, which no run has followed, gains half of what it promises
+        gain = -float(across @ (answer - point.u)) / (2 * norm(point.u))
+        along = math.copysign(norm(point.u) - gain, along)
+        # u points along the normal more exactly than a gradient by differences does
+        alpha = answer / math.copysign(norm(answer), along)
+    if search.level is None:
+        beta, level = search.radius, point.value - point.slope * (search.radius - along)
+    else:
+        beta, level = along + (point.value - search.level) / point.slope, search.level
+    seen = list(search.points.values())
+    return Solution(
+        point=Located(beta * alpha, alpha, response),
+        level=level,
+        slope=point.slope,
+        iterates=[p.u for p in seen],
+        evaluated=point.u,
+        blur=search.function.noise / point.slope,
+        seen=seen,
+    )
+
+
+def _nearer_failure(search: Search, solution: Solution, at_origin: float) -> Array | None:
+    """A point that was seen to be past the level, although it is nearer than the solution."""
+    margin = 10 * (search.tol + solution.blur)
+    seen = [(np.frombuffer(key), value) for key, value in search.values.items()]
+    for u, value in [*seen, (0 * search.u0, at_origin)]:
+        beyond = search.side * (solution.level - value) > margin * solution.slope
+        if beyond and norm(u) < abs(solution.beta) - margin:
+            if search.level is None and not u.any():
+                raise NotConverged("g does not keep falling out to this beta, as PMA assumes")
+            return u.copy()
+    return None
+
+
+def last_usable(search: Search) -> Point | None:
+    return next((point for point in reversed(search.points.values()) if point.slope > 0), None)
+
+
+def has_crossed(search: Search) -> bool:
+    """Whether the search has been at the level, so that a limit-state surface exists."""
+    if search.level is None:
+        return True
+    last = last_usable(search)
+    close = last is not None and abs(last.value - search.level) < 0.05 * last.slope
+    return close or any(search.side * (v - search.level) <= 0 for v in search.values.values())
+
+
+def explained(search: Search, reason: NotConverged, crossed: bool) -> NotConverged:
+    """The failure, with advice that suits what the search saw."""
+    seen = [value for value in search.values.values() if not math.isnan(value)]
+    if isinstance(reason, NoGradient) or (len(set(seen)) <= 2 and len(seen) > 10):
+        advice = 'If it only says pass or fail, return a margin instead, or use method="mcs".'
+    elif crossed or not seen:
+        advice = (
+            "The limit state may have a kink or a jump there: try another u0 or optimizer, or "
+            'method="auto" or "subset", which need no gradient.'
+        )
+    else:
+        advice = 'If you expect one, give a u0 near it or use method="subset".'
+    if crossed or not seen:
+        return NotConverged(f"{reason}. {advice}")
+    nearest = min(seen) if search.side > 0 else max(seen)
+    return NoRegion(
+        f"{no_region(search.side > 0)}: g came no nearer to the level than {nearest:.6g}. "
+        f"{reason}. {advice}"
+    )

@@ -1,0 +1,62 @@
+"""The check that a design point is a minimum of distance, and not merely stationary."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....arrays import Array, generic_direction, norm
+from ....evaluation.limit_state import LimitState
+from .hessian import second_derivatives, tangent_basis
+from .solution import Bending, Solution
+
+MOST_DIRECTIONS = 8
+PROBE = 0.3
+
+
+def look_across(g: LimitState, solution: Solution) -> tuple[Array | None, Bending | None]:
+    """A step towards nearer failure, if the surface bends inside the sphere through the point; and
+    the curvatures that were seen.
+
+    A descent ends on a saddle only when a symmetry holds it there. So evaluations are spent only on
+    directions that a symmetry may have hidden: variables without weight, variables of equal weight,
+    and any direction at all if the search went straight.
+    """
+    beta, alpha, u = solution.beta, solution.point.alpha, solution.evaluated
+    if abs(beta) < 0.5 or g.active.sum() < 2:
+        return None, None
+    basis = tangent_basis(alpha, _hidden(g, alpha, solution.iterates), MOST_DIRECTIONS)
+    if not len(basis):
+        return None, None
+    hessian = second_derivatives(g, u, basis, PROBE, mixed=len(basis) <= 3, central=False)
+    slope = norm(g.gradient(u))
+    curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian, posinf=0, neginf=0) / slope)
+    directions, noise = axes.T @ basis, 10 * g.noise / slope / PROBE**2
+    bending = Bending(directions, np.where(np.abs(curvatures) > noise, curvatures, 0))
+    inmost = np.argmin(beta * curvatures)
+    if 1 + beta * curvatures[inmost] < -0.02 - abs(beta) * noise:
+        return 0.3 * abs(beta) * directions[inmost], bending
+    return None, bending
+
+
+def _hidden(g: LimitState, alpha: Array, iterates: Sequence[Array]) -> Array:
+    def along(*entries: tuple[int, float]) -> Array:
+        direction = np.zeros(g.dim)
+        for index, value in entries:
+            direction[index] = value
+        return direction
+
+    weight = np.abs(alpha)
+    order = [i for i in np.argsort(weight) if g.active[i]]
+    unweighted = [i for i in order if weight[i] < 2e-3 * weight.max()]
+    weighted = order[len(unweighted) :]
+    if len(unweighted) > MOST_DIRECTIONS:  # too many to try singly
+        directions = [along(*((i, 1.0) for i in unweighted[k::6])) for k in range(6)]
+    else:
+        directions = [along((i, 1.0)) for i in unweighted]
+    for i, j in itertools.pairwise(weighted):
+        if weight[j] - weight[i] < 1e-3 * weight[j] and len(directions) < MOST_DIRECTIONS:
+            directions.append(along((i, np.sign(alpha[i])), (j, -np.sign(alpha[j]))))
+    if all(norm(u - (u @ alpha) * alpha) < 0.01 for u in iterates):
+        directions += [generic_direction(g.dim, k) * g.active for k in range(3)]
+    return np.array(directions)

@@ -1,0 +1,76 @@
+"""A design point that has been checked, with what was seen on the way to it."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ....arrays import Array
+from ....optimizers.search import Point
+from ...estimate import Located
+
+
+@dataclass(frozen=True)
+class Bending:
+    """The curvatures of the surface over some orthonormal `directions`, a row for each.
+
+    They are positive where the surface bends so as to narrow the failure region.
+    """
+
+    directions: Array
+    curvatures: Array
+
+
+@dataclass
+class Solution:
+    """A point on a response's limit-state surface, and so a tangent plane.
+
+    Attributes
+    ----------
+    slope
+        The length of the gradient.
+    evaluated
+        The nearest point at which the model has run.
+    blur
+        The noise in g, in standard deviations of u.
+    mirrors
+        Where a symmetric twin would lie.
+    seen, probed
+        The gradients that were taken on the way, and what the check for a saddle measured.
+    corner
+        The normals of the other responses that meet here, if this is a joint design point.
+    """
+
+    point: Located
+    level: float
+    slope: float
+    iterates: list[Array]
+    evaluated: Array
+    blur: float = 0.0
+    mirrors: list[Array] = field(default_factory=list)
+    seen: Sequence[Point] = ()
+    probed: Bending | None = None
+    corner: Sequence[Array] = ()
+
+    def __post_init__(self) -> None:
+        self.beta = self.point.beta
+
+    @property
+    def is_flat_at_origin(self) -> bool:
+        """Whether the response was seen to be stationary there, as a symmetric one is."""
+        return any(not point.u.any() and point.slope < 1e-3 * self.slope for point in self.seen)
+
+    def borrow_evidence(self, neighbour: "Solution") -> None:
+        """In a sweep, take on what was measured only for a neighbour on the same branch."""
+        self.probed = self.probed or neighbour.probed
+        self.seen = self.seen or [point for point in neighbour.seen if not point.u.any()]
+
+    def moved(self, offset: Array) -> "Solution":
+        """The same, for an origin that lies at `-offset`."""
+        return dataclasses.replace(
+            self,
+            point=dataclasses.replace(self.point, u=self.point.u + offset),
+            iterates=[u + offset for u in self.iterates],
+            evaluated=self.evaluated + offset,
+            mirrors=[],
+            seen=[dataclasses.replace(point, u=point.u + offset) for point in self.seen],
+        )

@@ -1,0 +1,158 @@
+"""Design points at many levels, each search starting from what the others found."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ....arrays import Array, norm
+from ....errors import NotConverged
+from ...estimate import Target
+from ..attempt import Attempt
+from ..options import SearchOptions
+from ..search.checked_search import DesignPointSearch
+from ..search.solution import Solution
+from .interpolation import Path
+
+STRIDE = 0.8  # the step in beta between levels that get a search of their own, with shortcuts
+# With shortcuts, a search ends on a Newton step of up to so many times `tol` with no gradient after
+# it. Along a path such a step leaves a fraction of its length; a longer one would show in beta.
+FINAL_STEP = 5
+AGREEMENT = 0.2  # times `tol`, between an interpolated level and its run; less wastes searches
+
+
+class LevelSweep:
+    """Solves one response at every level. A level that fails does not hinder the others."""
+
+    def __init__(self, searcher: DesignPointSearch, options: SearchOptions) -> None:
+        self._searcher = searcher
+        self._u0, self._warm, self._shortcuts = options.u0, options.warm, options.shortcuts
+        self._path = Path()
+
+    def run(self, attempts: Sequence[Attempt]) -> None:
+        if not self._warm or len(attempts) == 1:
+            for attempt in attempts:
+                self._search(attempt, {}, check_saddle=True)
+            return
+        try:
+            with self._searcher.g.evaluator.charging(attempts[0].cost):
+                sides = self._sides(attempts)
+        except NotConverged as failure:
+            for attempt in attempts:
+                attempt.failure = failure
+            return
+        for side in sides:
+            self._follow(side)
+        for side in sides:
+            if self._shortcuts:
+                self._fill(side)
+        for side in sides:
+            self._second_look(side)
+
+    def _sides(self, attempts: Sequence[Attempt]) -> list[list[Attempt]]:
+        """The levels with positive beta and those with negative, from the origin outwards."""
+        searcher = self._searcher
+        if self._u0 is not None:
+            searcher.g(self._u0)
+        median = float(np.nan_to_num(searcher.at_origin()))
+        if self._u0 is None and norm(searcher.g.gradient(searcher.origin)) > 0:
+            self._path.add(searcher.solve(Target(beta=0.0)))
+
+        def outwards(attempt: Attempt) -> float:
+            level = attempt.target.level
+            return attempt.target.value if level is None else median - level
+
+        ordered = sorted(attempts, key=lambda attempt: abs(outwards(attempt)))
+        return [
+            [a for a in ordered if (outwards(a) >= 0) == positive] for positive in (True, False)
+        ]
+
+    def _follow(self, side: list[Attempt]) -> None:
+        """Search outwards. With shortcuts, pass over the levels that lie within a stride."""
+        memory: dict[str, Any] = {}
+        reached = 0.0
+        for attempt, following in itertools.zip_longest(side, side[1:]):
+            skippable = self._shortcuts and self._path and following is not None
+            if skippable and abs(self._path.rough_beta(following.target) - reached) <= STRIDE:
+                continue
+            self._search(attempt, memory)
+            reached = attempt.solution.beta if attempt.solution else reached
+
+    def _fill(self, side: list[Attempt]) -> None:
+        """Solve the levels passed over, the middle of each gap first since it is the hardest."""
+        gaps = [
+            list(group) for done, group in itertools.groupby(side, lambda a: a.done) if not done
+        ]
+        memory: dict[str, Any] = {}
+        while gaps:
+            gap = gaps.pop()
+            middle = len(gap) // 2
+            if not self._confirm(gap[middle]):
+                self._search(gap[middle], memory)
+            gaps += [part for part in (gap[:middle], gap[middle + 1 :]) if part]
+
+    def _confirm(self, attempt: Attempt) -> bool:
+        guess = self._path.predict(attempt.target)
+        if not guess.inside or guess.error > 2 * self._searcher.tol:
+            return False
+        return attempt.confirm(guess, within=AGREEMENT * self._searcher.tol)
+
+    def _search(self, attempt: Attempt, memory: dict[str, Any], check_saddle: bool = False) -> None:
+        warm = self._warm and self._path
+        start = self._predicted_start(attempt) if warm else self._u0
+        tol = FINAL_STEP * self._searcher.tol if warm and self._shortcuts else None
+        attempt.search(start, memory, check_saddle, others_worked=bool(self._path), tol=tol)
+        if attempt.solution:
+            self._path.add(attempt.solution)
+
+    def _predicted_start(self, attempt: Attempt) -> Array:
+        """The path's prediction, brought to the level by a run, which may spare a gradient."""
+        guess, searcher = self._path.predict(attempt.target), self._searcher
+        if attempt.target.level is None:
+            return guess.u
+        try:
+            with searcher.g.evaluator.charging(attempt.cost):
+                miss = (searcher.g(guess.u) - attempt.target.level) / guess.slope
+        except NotConverged:
+            return guess.u
+        if not searcher.tol / 2 < abs(miss) < STRIDE / 2:
+            return guess.u
+        return self._path.predict(Target(beta=guess.beta + miss)).u
+
+    def _second_look(self, side: list[Attempt]) -> None:
+        """Check the outermost level for a saddle, and carry any better branch back inwards.
+
+        A sudden turn in the path means that the outer levels found a branch that the inner ones
+        may have missed.
+        """
+        searcher, outer = self._searcher, None
+        solved = [(attempt, attempt.solution) for attempt in side if attempt.solution]
+        trail = [solution.point.u for _, solution in solved]
+        for attempt, solution in reversed(solved):
+            searcher.iterates = []
+            try:
+                with searcher.g.evaluator.charging(attempt.cost):
+                    if outer is None:
+                        solution.iterates = [*solution.iterates, *trail]
+                        attempt.solution = searcher.improve(attempt.target, solution)
+                    elif _turns(outer, solution):
+                        start = solution.beta * outer.point.alpha
+                        attempt.solution = searcher.rival(attempt.target, solution, start)
+            except NotConverged as failure:
+                attempt.solution, attempt.failure = None, failure
+            found = attempt.solution
+            if found and found is not solution:
+                attempt.interpolated = False
+                if outer:
+                    found.mirrors += [u * (found.beta / outer.beta) for u in outer.mirrors]
+            if found and outer and not _turns(outer, found):
+                found.borrow_evidence(outer)
+            attempt.iterates += searcher.iterates
+            outer = attempt.solution or outer
+
+
+def _turns(outer: Solution, inner: Solution) -> bool:
+    """Whether the normal changes more between two levels than it would along one branch."""
+    usual = 0.15 if outer.mirrors else 0.15 + 0.1 * abs(outer.beta - inner.beta)
+    return abs(inner.beta) > 0.1 and norm(outer.point.alpha - inner.point.alpha) > usual

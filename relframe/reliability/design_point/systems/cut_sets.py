@@ -1,0 +1,218 @@
+"""Tangent planes for a system in which several responses must fail together."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....arrays import Array, norm
+from ....errors import BudgetExhausted, NoRegion, NotConverged
+from ....evaluation.limit_state import LimitState
+from ....model.system import CutSets, KOutOfN, System
+from ....optimizers.quasi_newton import quasi_newton
+from ...estimate import Located, Target
+from ..search.checked_search import DesignPointSearch
+from ..search.solution import Solution
+from .joint_point import Corner, joint_design_point, nearest_within
+from .linear_system import MOST_CUT_SETS, listed_cut_sets
+from .series import NEGLIGIBLE, OwnSearch, SeriesSearch
+from .shared_planes import SharedPlanes
+
+Cut = tuple[int, ...]
+NEVER = 40.0  # a distance at which a plane has no probability
+MOST_POINTS_LISTED = 100
+
+
+@dataclass(frozen=True)
+class CutSetPlanes:
+    """Rows of alpha and beta for all the responses, and the `solutions` that were searched for.
+
+    `structure` is that of failure, without any cut sets that were `unreached`.
+    """
+
+    alpha: Array
+    beta: Array
+    solutions: dict[int, Solution]
+    structure: System
+    design_points: list[Located]
+    unreached: list[Cut]
+
+
+class CutSetSearch:
+    """Linearises each response at the joint design point of the likeliest cut set that it bounds.
+
+    One that bounds none is linearised at its nearest point to its likeliest cut set's. As that
+    tends to the origin, it tends to the response's own design point, which is where the other side
+    of the level takes it. So pf is continuous as the level passes the median's value.
+
+    Parameters
+    ----------
+    side
+        -1 to work on the safe side, whose cut sets are those of the dual system.
+    starts
+        Where to start the search for each cut set. This adds what it finds.
+    """
+
+    def __init__(
+        self, searcher: DesignPointSearch, level: float, side: int, starts: dict[Cut, Array]
+    ) -> None:
+        self._searcher, self._g, self._level, self._side = searcher, searcher.g, level, side
+        self._starts = starts
+        self._structure = self._g.structure if side > 0 else self._g.structure.dual
+        self._cut_sets = listed_cut_sets(self._structure)
+        first = SharedPlanes(self._g, range(self._structure.size), level, side)
+        self._normal, self._distance = first.normal, first.distance.clip(-NEVER, NEVER)
+        self._has_no_gradient = np.isinf(first.distance)
+        self._normal[self._has_no_gradient, 0] = 1.0
+        self._distance[self._has_no_gradient & first.is_past] = -NEVER
+        self._solutions: dict[int, Solution] = {}
+        self._corners: dict[Cut, Corner] = {}
+        self._unreached: dict[Cut, NoRegion] = {}
+
+    def run(self, u0: Array) -> CutSetPlanes:
+        for cut in self._likeliest_first():
+            if self._needs_search(cut):
+                self._search(cut, self._starts.get(cut, u0))
+        if not self._corners:
+            raise next(iter(self._unreached.values()))
+        for corner in sorted(self._corners.values(), key=lambda corner: norm(corner.u)):
+            self._linearise_the_inactive(corner)
+        structure = self._structure
+        if self._unreached:
+            if self._cut_sets is None:
+                raise next(iter(self._unreached.values()))
+            reached = [cut for cut in self._cut_sets if cut not in self._unreached]
+            structure = CutSets(reached, structure.size)
+        return CutSetPlanes(
+            alpha=self._side * self._normal,
+            beta=self._side * self._distance,
+            solutions=self._solutions,
+            structure=structure if self._side > 0 else structure.dual,
+            design_points=self._design_points(),
+            unreached=list(self._unreached),
+        )
+
+    def _likeliest_first(self) -> Iterator[Cut]:
+        if self._cut_sets is not None:
+            yield from sorted(self._cut_sets, key=lambda cut: _length(self._nearest(cut)[0]))
+        elif isinstance(self._structure, KOutOfN):
+            # Too many to list: each response goes with those that are nearest to failing with it
+            for i in np.argsort(self._distance).tolist():
+                if i not in self._solutions:
+                    left = self._distance - self._normal @ self._normal[i] * self._distance[i]
+                    left[i] = -np.inf
+                    yield tuple(sorted(np.argsort(left)[: self._structure.k].tolist()))
+        else:
+            raise NotConverged(
+                f"The system has more than {MOST_CUT_SETS:,} cut sets on its rarer side, too many "
+                'for a first-order method. Use method="auto" or "subset".'
+            )
+
+    def _nearest(self, cut: Cut) -> tuple[Array | None, Array]:
+        """The cut set's design point by the planes so far, and which of them bound it."""
+        return nearest_within(self._normal[list(cut)], self._distance[list(cut)])
+
+    def _needs_search(self, cut: Cut) -> bool:
+        if cut in self._corners or cut in self._unreached:
+            return False
+        if not self._corners or self._has_no_gradient[list(cut)].any():
+            return True
+        u, bounds = self._nearest(cut)
+        met = {i for corner in self._corners.values() for i in corner.planes}
+        settled = (
+            i in self._solutions or (i in met and not bound)
+            for i, bound in zip(cut, bounds, strict=True)
+        )
+        if all(settled):
+            return False
+        nearest = min(norm(corner.u) for corner in self._corners.values())
+        radius = math.sqrt(nearest**2 - 2 * math.log(NEGLIGIBLE / self._structure.size))
+        if u is None or norm(u) < radius:
+            return True
+        # It seems too far to matter. It is, if none of the members in doubt fails on the way there
+        values = self._g.components(radius / norm(u) * u[None])[0]
+        in_doubt = [i for i, bound in zip(cut, bounds, strict=True) if bound]
+        return not np.all(self._side * (values[in_doubt] - self._level) > 0)
+
+    def _search(self, cut: Cut, start: Array) -> None:
+        try:
+            corner = joint_design_point(self._searcher, cut, self._level, self._side, start)
+        except NoRegion as failure:
+            self._unreached[cut] = failure
+            return
+        self._corners[cut], self._starts[cut] = corner, corner.u
+        for i in corner.active:
+            if i not in self._solutions:
+                self._adopt(i, corner.planes[i])
+
+    def _linearise_the_inactive(self, corner: Corner) -> None:
+        """From the corner, the responses that do not bound it form a series of the other side."""
+        inactive = [i for i in corner.planes if i not in self._solutions]
+        if not inactive:
+            return
+        g, tol = _Recentred(self._g, corner.u), self._searcher.tol
+        search = self._own_search(g, corner)
+        found = SeriesSearch(g, inactive, self._level, -self._side, search, tol, [], 0.5).run()
+        column = {name: i for i, name in enumerate(g.component_names)}
+        for solution in found.near:
+            self._adopt(column[str(solution.point.response)], solution.moved(corner.u))
+        for solution in found.far:
+            self._set_plane(column[str(solution.point.response)], solution.moved(corner.u))
+        self._distance[list(found.unreached)] = -NEVER
+
+    def _own_search(self, g: LimitState, corner: Corner) -> OwnSearch:
+        tol, max_iter = self._searcher.tol, self._searcher.max_iter
+
+        def search(i: int, lead: Array | None) -> list[Solution]:
+            response = g.component(g.component_names[i])
+            searcher = DesignPointSearch(response, quasi_newton, tol, max_iter)
+            try:
+                return [searcher.solve(Target(level=self._level), lead)]
+            except (NoRegion, BudgetExhausted):
+                raise
+            except NotConverged:  # its plane at the corner is the next best
+                return [corner.planes[i].moved(-corner.u)]
+
+        return search
+
+    def _adopt(self, i: int, solution: Solution) -> None:
+        self._solutions[i] = solution
+        self._set_plane(i, solution)
+
+    def _set_plane(self, i: int, solution: Solution) -> None:
+        self._normal[i] = self._side * solution.point.alpha
+        self._distance[i] = np.clip(self._side * solution.beta, -NEVER, NEVER)
+
+    def _design_points(self) -> list[Located]:
+        """Each cut set's, nearest first: as searched for, or else by the planes."""
+        cuts = [cut for cut in self._cut_sets or self._corners if cut not in self._unreached]
+        points = [self._corners[c].u if c in self._corners else self._nearest(c)[0] for c in cuts]
+        names, located = self._g.component_names, []
+        for cut, u in zip(cuts, points, strict=True):
+            if u is not None:
+                # At the origin itself, the normal is that of the plane which is nearest to it
+                towards = u if norm(u) > 1e-6 else self._normal[max(cut, key=self._distance.item)]
+                name = names[cut[0]] if len(cut) == 1 else None
+                located.append(Located(u, self._side * towards / norm(towards), name))
+        located.sort(key=lambda point: round(norm(point.u), 5))
+        limit = located[0].beta ** 2 - 2 * math.log(NEGLIGIBLE)
+        return [point for point in located[:MOST_POINTS_LISTED] if point.beta**2 < limit]
+
+
+def _length(u: Array | None) -> float:
+    return math.inf if u is None else norm(u)
+
+
+class _Recentred(LimitState):
+    """A view of g whose origin lies at `centre`."""
+
+    def __init__(self, g: LimitState, centre: Array) -> None:
+        vars(self).update(vars(g))
+        self._centre = centre
+
+    def components(self, u: Array) -> Array:
+        return super().components(u + self._centre)
+
+    def component_gradients(self, u: Array) -> Array:
+        return super().component_gradients(u + self._centre)
