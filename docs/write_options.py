@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from relframe.report.reference import as_markdown
+from relframe.cli.reference import as_markdown
 
 page = Path(__file__).parents[1] / "docs/options.md"
 generated = as_markdown()

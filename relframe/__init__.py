@@ -19,11 +19,11 @@ from .model.distributions.families import (
     Weibull,
 )
 from .model.distributions.truncation import truncate
+from .model.distributions.uncertain_normal import UncertainNormal
 from .model.evidence import Measured, Survived
 from .model.fields.field import Field
 from .model.problem import Problem
 from .model.tolerance import ToleranceTable
-from .model.uncertain import UncertainNormal
 from .version import __version__
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ import shutil
 import pytest
 from helpers import ROOT, unwarned
 
-from relframe.report.reference import as_markdown
+from relframe.cli.reference import as_markdown
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TEXTS = {name: page.read_text(encoding="utf-8") for name, page in PAGES.items()}

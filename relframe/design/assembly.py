@@ -13,8 +13,8 @@ from ..model.transform import Transform
 from ..registry import Plugin
 from ..reliability.verdict import scarce_data_note, some, verdict_fields
 from ..results.design_result import DesignHistory, DesignResult, Verified
+from ..results.display.rendering import format_probability
 from ..results.inputs import Inputs
-from ..results.layout import format_probability
 from ..results.steps import Step
 from .space import DesignSpace, derivatives
 from .task import DesignTask, Infeasible, Optimum

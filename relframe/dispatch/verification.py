@@ -5,7 +5,7 @@ import math
 
 from ..reliability.auto.method import auto
 from ..reliability.method_call import MethodCall
-from ..results.layout import format_probability
+from ..results.display.rendering import format_probability
 from ..results.result import Result
 
 TOLERATED_FACTOR = 1.5  # about 0.1 in beta, and well past the error of the verification itself

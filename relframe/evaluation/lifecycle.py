@@ -25,7 +25,7 @@ from .execution.engine import Engine
 from .execution.runner import Runner
 from .execution.signals import ending_tidily
 from .journal.database import Journal
-from .journal.fingerprint import fingerprint_while_running
+from .journal.fingerprint.digest import fingerprint_while_running
 from .progress import Progress
 
 R = TypeVar("R", bound=Record)

@@ -8,21 +8,21 @@ import numpy as np
 
 from ..errors import InputError, unknown_name
 from .dependence.conditional import Conditional
-from .dependence.conditioned import Conditioned, with_ancestors
 from .dependence.copulas.copula import Copula
-from .dependence.copulas.coupled import Coupled
 from .dependence.copulas.family import CopulaFamily
 from .dependence.copulas.gaussian import Gaussian
+from .dependence.copulas.transform import Coupled
 from .dependence.correlation import Pairs, matrix_of, read_correlation, require_positive_definite
 from .dependence.nataf import Nataf
+from .dependence.rosenblatt import Conditioned, with_ancestors
 from .design_variable import Design
 from .distributions.base import Distribution
 from .distributions.families import Normal
-from .fields.expanded import Expanded, mode_names
+from .distributions.uncertain_normal import UncertainNormal
 from .fields.field import Field
+from .fields.transform import Expanded, mode_names
 from .layout import Layout
 from .transform import Transform
-from .uncertain import UncertainNormal
 from .variables import Variable, arguments_of
 
 STANDARD = Normal(0, 1)

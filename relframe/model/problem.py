@@ -9,11 +9,11 @@ from ..errors import InputError, unknown_name
 from .dependence.conditional import Conditional
 from .dependence.copulas.copula import Copula
 from .design_variable import Design
+from .distributions.uncertain_normal import UncertainNormal
 from .evidence import Evidence, read_evidence
 from .fields.field import Field
 from .joint import Joint
 from .system import Stated, build_system, read_system
-from .uncertain import UncertainNormal
 from .variables import Variable, arguments_of, read_variables
 
 

@@ -11,9 +11,9 @@ from scipy import interpolate
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
-from .tables.bands import read_bands
 from .tables.reader import Dialect, read_table
 from .tables.table import Table
+from .tables.tolerance_bands import read_bands
 
 
 class ToleranceTable:

@@ -9,8 +9,8 @@ import numpy as np
 from ..errors import InputError, unknown_name
 from .dependence.conditional import Conditional
 from .design_variable import Design
-from .distributions.adapters import as_variable
 from .distributions.base import Distribution
+from .distributions.from_scipy import as_variable
 from .fields.field import Field
 from .layout import Layout
 

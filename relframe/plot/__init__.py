@@ -5,12 +5,12 @@ axes from `pyplot.subplots()`. No figure runs the model, unless it is asked for 
 """
 
 from .design import design_history, design_path, tolerance_table
+from .design_points import mpp_path
 from .fields import field
 from .influence import importance
-from .kriging import surrogate
-from .paths import mpp_path
 from .progress import convergence
-from .scarce import confidence_bound, fitted, posterior
+from .scarce_data import confidence_bound, fitted, posterior
+from .surrogates import surrogate
 from .sweeps import beta, cdf, evaluations
 
 __all__ = [

@@ -13,8 +13,8 @@ from ..errors import InputError
 from ..model.problem import Problem
 from ..model.tolerance import ToleranceTable
 from ..results.design_result import DesignResult
+from .arguments import pick
 from .contours import grid_size, problem_of, run_on_grid
-from .inputs import pick
 from .style import BLUE, COLOURS, GREY, RED, axes_for, finish, legend_beside, literal
 
 MOST_CONSTRAINTS = 6

@@ -9,10 +9,10 @@ from matplotlib.ticker import PercentFormatter
 
 from .. import checks
 from ..errors import InputError
-from ..results.ranking import leading_variables
+from ..results.display.leading_variables import leading_variables
 from ..results.result import Result
 from ..results.sweep import Sweep
-from .inputs import swept
+from .arguments import swept
 from .style import BLUE, COLOURS, GREY, RED, axes_for, finish, legend_beside, literal
 
 MOST_BARS = 12

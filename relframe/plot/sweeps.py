@@ -12,7 +12,7 @@ from scipy import special
 from ..errors import InputError
 from ..results.result import Result
 from ..results.sweep import Sweep
-from .inputs import results_in, swept
+from .arguments import results_in, swept
 from .style import COLOURS, axes_for, finish, literal
 
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from .. import plot
 from ..results.design_result import DesignResult
-from ..results.layout import Cell, Table, format_cell, format_probability
+from ..results.display.rendering import Cell, Table, format_cell, format_probability
 from ..results.record import Record
 from ..results.result import Result
 from ..results.sweep import Sweep

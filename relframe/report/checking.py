@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..plot.kriging import checked_runs
+from ..plot.surrogates import checked_runs
 from ..results.design_result import DesignResult
-from ..results.layout import Table
+from ..results.display.rendering import Table
 from ..results.record import Record
 from ..results.result import Result
 from ..results.steps import table_of_steps

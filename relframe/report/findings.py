@@ -7,10 +7,10 @@ import numpy as np
 from .. import plot
 from ..arrays import Array
 from ..plot.influence import response_shares, sensitivities
-from ..plot.kriging import surrogate_check
-from ..results import printing
+from ..plot.surrogates import surrogate_check
 from ..results.design_result import DesignResult
-from ..results.layout import Table
+from ..results.display import result_tables
+from ..results.display.rendering import Table
 from ..results.record import Record
 from ..results.result import Result
 from ..results.sweep import Sweep
@@ -49,9 +49,9 @@ def _causes_at_one_level(result: Result) -> Iterator[Part]:
         yield picture("Each response's share of the failures.", response_shares, joined)
     for name in list(result.inputs.field_points)[:MOST_FIELDS]:
         yield picture(f"The most likely shape of {name} at failure.", plot.field, result, name)
-    yield from printing.variable_blocks(result)
-    yield from printing.design_point_blocks(result)
-    yield from printing.share_blocks(joined)
+    yield from result_tables.variable_blocks(result)
+    yield from result_tables.design_point_blocks(result)
+    yield from result_tables.share_blocks(joined)
 
 
 def _importance_caption(results: Sequence[Result]) -> str:

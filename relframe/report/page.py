@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import jinja2
 
-from ..results.layout import Table, format_cell
+from ..results.display.rendering import Table, format_cell
 from ..results.record import Record
 from ..version import __version__
 from . import findings

@@ -4,8 +4,8 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
+from ..results.display.rendering import Table
 from ..results.inputs import Inputs
-from ..results.layout import Table
 from ..results.record import Record
 from .parts import Code, Heading, Part, listed
 

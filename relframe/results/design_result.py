@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.layout import element
-from .layout import Block, Cell, Table, format_probability
+from .display.rendering import Block, Cell, Table, format_probability
 from .record import Record
 from .steps import Step, table_of_steps
 

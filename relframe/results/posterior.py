@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from .layout import Block, Table, format_probability
+from .display.rendering import Block, Table, format_probability
 from .moments import Moments
 
 

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 from ..model.problem import Problem
 from . import storage
+from .display.rendering import Block, Table, as_csv, as_html, as_text
 from .inputs import Inputs
-from .layout import Block, Table, as_csv, as_html, as_text
 from .storage import NOT_SAVED, FilePath
 
 _WITHOUT_FORMULATION = ("auto", "line_sampling")  # their titles leave out RIA and PMA

@@ -9,13 +9,13 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, unknown_name
 from ..model.layout import element
-from . import printing
+from .display import result_tables
+from .display.rendering import Block, Table
+from .display.spreadsheets import sheet_of
 from .history import History
-from .layout import Block, Table
 from .moments import Moments
 from .posterior import Posterior
 from .record import Record
-from .sheet import sheet_of
 from .steps import Step
 
 
@@ -124,7 +124,7 @@ class Result(Record):
         return f"{self._name(self.formulation)}: {self._status()}"
 
     def _blocks(self) -> list[Block]:
-        return printing.all_blocks(self)
+        return result_tables.all_blocks(self)
 
     def _sheet(self) -> Table:
         return sheet_of([self])

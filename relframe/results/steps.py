@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .layout import Table
+from .display.rendering import Table
 
 
 @dataclass(frozen=True)

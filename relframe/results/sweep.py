@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .layout import Block, Cell, Table, format_probability
-from .ranking import leading_variables
+from .display.leading_variables import leading_variables
+from .display.rendering import Block, Cell, Table, format_probability
+from .display.spreadsheets import sheet_of
 from .record import Record
 from .result import Result
-from .sheet import sheet_of
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import special, stats
 
 import relframe as rf
-from relframe.model.distributions.adapters import ScipyDistribution
+from relframe.model.distributions.from_scipy import ScipyDistribution
 
 FAMILIES = [rf.Normal, rf.Lognormal, rf.Gumbel, rf.Weibull, rf.Gamma, rf.Rayleigh, rf.Uniform]
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(100)

@@ -9,7 +9,7 @@ from scipy import special
 
 import relframe as rf
 from relframe.evaluation import limit_state
-from relframe.model.fields import expansion
+from relframe.model.fields import karhunen_loeve
 
 LINE = np.linspace(0, 10, 201)
 
@@ -60,8 +60,8 @@ def test_the_least_value_is_not_biased():
 
 
 def test_an_average_across_two_blocks_keeps_its_scatter(monkeypatch):
-    monkeypatch.setattr(expansion, "MOST_ANCHORS", 60)
-    monkeypatch.setattr(expansion, "BLOCK", 100)
+    monkeypatch.setattr(karhunen_loeve, "MOST_ANCHORS", 60)
+    monkeypatch.setattr(karhunen_loeve, "BLOCK", 100)
     modes = rf.Field(U, np.arange(800), 20, tolerance=0.02).modes
     pairs = np.linalg.norm(modes[:-1] + modes[1:], axis=1) / 2
     assert len(modes.T) < 400 and pairs == approx(((1 + np.exp(-1 / 20)) / 2) ** 0.5, rel=0.005)
@@ -74,12 +74,12 @@ def test_results_warn_of_a_field_that_misses_its_tolerance(monkeypatch):
         return rf.analyze(rf.Problem({"E": field}, lambda E: 3 - E[100]), "mv").warnings
 
     assert not warnings()
-    monkeypatch.setattr(expansion, "MOST_VARIABLES", 100)
+    monkeypatch.setattr(karhunen_loeve, "MOST_VARIABLES", 100)
     assert "The field E misses its tolerance" in warnings()[0]
 
 
 def test_a_hopeless_field_is_refused_before_its_modes_are_sought(monkeypatch):
-    monkeypatch.delattr(expansion, "_spread_out")
+    monkeypatch.delattr(karhunen_loeve, "_spread_out")
     with pytest.raises(rf.InputError, match="too rough"):
         rf.Field(U, np.arange(20_000), 0.5)
 
@@ -124,6 +124,6 @@ def test_a_large_field_is_set_up_and_sampled_in_little_memory(monkeypatch):
     ],
 )
 def test_bad_fields(changes, complaint, monkeypatch):
-    monkeypatch.setattr("relframe.model.fields.expansion.MOST_ANCHORS", 200)
+    monkeypatch.setattr("relframe.model.fields.karhunen_loeve.MOST_ANCHORS", 200)
     with pytest.raises(rf.InputError, match=complaint):
         rf.Field(**{"marginal": U, "points": LINE, "length": 1} | changes)

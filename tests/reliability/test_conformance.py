@@ -10,10 +10,10 @@ from scipy import special
 
 import relframe as rf
 from relframe.checks import options_of
+from relframe.cli.reference import described_options
 from relframe.design.task import DESIGN_METHODS
 from relframe.optimizers.search import OPTIMIZERS
 from relframe.reliability.estimate import METHODS
-from relframe.report.reference import described_options
 
 
 def problem_for(method, limit_state, **options):

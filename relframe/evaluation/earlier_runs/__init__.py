@@ -1,5 +1,5 @@
 """Runs that were made before this analysis, which `runs=` hands to it."""
 
-from .study import EarlierRuns, earlier_runs
+from .reuse import EarlierRuns, earlier_runs
 
 __all__ = ["EarlierRuns", "earlier_runs"]

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...model.layout import SINGLE_RESPONSE, Layout, element
 from ...model.tables.numbers import only_mark, parse
 from ...model.tables.reader import read_table
-from ...model.tables.summaries import find_summaries
+from ...model.tables.summary_rows import find_summaries
 from ...model.tables.table import Table, columns_named
 from ..journal.reader import is_journal, read_journal
 

@@ -16,7 +16,7 @@ from ...results.storage import FilePath
 from ..calls import Outcome
 from . import connection, migration, schema
 from .connection import explained, transaction
-from .fingerprint import fingerprint
+from .fingerprint.digest import fingerprint
 from .schema import Entry
 
 # A wide point, such as a random field, is always found by its digest. Its values serve only

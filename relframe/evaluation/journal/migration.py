@@ -9,11 +9,11 @@ import numpy as np
 from ...arrays import Array
 from ...model.problem import Problem
 from ..calls import Outcome
+from ..solvers.decks.number_widths import fit_number
 from ..solvers.external import ExternalModel
-from ..solvers.numbers import fit_number
 from . import schema
-from .fingerprint import fingerprint
-from .old_fingerprint import missed_code, old_fingerprint
+from .fingerprint.digest import fingerprint
+from .fingerprint.format_1 import missed_code, old_fingerprint
 from .schema import Entry, gradient_kind
 
 AGREEMENT = 1e-9  # looser lets a small edit through; tighter trips on a parallel solver's rounding

@@ -15,12 +15,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...model.tables.formats.workbook import is_workbook
 from ...model.tables.grid import Row, tidy
 from ...model.tables.numbers import Cell, is_number, only_mark, parse
 from ...model.tables.reader import read_table
 from ...model.tables.rounding import is_rounding
 from ...model.tables.table import Table
-from ...model.tables.workbook import is_workbook
 from . import writing
 
 ID = "id"

@@ -16,7 +16,7 @@ import numpy as np
 from ... import checks
 from ...errors import InputError, ModelError, RunKilled, was_killed
 from ...results.storage import FilePath
-from ..journal.walk import FileContents
+from ..journal.fingerprint.traversal import FileContents
 from .commands import find_file
 from .processes import run_process, stop_processes
 from .signature import model_signature
@@ -70,7 +70,7 @@ class ExternalModel:
         width: int = 20,
         env: Mapping[str, str] | None = None,
     ) -> None:
-        from .templates import Template  # which loads Jinja2
+        from .decks.template import Template  # which loads Jinja2
 
         home, before = _callers_folder(), set(vars(self))
         self.command = _checked_command(command, home)

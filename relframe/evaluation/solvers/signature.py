@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ...errors import InputError
 
 if TYPE_CHECKING:
-    from .templates import Template
+    from .decks.template import Template
 
 
 def model_signature(

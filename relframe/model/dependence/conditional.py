@@ -10,10 +10,10 @@ import numpy as np
 from ... import checks
 from ...arrays import Array
 from ...errors import InputError
-from ..distributions.adapters import as_distribution
 from ..distributions.base import Distribution
 from ..distributions.families import Normal
 from ..distributions.family import Family
+from ..distributions.from_scipy import as_distribution
 from ..distributions.parameters import by_run
 from ..layout import Layout
 from ..transform import Transform

@@ -11,8 +11,8 @@ from scipy import special
 from ... import checks
 from ...arrays import Array
 from ...errors import InputError
-from ..uncertain import UncertainNormal
 from .base import Distribution
+from .uncertain_normal import UncertainNormal
 
 _NODES = np.linspace(-8, 8, 321)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()

@@ -5,9 +5,9 @@ from typing import Any
 from scipy import special
 
 from ...arrays import Array
-from .adapters import as_distribution
 from .base import Distribution
 from .derived import Derived
+from .from_scipy import as_distribution
 from .parameters import finite, require
 
 

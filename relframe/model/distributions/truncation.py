@@ -9,9 +9,9 @@ from scipy import special
 from ... import checks
 from ...arrays import Array
 from ...errors import InputError
-from .adapters import as_distribution
 from .base import Distribution
 from .derived import Derived
+from .from_scipy import as_distribution
 from .parameters import finite, require
 
 

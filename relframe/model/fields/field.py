@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from ... import checks
 from ...arrays import Array
 from ...errors import InputError
-from ..distributions.adapters import as_variable
-from ..uncertain import UncertainNormal
-from .expansion import expand
+from ..distributions.from_scipy import as_variable
+from ..distributions.uncertain_normal import UncertainNormal
+from .karhunen_loeve import expand
 from .kernels import KERNELS
 
 MOST_POINTS = 40_000

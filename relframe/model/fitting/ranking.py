@@ -12,8 +12,8 @@ from scipy import stats
 from ... import checks
 from ...arrays import Array
 from ...errors import InputError
-from ..distributions.adapters import ScipyDistribution
-from ..uncertain import checked_sample
+from ..distributions.from_scipy import ScipyDistribution
+from ..distributions.uncertain_normal import checked_sample
 from .censored import Observations, fit_censored
 from .estimators import DEFAULT_FAMILIES, ESTIMATORS, Estimator, Parameters
 from .lower_bound import fit_with_lower_bound

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from ... import checks
 from ...errors import InputError, unknown_name
-from . import encodings, text, workbook
+from .formats import encodings, text, workbook
 from .grid import MOST_BYTES, Grid, Unsettled
 from .table import NoSuchColumn, Table
 

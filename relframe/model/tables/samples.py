@@ -9,7 +9,7 @@ from scipy import stats
 from ... import checks
 from ...errors import InputError
 from .reader import Dialect, read_table
-from .summaries import find_summaries
+from .summary_rows import find_summaries
 from .table import Column, Table
 
 _CENSORED = "If it marks a run-out or a value under a limit, give censored=True."

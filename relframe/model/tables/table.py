@@ -9,12 +9,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, unknown_name
+from .formats.workbook import NOT_CALCULATED, is_uncalculated
 from .grid import Grid, Row, Unsettled
 from .header import locate
 from .names import LONGEST_NAME, Names, first_few
 from .numbers import Cell, is_number, only_mark, parse, split_sign
 from .units import unit_in
-from .workbook import NOT_CALCULATED, is_uncalculated
 
 _INFINITE = {"inf": np.inf, "+inf": np.inf, "-inf": -np.inf}
 _ROWS_SAMPLED = 500  # from which the nature of a column is judged

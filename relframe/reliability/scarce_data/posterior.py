@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Array, resample
-from ...model.uncertain import UncertainNormal
+from ...model.distributions.uncertain_normal import UncertainNormal
 from ...results.posterior import Posterior
 from ..sampling.running_statistics import moments_of
 from ..sampling.streams import sobol_normals

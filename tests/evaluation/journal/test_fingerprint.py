@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import relframe as rf
-from relframe.evaluation.journal.fingerprint import fingerprint
+from relframe.evaluation.journal.fingerprint.digest import fingerprint
 from relframe.evaluation.user_code import is_users_file
 
 IMPORTS = """
@@ -234,7 +234,7 @@ def test_another_process_gives_the_same_fingerprint():
     source = "NAMES = {'a', 'b', 'c', ('d', 1)}, stats.norm(1), spatial.KDTree(np.eye(40))\n"
     source += "class Bar:\n def __init__(self, k): self.k = k\nBARS = set(map(Bar, range(9)))\n"
     source += "model = lambda x: NAMES and BARS and x in {'e', 'f'}"
-    code = f"{IMPORTS}{source}\nimport relframe.evaluation.journal.fingerprint as f\n"
+    code = f"{IMPORTS}{source}\nimport relframe.evaluation.journal.fingerprint.digest as f\n"
     command = [sys.executable, "-c", code + "print(f.fingerprint(model))"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert printed.strip() == fingerprint(model_from(source))

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import relframe as rf
-from relframe.evaluation.solvers.environment import OWN_NAMES
-from relframe.evaluation.solvers.numbers import fit_number
-from relframe.evaluation.solvers.templates import Template
+from relframe.evaluation.solvers.decks.jinja_environment import OWN_NAMES
+from relframe.evaluation.solvers.decks.number_widths import fit_number
+from relframe.evaluation.solvers.decks.template import Template
 
 
 @pytest.fixture(scope="module")

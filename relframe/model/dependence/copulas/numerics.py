@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ....arrays import Array
-from .table import Table
+from .lookup_table import Table
 
 FURTHEST = 37.0  # a score beyond which the hazard underflows
 

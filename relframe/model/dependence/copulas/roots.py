@@ -6,7 +6,7 @@ import numpy as np
 from scipy import interpolate
 
 from ....arrays import Array
-from .table import Table
+from .lookup_table import Table
 
 TOLERANCE = 1e-6  # of a step in Newton's method, whose error is then about the square of this
 MANY = 1000  # points, below which a table of starts does not pay for its making

@@ -8,7 +8,7 @@ from scipy import special
 from ....arrays import Array
 from .family import CopulaFamily
 from .gaussian import Gaussian
-from .table import Table
+from .lookup_table import Table
 
 
 class Student(CopulaFamily):

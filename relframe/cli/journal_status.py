@@ -6,8 +6,8 @@ from collections import Counter
 
 import numpy as np
 
-from ...results.layout import Block, Cell, Table
-from .reader import JournalRuns
+from ..evaluation.journal.reader import JournalRuns
+from ..results.display.rendering import Block, Cell, Table
 
 MOST_CAUSES_SHOWN = 5
 

@@ -11,9 +11,9 @@ from ...errors import InputError
 from ...model.layout import SINGLE_RESPONSE
 from ...model.problem import Problem
 from ...results.storage import FilePath
-from ..journal.fingerprint import fingerprint
+from ..journal.fingerprint.digest import fingerprint
 from ..offline import OfflineModel
-from . import account
+from . import messages
 from .repeats import disagreeing
 from .screening import Screening
 from .sources import read_runs
@@ -92,9 +92,9 @@ class EarlierRuns:
         if self._screened is not None:
             rows.include(self._screened)
         self._screened = rows
-        self.counts = account.counts(self._table, rows, self._repeated)
-        self.note = account.note(self._table, rows, self._repeated, self._extra)
-        self.cautions = [] if self._is_own_journal else account.cautions(self._table, rows)
+        self.counts = messages.counts(self._table, rows, self._repeated)
+        self.note = messages.note(self._table, rows, self._repeated, self._extra)
+        self.cautions = [] if self._is_own_journal else messages.cautions(self._table, rows)
         if self._responses is None or not len(kept):
             return rows.u[:0], None
         return rows.u[kept], self._responses[kept]

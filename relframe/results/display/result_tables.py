@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .layout import Block, Cell, Table, format_cell, format_probability
-from .ranking import leading, leading_variables
-from .steps import table_of_steps
+from ..steps import table_of_steps
+from .leading_variables import leading, leading_variables
+from .rendering import Block, Cell, Table, format_cell, format_probability
 
 if TYPE_CHECKING:
-    from .result import DesignPoint, Result
+    from ..result import DesignPoint, Result
 
 MOST_ROWS = 20
 MOST_RESPONSES = 10

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from .layout import Cell, Table
+from .rendering import Cell, Table
 
 if TYPE_CHECKING:
-    from .result import Result
+    from ..result import Result
 
 _BY_VARIABLE = ("mpp", "importance", "dbeta_dmean", "dbeta_dstd", "updated_mean", "updated_std")
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .alterations import Alterations
-from .walk import FileContents, Walk
+from .traversal import FileContents, Walk
 
 # A model may alter its data in ways that its bytecode does not show, as when a library fills a
 # cache. For each state that a run has left a model in, this has the state that it began in.

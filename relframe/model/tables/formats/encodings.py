@@ -5,8 +5,8 @@ import contextlib
 import re
 from collections.abc import Sequence
 
-from ...errors import InputError
-from .names import plain
+from ....errors import InputError
+from ..names import plain
 
 CODE_PAGES = ("cp949", "cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp850", "mac_roman")
 _MARKS = {

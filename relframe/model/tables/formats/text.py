@@ -5,9 +5,9 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from ...errors import InputError
-from .grid import MOST_ROWS_ABOVE_DATA, Grid, Unsettled, check_size, tidy
-from .numbers import Cell, is_number
+from ....errors import InputError
+from ..grid import MOST_ROWS_ABOVE_DATA, Grid, Unsettled, check_size, tidy
+from ..numbers import Cell, is_number
 
 LONGEST_LINE = 2_000_000  # characters: room for the most variables that a problem may have
 _QUOTED = re.compile(r'"[^"]*"')

@@ -9,8 +9,8 @@ from typing import Any
 import jinja2
 from jinja2 import meta, nodes
 
-from ...errors import InputError
-from .environment import ALIAS, OWN_NAMES, DeckEnvironment, own_names_as_values
+from ....errors import InputError
+from .jinja_environment import ALIAS, OWN_NAMES, DeckEnvironment, own_names_as_values
 
 # One of these stands in for the carriage return, which Jinja2 would rewrite. Like it they are
 # white space, so that `-%}` strips them.

@@ -11,19 +11,18 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from . import checks
-from .errors import InputError, ModelError, RunsPending
-from .evaluation.execution import cluster
-from .evaluation.execution.signals import Terminated, ending_tidily
-from .evaluation.journal import status as journal_status
-from .evaluation.journal.reader import is_journal, read_journal
-from .evaluation.lifecycle import SUPERVISOR
-from .report import reference
-from .report.collector import Collector
-from .report.parts import counted
-from .results.layout import as_csv, as_text
-from .results.storage import write_atomically
-from .version import __version__
+from .. import checks
+from ..errors import InputError, ModelError, RunsPending
+from ..evaluation.execution import cluster
+from ..evaluation.execution.signals import Terminated, ending_tidily
+from ..evaluation.journal.reader import is_journal, read_journal
+from ..evaluation.lifecycle import SUPERVISOR
+from ..report.parts import counted
+from ..results.display.rendering import as_csv, as_text
+from ..results.storage import write_atomically
+from ..version import __version__
+from . import journal_status, reference
+from .collector import Collector
 
 SUCCESS, FAILED, BAD_INPUT, NOT_CONVERGED, RUNS_PENDING, INTERRUPTED = 0, 1, 2, 3, 4, 130
 USUAL_WAIT = 30.0  # seconds for a cluster to come up
@@ -114,7 +113,7 @@ def _new(options: argparse.Namespace) -> int:
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with path.open("xb") as file:
-            file.write(resources.files(__package__).joinpath("starter.txt").read_bytes())
+            file.write(resources.files("relframe").joinpath("starter.txt").read_bytes())
     except FileExistsError:
         raise InputError(f"{path} exists already, and was left as it is.") from None
     print(f"Wrote {path}. Run it with: relframe run {path}")

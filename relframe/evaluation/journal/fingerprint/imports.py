@@ -8,7 +8,7 @@ import sys
 from dataclasses import dataclass
 from typing import Any
 
-from ..user_code import is_users_file
+from ...user_code import is_users_file
 from .bytecode import Listing
 
 

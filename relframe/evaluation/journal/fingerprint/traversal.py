@@ -10,10 +10,10 @@ from pathlib import Path, PurePath
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
-from ..user_code import is_users_class, is_users_file, is_users_module
+from ...user_code import is_users_class, is_users_file, is_users_module
 from .alterations import Alterations, closure_of
 from .bytecode import ANY_ITEM, read_code
-from .contents import PLAIN, attributes, contents
+from .data import PLAIN, attributes, contents
 from .imports import Source, imported
 
 _BY_NAME = frozenset({"eval", "exec", "globals"})  # code with these can read any variable it names

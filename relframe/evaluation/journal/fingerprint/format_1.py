@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from ..solvers.external import ExternalModel
-from ..user_code import PACKAGE, is_users_file
-from .walk import FileContents
+from ...solvers.external import ExternalModel
+from ...user_code import PACKAGE, is_users_file
+from .traversal import FileContents
 
 _INSTALLED = tuple(sysconfig.get_path(n) for n in ("stdlib", "platstdlib", "purelib", "platlib"))
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...errors import InputError
+from ....errors import InputError
 
 LEAST_PRECISION = 0.01  # a field that would change a number by more is too narrow for it
 _CONVERSION = re.compile(r"%(?:\((?P<key>[^)]*)\))?(?P<flags>[-#0 +]*)(?P<room>\d*)[*.\d]*[hlL]?.")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from scipy import special
 
 if TYPE_CHECKING:
-    from .result import Result
+    from ..result import Result
 
 
 def leading_variables(results: Sequence["Result"], most: int) -> list[str]:

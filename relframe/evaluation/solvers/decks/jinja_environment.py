@@ -12,7 +12,7 @@ from jinja2.lexer import Token, TokenStream
 from jinja2.runtime import LoopContext, TemplateReference
 from jinja2.visitor import NodeTransformer
 
-from .numbers import fit_number, fitted, percent, rounded_for_json
+from .number_widths import fit_number, fitted, percent, rounded_for_json
 
 OWN_NAMES = frozenset(jinja2.defaults.DEFAULT_NAMESPACE) | frozenset(
     {"loop", "self", "super", "caller", "varargs", "kwargs", "true", "false", "none"}

@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..results.result import Result
 from ..results.sweep import Sweep
-from .inputs import margins_of, results_in
+from .arguments import margins_of, results_in
 from .style import BLUE, GREEN, GREY, RED, axes_for, finish, legend_beside, literal
 
 MOST_LEVELS_DRAWN = 9

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..evaluation.journal.fingerprint import fingerprint
+from ..evaluation.journal.fingerprint.digest import fingerprint
 from ..evaluation.lifecycle import RunOptions
 from ..model.problem import Problem
 from ..results.record import Record
@@ -51,7 +51,7 @@ class Collector:
         self.results.append((stem, result))
 
     def write_report(self, title: str, error: str) -> Path:
-        from .page import render_report
+        from ..report.page import render_report
 
         self._set_aside_earlier_run()
         write_atomically(self.folder / REPORT, render_report(title, self.results, error))

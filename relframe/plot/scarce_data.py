@@ -10,10 +10,10 @@ from scipy import stats
 
 from ..errors import InputError
 from ..model.fitting import Fitted
-from ..results.layout import format_probability
+from ..results.display.rendering import format_probability
 from ..results.posterior import Posterior
 from ..results.result import Result
-from .inputs import pick
+from .arguments import pick
 from .style import BLUE, COLOURS, RED, axes_for, finish, literal
 
 

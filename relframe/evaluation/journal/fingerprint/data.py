@@ -17,7 +17,7 @@ from typing import Any, Generic
 import numpy as np
 from scipy import sparse
 
-from ..user_code import is_users_class
+from ...user_code import is_users_class
 from .bytecode import ANY_ITEM
 
 PLAIN = frozenset({bool, int, float, complex, str, type(None)})

@@ -10,11 +10,11 @@ from .. import checks
 from ..arrays import Array
 from ..errors import InputError
 from ..model.problem import Problem
-from ..results.ranking import leading_variables
+from ..results.display.leading_variables import leading_variables
 from ..results.result import Result
 from ..results.sweep import Sweep
+from .arguments import pick, swept
 from .contours import grid_size, problem_of, run_on_grid
-from .inputs import pick, swept
 from .style import GREY, axes_for, finish, literal
 
 

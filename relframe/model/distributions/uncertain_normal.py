@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from .. import checks
-from ..arrays import Array
-from ..errors import InputError
-from .distributions.base import Distribution
+from ... import checks
+from ...arrays import Array
+from ...errors import InputError
+from .base import Distribution
 
 
 class UncertainNormal(Distribution):

@@ -1,0 +1,5 @@
+"""The `relframe` command."""
+
+from .commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""Writing a solver's input files from templates."""
