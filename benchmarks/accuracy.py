@@ -23,7 +23,7 @@ from harness import (
 from scipy import special, stats
 
 import relframe as rf
-from relframe.reliability.active_learning.loop import ActiveLearning
+from relframe.reliability.active_learning.pf_learning import PfLearning
 from relframe.reliability.active_learning.report import estimates_from
 
 
@@ -107,7 +107,7 @@ def safeguards(seeds):
     for left_out, names in trials.items():
 
         def method(g, targets, left_out=left_out):
-            learner = ActiveLearning(g, targets, 0.05)
+            learner = PfLearning(g, targets, 0.05)
             learner.safeguards = [s for s in learner.safeguards if type(s).__name__ != left_out]
             return estimates_from(learner, learner.learn())
 

@@ -6,7 +6,7 @@ from ..arrays import Array
 from ..checks import Count, Fraction
 from ..evaluation.limit_state import LimitState
 from .active_learning.learning_functions import learning_function_from
-from .active_learning.loop import ActiveLearning, takes_runs
+from .active_learning.pf_learning import PfLearning, takes_runs
 from .active_learning.pool import Pool
 from .active_learning.report import estimates_from
 from .active_learning.stopping import stopping_rule_from
@@ -49,7 +49,7 @@ def active_kriging(
         function of that pool. With those, a result whose error is over four times `target_error`
         is not converged.
     """
-    learner = ActiveLearning(
+    learner = PfLearning(
         g,
         targets,
         target_error,

@@ -12,7 +12,7 @@ from ..errors import BudgetExhausted, InputError, NotConverged, no_region
 from ..evaluation.limit_state import LimitState
 from ..results.posterior import Posterior
 from .active_learning.assessment import UNSEEN, Assessment
-from .active_learning.loop import ActiveLearning, takes_runs
+from .active_learning.pf_learning import PfLearning, takes_runs
 from .active_learning.report import CHECKED_BY_AUTO, estimates_from, rare_sample, shares_of
 from .active_learning.stopping import BoundsAndStability
 from .active_learning.surrogate import REMEDY
@@ -133,7 +133,7 @@ def _width_note(found: _Inner, posterior: Posterior) -> str:
 
 
 def _by_kriging(g: LimitState, target_error: float, batch: int) -> _Inner:
-    learner = ActiveLearning(g, _TARGETS, target_error, batch=batch)
+    learner = PfLearning(g, _TARGETS, target_error, batch=batch)
     learner.add_earlier_runs()
     found = _learnt(learner)
     if not found.verdict.converged:
@@ -147,9 +147,9 @@ def _by_kriging(g: LimitState, target_error: float, batch: int) -> _Inner:
     return _learnt(learner)
 
 
-def _learnt(learner: ActiveLearning) -> _Inner:
+def _learnt(learner: PfLearning) -> _Inner:
     stopped = learner.learn()
-    final = learner.estimator.refined(learner.assessment, min(learner.target_error / 8, 0.004))
+    final = learner.refined(min(learner.target_error / 8, 0.004))
     verdict = estimates_from(learner, stopped, final)[0]
     verdict.message = verdict.message.replace(REMEDY, USE_MCS).replace(CHECKED_BY_AUTO, "")
     if verdict.converged:
@@ -157,7 +157,7 @@ def _learnt(learner: ActiveLearning) -> _Inner:
     return _Inner(rare_sample(final, 0), _log_error(final, learner.log.floor), verdict)
 
 
-def _wild_checks(learner: ActiveLearning) -> list[str]:
+def _wild_checks(learner: PfLearning) -> list[str]:
     """A pole changes the sign of g without passing through 0, which kriging cannot describe."""
     if not (checks := learner.log.checks()):
         return []

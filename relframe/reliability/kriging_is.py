@@ -12,7 +12,7 @@ from ..errors import InputError, NotConverged, no_region
 from ..evaluation.limit_state import LimitState
 from .active_learning.assessment import Assessment
 from .active_learning.first_design import RADIUS, sphere_design
-from .active_learning.loop import ActiveLearning, takes_runs
+from .active_learning.pf_learning import PfLearning, takes_runs
 from .active_learning.population import Population
 from .active_learning.report import estimates_from
 from .active_learning.safeguards import default_safeguards
@@ -61,7 +61,7 @@ def kriging_importance_sampling(
         None if failing_point is None else g.point("failing_point", failing_point, physical=True)
     )
     surrogate = separate_kriging(g, plain=True) if published else None
-    learner = ActiveLearning(g, [Target(level=0.0)], SURROGATE_ERROR, surrogate=surrogate)
+    learner = PfLearning(g, [Target(level=0.0)], SURROGATE_ERROR, surrogate=surrogate)
     learner.add_earlier_runs()
     runs = learner.runs
     at_median = runs.evaluate(np.zeros((1, g.dim)))[0]
@@ -84,12 +84,12 @@ def kriging_importance_sampling(
     learner.most_runs += runs.n_asked
     kernels = Mixture.blend([(1.0, kernel_density(chain)) for chain in chains])
     stopped = _refine(learner, kernels.draw(DRAWS, g.rng), threshold)
-    learner.estimator.own_density = kernels
+    learner.importance.own_density = kernels
     if published:
         final = _by_own_kernel(learner, kernels, target_cov)
     else:
         stopped = learner.learn()
-        final = learner.estimator.refined(learner.assessment, min(target_cov, SURROGATE_ERROR / 8))
+        final = learner.refined(min(target_cov, SURROGATE_ERROR / 8))
     estimate = estimates_from(learner, stopped, final)[0]
     if published:
         _check_coverage(estimate, learner)
@@ -110,7 +110,7 @@ def kriging_importance_sampling(
     return estimate
 
 
-def _find_starts(learner: ActiveLearning, at_median: float, known: Array) -> Array:
+def _find_starts(learner: PfLearning, at_median: float, known: Array) -> Array:
     """Points on the rare side in distinct directions, from spheres of growing radius."""
     g, runs, side = learner.g, learner.runs, 1 if at_median > 0 else -1
     centre = side * at_median
@@ -133,10 +133,10 @@ def _find_starts(learner: ActiveLearning, at_median: float, known: Array) -> Arr
     raise NotConverged(f"{no_region(side > 0)} to start a chain in. Give failing_point. {REMEDY}")
 
 
-def _scout(learner: ActiveLearning, side: int) -> list[Array]:
+def _scout(learner: PfLearning, side: int) -> list[Array]:
     """The nearest run on the rare side, if any, after a short spell of active learning."""
     g, runs = learner.g, learner.runs
-    scout = ActiveLearning(
+    scout = PfLearning(
         g, learner.targets, 0.5, safeguards=default_safeguards(0.5, most_exploring=0)
     )
     scout.runs, scout.most_runs = runs, runs.n_asked + 10 + 2 * int(g.active.sum())
@@ -144,10 +144,10 @@ def _scout(learner: ActiveLearning, side: int) -> list[Array]:
     return sorted(runs.u[side * g.join(runs.values) < 0], key=norm)[:1]
 
 
-def _refine(learner: ActiveLearning, draws: Array, threshold: float) -> str:
+def _refine(learner: PfLearning, draws: Array, threshold: float) -> str:
     """Evaluate the draw of least U = |mean| / std until T is below the threshold."""
     while True:
-        population = Population.at(learner.fit(), draws, np.ones(len(draws)))
+        population = Population.at(learner.metamodel(), draws, np.ones(len(draws)))
         certainty = np.where(population.invalid, np.inf, np.abs(population.certainty(0.0)[0]))
         if special.ndtr(-certainty).mean() < threshold:
             return ""
@@ -156,7 +156,7 @@ def _refine(learner: ActiveLearning, draws: Array, threshold: float) -> str:
         draws = np.delete(draws, certainty.argmin(), axis=0)
 
 
-def _by_own_kernel(learner: ActiveLearning, kernels: Mixture, target_cov: float) -> Assessment:
+def _by_own_kernel(learner: PfLearning, kernels: Mixture, target_cov: float) -> Assessment:
     """The paper's equation 22, which is sound only if every kernel covers the whole domain."""
     metamodel, each = learner.update().metamodel, 256
     pairs = zip(kernels.centres, kernels.scales, strict=True)
@@ -165,15 +165,15 @@ def _by_own_kernel(learner: ActiveLearning, kernels: Mixture, target_cov: float)
         draws = [single.draw(each, learner.g.rng) for single in singles]
         weights = np.concatenate([k.ratio(u) for k, u in zip(singles, draws, strict=True)])
         population = Population.at(metamodel, np.vstack(draws), weights / len(weights))
-        found = learner.estimator.assess(population)
+        found = learner.importance.assess(population)
         if found.sampling_error[0] <= target_cov or len(weights) > 100_000:
             return found
         each *= 4
 
 
-def _check_coverage(estimate: Estimate, learner: ActiveLearning) -> None:
+def _check_coverage(estimate: Estimate, learner: PfLearning) -> None:
     """Compare with the same surrogate sampled everywhere, which costs no evaluation."""
-    everywhere = learner.estimator.refined(learner.assessment, 0.02)
+    everywhere = learner.refined(0.02)
     if estimate.converged and abs(estimate.pf - everywhere.pf[0]) > 0.15 * everywhere.rare[0]:
         estimate.converged = False
         estimate.message = (

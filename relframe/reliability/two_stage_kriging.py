@@ -14,7 +14,7 @@ from ..optimizers.genetic import GLOBAL_OPTIMIZERS, GlobalOptimizer
 from .active_learning.assessment import Assessment
 from .active_learning.design_points import form_on
 from .active_learning.first_design import axial_design, shortfall
-from .active_learning.loop import ActiveLearning, takes_runs
+from .active_learning.pf_learning import PfLearning, takes_runs
 from .active_learning.report import estimates_from
 from .active_learning.safeguards import default_safeguards
 from .active_learning.surrogate import separate_kriging
@@ -47,7 +47,7 @@ def two_stage_kriging(
         "genetic", or a function `(criterion, lower, upper, rng)` that returns the best point.
     """
     optimizer = GLOBAL_OPTIMIZERS.resolve(optimizer)[1]
-    learner = ActiveLearning(
+    learner = PfLearning(
         g,
         [Target(level=0.0)],
         tolerance,
@@ -59,11 +59,11 @@ def two_stage_kriging(
     if shortfall(learner.runs.visited, g.active):
         learner.runs.evaluate(axial_design(g.active))
     stopped = _as_published(learner, tolerance, optimizer) if published else learner.learn()
-    final = learner.estimator.refined(learner.assessment, tolerance / 10)
+    final = learner.refined(tolerance / 10)
     return estimates_from(learner, stopped, final)[0]
 
 
-def _as_published(learner: ActiveLearning, tolerance: float, optimizer: GlobalOptimizer) -> str:
+def _as_published(learner: PfLearning, tolerance: float, optimizer: GlobalOptimizer) -> str:
     g, metamodel, previous = learner.g, learner.update().metamodel, np.nan
 
     def variance(u: Array) -> Array:
@@ -73,12 +73,12 @@ def _as_published(learner: ActiveLearning, tolerance: float, optimizer: GlobalOp
         point = form_on(metamodel, 0.0)
         centre, half, count = (0, 3, 1) if point is None else (point.u, 1, int(g.active.sum()))
         for _ in range(count):
-            metamodel = learner.fit()
+            metamodel = learner.metamodel()
             if reason := learner.spend(_maximise(g, optimizer, variance, centre, half)):
                 return reason
         metamodel = learner.update().metamodel
         if point is not None:
-            pf = learner.estimator.refined(learner.assessment, 0.025).pf[0]
+            pf = learner.refined(0.025).pf[0]
             if abs(pf - previous) <= tolerance * pf:
                 return ""
             previous = pf

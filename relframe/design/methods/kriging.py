@@ -1,19 +1,16 @@
 """Design on kriging surrogates, for costly models with few variables."""
 
-from ...arrays import Array
+import numpy as np
+
 from ...checks import Count, Fraction
 from ...errors import InputError, NotConverged
-from ...reliability.active_learning.allowance import most_runs, round_size
+from ...reliability.active_learning.allowance import most_runs
+from ...reliability.active_learning.loop import ActiveLearning
 from ...reliability.active_learning.surrogate import MOST_VARIABLES
-from ..optimization.constraints import SAMPLED_TOLERANCE
-from ..optimization.cycles import Cycles
-from ..sampled.quantiles import SampledQuantiles
-from ..sampled.surrogate import DesignSurrogate, first_design, varying_columns
+from ..on_kriging.estimator import ConfirmedOptimum, OptimumEstimator
+from ..on_kriging.runs import DesignRuns, latin_hypercube, varying_columns
 from ..space import DesignSpace
-from ..task import DesignTask, Infeasible, Optimum, checked_by, register_design_method, takes_system
-
-ROUGH_SAMPLES, FINAL_SAMPLES = 4096, 65_536
-CONFIRMATIONS = 3  # fits in a row that must meet the target, since kriging's variance is optimistic
+from ..task import DesignTask, Optimum, checked_by, register_design_method, takes_system
 
 
 def _check(space: DesignSpace, **_: object) -> None:
@@ -37,55 +34,22 @@ def by_kriging(task: DesignTask, *, target_error: Fraction = 0.03, batch: Count 
     batch
         Points to evaluate at a time.
     """
-    model = DesignSurrogate(task, first_design(task))
-    quantiles = SampledQuantiles(task, model.responses, ROUGH_SAMPLES)
-    s = _learn(task, model, quantiles, target_error, batch)
-    quantiles.samples, quantiles.tol = FINAL_SAMPLES, SAMPLED_TOLERANCE
-    quantiles.forget()
-    s = Cycles(task, quantiles).solve(s)
-    message = (
-        f"Converged. The reliabilities are sampled on surrogates through {len(model.x)} points."
+    first, estimator = latin_hypercube(task), OptimumEstimator(task, target_error)
+    runs = DesignRuns(task, first)
+    learner = ActiveLearning(
+        runs=runs,
+        first_design=lambda: first,
+        estimator=estimator,
+        stopping=ConfirmedOptimum(target_error),
+        levels=np.zeros(1),
+        batch=batch,
+        most_runs=most_runs(task.evaluator, runs.n_variables, for_each=20),
+        remedy='Raise max_evals, or use method="auto".',
     )
+    if stopped := learner.learn():
+        raise NotConverged(stopped)
+    if infeasible := learner.assessment.failure:
+        raise infeasible
+    s, quantiles = estimator.final_design(), estimator.quantiles
+    message = f"Converged. The reliabilities are sampled on surrogates through {len(runs)} points."
     return Optimum(s=s, betas=quantiles.betas, message=message, density=quantiles.density)
-
-
-def _learn(
-    task: DesignTask,
-    model: DesignSurrogate,
-    quantiles: SampledQuantiles,
-    target_error: float,
-    batch: int,
-) -> Array:
-    """Fit, optimize, and stop or run where the optimum is in doubt. Gives the last design."""
-    most = most_runs(task.evaluator, len(varying_columns(task.space)), for_each=20)
-    s, confirmed = task.space.start, 0
-    while True:
-        model.fit()
-        quantiles.tol = 5e-3 if confirmed else 0.03  # rough while the surrogate is
-        s, failure = _optimum_of_the_surrogate(task, quantiles, s)
-        doubt = model.doubt(task.space.transform(s), quantiles.u, quantiles.weights)
-        confirmed = confirmed + 1 if doubt.error <= target_error else 0
-        if confirmed >= CONFIRMATIONS and failure is None:
-            return s
-        if confirmed >= CONFIRMATIONS and isinstance(failure, Infeasible):
-            raise failure
-        if len(model.x) + model.n_invalid >= most:
-            raise NotConverged(
-                f"Kriging cannot cope with this model in {most} evaluations. Raise max_evals, or "
-                'use method="auto".'
-            )
-        size = round_size(task.evaluator, len(model.x), model.surrogate.growth, batch)
-        model.evaluate(model.most_informative(doubt, size))
-
-
-def _optimum_of_the_surrogate(
-    task: DesignTask, quantiles: SampledQuantiles, start: Array
-) -> tuple[Array, NotConverged | None]:
-    """Or else the last design, and why it is none. The history gets one iteration for it."""
-    cycles, failure, recorded = Cycles(task, quantiles), None, len(task.path) + 1
-    try:
-        cycles.solve(start)
-    except NotConverged as stop:
-        failure = stop
-    del task.path[recorded:]
-    return cycles.last, failure

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Array
+from ...surrogates.base import Surrogate
 from ...surrogates.selection import coherence
 from ..estimate import Target
 from .metamodel import Metamodel
@@ -54,6 +55,22 @@ class Assessment:
     @property
     def metamodel(self) -> Metamodel:
         return self.population.metamodel
+
+    @property
+    def surrogate(self) -> Surrogate:
+        return self.metamodel.surrogate
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return self.metamodel.g.rng
+
+    @property
+    def candidates(self) -> Array:
+        return self.population.u
+
+    def on_limit_state(self, size: int) -> Array:
+        margins = self.population.margin(self.levels[self.rarest])
+        return self.candidates[np.argsort(np.abs(margins))[:size]]
 
     @property
     def pf(self) -> Array:

@@ -1,8 +1,12 @@
 """The points that are run before there is a surrogate."""
 
+import math
+
 import numpy as np
 
 from ...arrays import Array
+from .allowance import whole_batches
+from .runs import Runs
 
 RADIUS = 3.5  # nearer, the first fit must extrapolate to failure; farther, models break down
 SPARE_POINTS = 4  # beyond the number of variables: fewer show no curvature, more are wasted
@@ -16,6 +20,16 @@ def shortfall(known: Array, active: Array) -> int:
         known = known[np.linalg.norm(known - known[0], axis=1) > APART]
         missing -= 1
     return missing
+
+
+def completing_sphere(runs: Runs, batch: int, most: float, fewest: float = math.inf) -> Array:
+    """The points that a first fit lacks, in whole batches if `most` allows.
+
+    `most` does not cut them below the shortfall, or below `fewest` if that is less.
+    """
+    g, missing = runs.g, shortfall(runs.visited, runs.g.active)
+    size = int(min(whole_batches(missing, batch), max(most, min(missing, fewest))))
+    return sphere_design(g.active, size, g.rng) if size else runs.u[:0]
 
 
 def sphere_design(active: Array, size: int, rng: np.random.Generator) -> Array:

@@ -1,6 +1,7 @@
 """Learning functions: where to run the model next."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 from scipy import special, stats
@@ -8,6 +9,7 @@ from scipy.spatial import distance
 
 from ...arrays import Array
 from ...errors import InputError, unknown_name
+from ...surrogates.base import Surrogate
 from ...surrogates.selection import most_informative
 from .assessment import Assessment
 from .pool import Pool
@@ -16,10 +18,31 @@ LearningFunction = Callable[[Assessment, int], Array]  # gives up to that many r
 Score = Callable[[Pool], Array]  # rates each candidate: the highest is run next
 
 
-def stepwise_uncertainty_reduction(assessment: Assessment, size: int) -> Array:
+class Uncertainty(Protocol):
+    """What any assessment of a surrogate tells of where to learn."""
+
+    @property
+    def surrogate(self) -> Surrogate: ...
+
+    @property
+    def rng(self) -> np.random.Generator: ...
+
+    @property
+    def candidates(self) -> Array:
+        """The points that might be run."""
+
+    @property
+    def doubt(self) -> Array:
+        """For each candidate and response, the probability that may be misclassified."""
+
+    def on_limit_state(self, size: int) -> Array:
+        """The candidates that are predicted to be nearest to the level."""
+
+
+def stepwise_uncertainty_reduction(assessment: Uncertainty, size: int) -> Array:
     """The points that would remove most of the probability that is expected to be misclassified."""
-    metamodel, u = assessment.metamodel, assessment.population.u
-    return most_informative(metamodel.surrogate.errors, u, assessment.doubt, size, metamodel.g.rng)
+    errors, candidates = assessment.surrogate.errors, assessment.candidates
+    return most_informative(errors, candidates, assessment.doubt, size, assessment.rng)
 
 
 def u_function(pool: Pool) -> Array:

@@ -11,8 +11,8 @@ from ..estimate import Estimate, WeightedSample
 from ..sampling.rare_sample import blame, named_shares
 from .assessment import Assessment
 from .design_points import design_points
-from .loop import ActiveLearning
 from .metamodel import Metamodel
+from .pf_learning import PfLearning
 from .surrogate import REMEDY
 
 MOST_SAMPLE_NUMBERS = 2_000_000  # in the samples of all levels together
@@ -22,13 +22,13 @@ ASSUMPTION = f"It assumes no steep failure mode that the runs did not come near{
 
 
 def estimates_from(
-    learner: ActiveLearning, stopped: str, final: Assessment | None = None
+    learner: PfLearning, stopped: str, final: Assessment | None = None
 ) -> list[Estimate]:
     """An estimate for each target. `stopped` is why learning ended early, if it did.
 
     By default the `final` assessment is on a population whose own error is small beside the target.
     """
-    final = final or learner.estimator.refined(learner.assessment, learner.target_error / 8)
+    final = final or learner.refined(learner.target_error / 8)
     learner.log.record(final)
     estimates = []
     for k, (low, high) in enumerate(final.intervals(learner.log.floor)):

@@ -1,4 +1,4 @@
-"""The runs of the model that a surrogate learns from."""
+"""The runs of a limit state that a surrogate learns from."""
 
 import numpy as np
 from scipy.spatial import distance
@@ -6,14 +6,17 @@ from scipy.spatial import distance
 from ...arrays import Array, typical_deviation
 from ...evaluation.earlier_runs import earlier_runs
 from ...evaluation.limit_state import LimitState
+from ...surrogates.base import Features
+from .input_spaces import input_spaces
+from .training_set import TrainingSet
 
 RETRIES = 2  # one would take two crashes in a row for a region, and more spend runs in real ones
 RETRY_DISTANCE = 0.1
 FARTHEST = 10.0  # from the origin: beyond it lies no probability that matters, and models break
 
 
-class Runs:
-    """Points in u-space with their responses, in the order in which they came.
+class Runs(TrainingSet):
+    """Points in u-space with their responses.
 
     An invalid run is tried again close by. If that works, the crash was isolated and the surrogate
     bridges it. If not, the point marks a region, and wherever it is the nearest point counts as
@@ -21,37 +24,21 @@ class Runs:
 
     Attributes
     ----------
-    u, values
-        The valid runs, with a column of `values` for each response.
     invalid
         The points that mark invalid regions.
-    n_asked
-        The points given to `evaluate`.
     """
 
     def __init__(self, g: LimitState) -> None:
+        super().__init__(g.evaluator, g.dim, int(g.active.sum()))
         self.g = g.tolerant()
-        self.u = np.empty((0, g.dim))
-        self.values = np.empty((0, 0))
         self.invalid = np.empty((0, g.dim))
-        self.n_asked = 0
-        self._row_of: dict[bytes, int] = {}
 
-    def __len__(self) -> int:
-        return len(self.u)
+    @property
+    def u(self) -> Array:
+        return self.points
 
-    def add(self, u: Array, values: Array) -> Array:
-        """Keep runs that were made elsewhere, each point once, and return which are valid."""
-        valid = np.isnan(values).sum(axis=1) == 0
-        new = []
-        for row in np.flatnonzero(valid):
-            if (key := u[row].tobytes()) not in self._row_of:
-                self._row_of[key] = len(self._row_of)
-                new.append(row)
-        if new:
-            self.u = np.vstack([self.u, u[new]])
-            self.values = np.vstack([self.values.reshape(-1, values.shape[1]), values[new]])
-        return valid
+    def input_spaces(self) -> dict[str, Features]:
+        return input_spaces(self.g)
 
     def add_earlier(self, most: int, levels: Array) -> None:
         """Keep the runs that `runs=` gave or, if they are too many, the `most` telling ones."""
@@ -76,18 +63,12 @@ class Runs:
         self.invalid = np.vstack([self.invalid, marks, lost])
         return g.join(values)
 
-    def values_at(self, u: Array) -> Array:
-        """The responses at rows of u, or NaN where no valid run was made."""
-        rows = np.array([self._row_of.get(point.tobytes(), -1) for point in u])
-        return np.where(rows[:, None] >= 0, self.values[rows], np.nan)
-
     @property
     def visited(self) -> Array:
         """Every point that is known, valid or not."""
         return np.vstack([self.u, self.invalid])
 
     def within_reach(self, u: Array) -> Array:
-        """The points, drawn in to where a surrogate can guide and the model is likely to run."""
         reach = min(np.linalg.norm(self.u, axis=1).max() + 3, FARTHEST + self.g.dim**0.5)
         return u * (reach / np.maximum(np.linalg.norm(u, axis=1, keepdims=True), reach))
 

@@ -2,9 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-from ...arrays import Array
 from ...errors import InputError, unknown_name
 from ...evaluation.limit_state import LimitState
 from ...surrogates.adapter import Adapter
@@ -12,6 +9,8 @@ from ...surrogates.base import Features, Surrogate
 from ...surrogates.calibration import Calibrated
 from ...surrogates.separate import SeparateKriging
 from ...surrogates.shared_kriging import SharedKriging
+from .input_spaces import input_spaces
+from .training_set import TrainingSet
 
 MOST_VARIABLES = 100
 MOST_POINTS = 2000
@@ -27,13 +26,9 @@ def check_size(g: LimitState) -> None:
         raise InputError(f"Kriging takes at most {MOST_VARIABLES} random variables. {REMEDY}")
 
 
-def default_surrogate(g: LimitState, n_responses: int) -> Surrogate:
-    return kriging_to_suit(input_spaces(g), int(g.active.sum()), n_responses)
-
-
-def kriging_to_suit(spaces: dict[str, Features], n_variables: int, n_responses: int) -> Surrogate:
-    is_small = n_variables <= FEW_VARIABLES and n_responses <= FEW_RESPONSES
-    return SeparateKriging(spaces) if is_small else _shared(spaces)
+def kriging_to_suit(runs: TrainingSet) -> Surrogate:
+    is_small = runs.n_variables <= FEW_VARIABLES and runs.values.shape[1] <= FEW_RESPONSES
+    return SeparateKriging(runs.input_spaces()) if is_small else _shared(runs.input_spaces())
 
 
 def separate_kriging(g: LimitState, plain: bool = False) -> Surrogate:
@@ -63,30 +58,3 @@ def surrogate_from(option: object, g: LimitState) -> Surrogate | None:
     if option not in SURROGATES:
         raise unknown_name("surrogate", option, SURROGATES)
     return SURROGATES[option](g)
-
-
-def input_spaces(g: LimitState) -> dict[str, Features]:
-    """u-space and, where they differ, the physical variables: either may make g the simpler."""
-    transform, used = g.transform, set(g.evaluator.problem.arguments)
-    columns = [c for c in transform.columns if transform.names[c] in used]
-
-    def normal(u: Array) -> Array:
-        return u[:, g.active]
-
-    if len(columns) > g.active.sum():  # a field has far more points than modes
-        return {"u": normal}
-    marginals = [transform.marginals[transform.names[c]] for c in columns]
-    ticks = np.array([m.from_normal(np.array([-5.0, -2, 0, 2, 5])) for m in marginals]).T
-    # A discrete variable may keep one value over two deviations either way
-    width = np.where(ticks[3] > ticks[1], ticks[3] - ticks[1], ticks[4] - ticks[0])
-    scale = 4 / np.where(width > 0, width, 1)
-
-    def physical(u: Array) -> Array:
-        return ((transform.to_x(u)[:, columns] - ticks[2]) * scale).clip(-1e4, 1e4)
-
-    if not transform.is_continuous:  # g is then a staircase in u
-        return {"x": physical}
-    point = np.linspace(2.5, 3.5, g.dim)[None]
-    if len(columns) == g.active.sum() and np.allclose(physical(point), normal(point)):
-        return {"u": normal}
-    return {"u": normal, "x": physical}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from ...checks import Count, Fraction
 from ...errors import BudgetExhausted, NotConverged
 from ...evaluation.limit_state import LimitState
-from ..active_learning.loop import ActiveLearning, takes_runs
+from ..active_learning.pf_learning import PfLearning, takes_runs
 from ..estimate import Estimate, Target, register_method
 from ..family import Family, over_constant
 from .inquiry import Inquiry
@@ -86,7 +86,7 @@ def _first_surrogate(inquiry: Inquiry, g: LimitState, targets: Sequence[Target])
     runs, dim = runs_so_far(g, targets), int(g.active.sum())
     if dim > FEW_VARIABLES or len(runs) > MOST_SEPARATE or g.remaining < 3 * dim + 15:
         return Emulation(runs)
-    learner = ActiveLearning(g, targets, inquiry.target_error, batch=inquiry.batch)
+    learner = PfLearning(g, targets, inquiry.target_error, batch=inquiry.batch)
     learner.runs, learner.most_runs = runs, int(min(30 + 4 * dim, g.remaining / 2))
     with inquiry.step(*FIRST_DESIGN):
         learner.run_first_design()

@@ -13,7 +13,7 @@ from scipy import integrate, special, stats
 import relframe as rf
 from relframe.reliability.active_learning.first_design import shortfall, sphere_design
 from relframe.reliability.active_learning.learning_functions import expected_feasibility
-from relframe.reliability.active_learning.loop import ActiveLearning
+from relframe.reliability.active_learning.pf_learning import PfLearning
 from relframe.reliability.active_learning.pool import Pool
 from relframe.reliability.active_learning.report import estimates_from
 from relframe.reliability.active_learning.surrogate import shared_kriging
@@ -130,7 +130,7 @@ def test_a_part_that_answers_wrongly_is_named(options, complaint):
 
 def test_the_loop_resumes_with_other_runs_and_another_surrogate():
     def method(g, targets):
-        learner = ActiveLearning(g, targets, 0.05, batch=8)
+        learner = PfLearning(g, targets, 0.05, batch=8)
         learner.most_runs = 8
         assert "cannot cope" in learner.learn()
         u = 2 * g.rng.standard_normal((20, 2))

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import special
 
 import relframe as rf
-from relframe.reliability.active_learning.loop import ActiveLearning
+from relframe.reliability.active_learning.pf_learning import PfLearning
 from relframe.reliability.active_learning.safeguards.exploration import Exploration
 from relframe.reliability.active_learning.safeguards.invalid_edge import InvalidEdge
 from relframe.reliability.active_learning.safeguards.near_miss import NearMiss
@@ -39,7 +39,7 @@ def learner_of(truth, belief=plane, points=((0, 0), (3, 1), (3, -1))):
     learners = []
 
     def method(g, targets):
-        learners.append(ActiveLearning(g, targets, 0.05, surrogate=Believing(belief)))
+        learners.append(PfLearning(g, targets, 0.05, surrogate=Believing(belief)))
         raise rf.NotConverged
 
     with unwarned():

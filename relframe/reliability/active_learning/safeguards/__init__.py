@@ -1,5 +1,6 @@
 """Safeguards: runs that find out what the surrogate's own variance cannot tell."""
 
+from ..assessment import Assessment
 from .base import Safeguard
 from .exploration import Exploration
 from .invalid_edge import InvalidEdge
@@ -11,7 +12,7 @@ from .slope_check import SlopeCheck
 __all__ = ["Safeguard", "default_safeguards"]
 
 
-def default_safeguards(target_error: float, most_exploring: int = 8) -> list[Safeguard]:
+def default_safeguards(target_error: float, most_exploring: int = 8) -> list[Safeguard[Assessment]]:
     """In the order in which they get their turn."""
     return [
         InvalidEdge(target_error),

@@ -1,6 +1,6 @@
 """What a safeguard is."""
 
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -8,14 +8,16 @@ from ....arrays import Array
 from ..assessment import Assessment
 from ..stopping import Stage
 
+A_contra = TypeVar("A_contra", contravariant=True)
 
-class Safeguard(Protocol):
+
+class Safeguard(Protocol[A_contra]):
     """Learning does not stop while a safeguard asks for runs. It is asked from `stage` on."""
 
     stage: Stage
 
-    def __call__(self, assessment: Assessment, most: int) -> Array:
-        """Up to `most` rows of u to run, or none if it is content."""
+    def __call__(self, assessment: A_contra, most: int) -> Array:
+        """Up to `most` points to run, or none if it is content."""
 
 
 def no_points(assessment: Assessment) -> Array:

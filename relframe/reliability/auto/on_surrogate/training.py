@@ -9,11 +9,10 @@ from ....evaluation.limit_state import LimitState
 from ....surrogates.base import Features, Surrogate
 from ....surrogates.classifier import Classifier
 from ....surrogates.shared_kriging import SharedKriging
-from ...active_learning.allowance import whole_batches
-from ...active_learning.first_design import SPARE_POINTS, sphere_design
+from ...active_learning.first_design import completing_sphere, sphere_design
+from ...active_learning.input_spaces import input_spaces
 from ...active_learning.metamodel import Metamodel
 from ...active_learning.runs import Runs
-from ...active_learning.surrogate import input_spaces
 from ...estimate import Target
 
 MOST_POINTS = 1500  # a fit to more takes longer than the runs that it saves
@@ -69,10 +68,8 @@ class Emulation:
         return self._metamodel
 
     def run_first_design(self, most: float, batch: int) -> None:
-        g = self._runs.g
-        missing = int(g.active.sum()) + SPARE_POINTS - len(self._runs.visited)
-        if (size := int(min(whole_batches(missing, batch), max(most, 3)))) > 0:
-            self._runs.evaluate(sphere_design(g.active, size, g.rng))
+        if len(points := completing_sphere(self._runs, batch, most, fewest=3)):
+            self._runs.evaluate(points)
 
     def refit(self, levels: Array) -> None:
         if len(self) > MOST_SEPARATE and not isinstance(self.surrogate, SharedKriging):
@@ -154,11 +151,11 @@ class FamilyEmulation(Emulation):
     def refit(self, levels: Array) -> None:
         if self._fitted_to < MOST_POINTS:
             pooled = Runs(self._runs.g)
-            pooled.u = np.empty((0, pooled.g.dim + 1))
+            pooled.points = np.empty((0, pooled.g.dim + 1))
             for runs, position in self._members.values():
                 if len(runs):
                     pooled.add(_at(runs.u, position), runs.values)
-            Metamodel.fitted(pooled, self.surrogate, levels)
+            pooled.train(self.surrogate, levels)
             self._spread, self._fitted_to = typical_deviation(pooled.values), len(self)
 
 

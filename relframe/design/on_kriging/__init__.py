@@ -1,0 +1,1 @@
+"""The parts of active learning that are particular to design."""
