@@ -13,7 +13,7 @@ FIRST_STRIDE = 5.0  # a model is seldom valid much further out, unless the searc
 
 def linear_step(search: Search, point: Point) -> Array:
     """The step to the design point of the tangent plane: the Hasofer-Lind, or AMV, step."""
-    alpha = -point.gradient / point.slope
+    alpha = point.alpha
     if search.level is None:
         return search.radius * alpha - point.u
     return (point.u @ alpha + (point.value - search.level) / point.slope) * alpha - point.u

@@ -39,7 +39,7 @@ def newton_step(search: Search, point: Point, curvature: Curvature) -> Array:
     linear = linear_step(search, point)
     if not len(curvature.values):
         return linear
-    alpha = -point.gradient / point.slope
+    alpha = point.alpha
     along, forward = float(point.u @ alpha), float(linear @ alpha)
     if abs(forward) > 1:  # the multiplier is still a guess
         return linear

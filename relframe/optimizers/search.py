@@ -43,6 +43,11 @@ class Point:
     gradient: Array
     slope: float  # the length of the gradient
 
+    @property
+    def alpha(self) -> Array:
+        """The unit normal that points into failure."""
+        return -self.gradient / self.slope
+
 
 @dataclass
 class Search:
@@ -115,7 +120,7 @@ class Search:
         point = self.at(u)
         if not point.slope > 0:
             return False
-        u, alpha = point.u, -point.gradient / point.slope
+        u, alpha = point.u, point.alpha
         along, radius = float(u @ alpha), norm(u)
         if self.level is None:
             off = abs(radius - abs(self.radius)) + (along * self.side < 0) * radius

@@ -21,7 +21,7 @@ from .sampling.rare_event import RareEvent
 from .sampling.rare_sample import RareSample
 from .sampling.sample_size import SampleSize, no_room
 from .sampling.trace import Trace
-from .sampling.weighted_mean import WeightedMean
+from .sampling.weighted_mean import WeightedMean, effective_size
 
 FEWEST_FOR_A_VARIANCE = 20
 FEWEST_SAMPLES = 400  # a variance from fewer is too unsure to stop on
@@ -133,7 +133,7 @@ def _refitted(
 ) -> Mixture:
     u, weights = (np.concatenate(part) for part in zip(*recent, strict=True))
     weights = np.minimum(weights, weights.sum() / 20) if len(u) else weights
-    if not weights.any() or weights.sum() ** 2 / (weights @ weights) < 10 + 4 * u.shape[1]:
+    if effective_size(weights) < 10 + 4 * u.shape[1]:
         return first_density
     fitted = Mixture.fitted(u[resample(weights, 1000, rng)], 8, rng)
     return Mixture.blend([(0.4, first_density), (0.6, fitted)])

@@ -13,7 +13,7 @@ from ..errors import BudgetExhausted, InputError, no_region
 from ..evaluation.limit_state import LimitState
 from .estimate import Estimate, register_method
 from .sampling.intervals import binomial_interval, relative_error
-from .sampling.rare_event import RareEvent
+from .sampling.rare_event import RareEvent, as_pf
 from .sampling.rare_sample import RareSample
 from .sampling.sample_size import SampleSize, no_room
 from .sampling.splitting import Stage, reach_zero
@@ -157,8 +157,7 @@ class _Runs:
         self.estimate = self.event.estimate(p, std, (invalid, 0.0), z)
         self.error = relative_error(p, std)
         if not p:
-            bound = runs[0].bound
-            self.estimate.interval = (0.0, bound) if self.event.is_failure else (1 - bound, 1.0)
+            _, self.estimate.interval = as_pf(p, (0.0, runs[0].bound), self.event.side)
         self.trace.record(self._g, self.estimate)
 
 

@@ -12,13 +12,12 @@ from ..optimization.constraints import Constraints
 from ..sampled.joined_quantile import JoinedQuantile
 from ..task import DesignTask
 from .modes.joined import JoinedModes, Sample
-from .modes.mode import Mode, by_column, first_order_margins, physical_margins
+from .modes.mode import NEGLIGIBLE, Mode, by_column, first_order_margins, physical_margins
 from .modes.power_law import PowerLaw
 from .updating.exploration import Exploration
 from .updating.tracker import Modes
 
 FAR = 3.0  # in beta: this far from its target, or from another mode, a mode's first order will do
-LESSER = 1.2  # in beta: a mode this far above the first of its constraint adds about 1 % to pf
 # Points on the planes. They leave an error of about 0.01 in beta.
 SAMPLES_OF_ONE_MODE, SAMPLES_OF_SEVERAL = 2048, 16_384
 
@@ -216,6 +215,7 @@ class LinearisedConstraints(Constraints):
         for c, margin, target in zip(self._joined, self.margins(s), targets, strict=True):
             own = (betas[c.rows] - margin).clip(min(target, 0) - FAR, target + FAR)
             aims[c.rows] = np.maximum(aims[c.rows], own)
-            needs[c.rows] = np.maximum(needs[c.rows], own.clip(max=max(own.min(), target) + LESSER))
+            mattering = own.clip(max=max(own.min(), target) + NEGLIGIBLE)
+            needs[c.rows] = np.maximum(needs[c.rows], mattering)
         for mode, aim, need in zip(self._counted, aims, needs, strict=True):
             mode.aim, mode.need = float(aim), float(need)

@@ -8,7 +8,9 @@ from scipy import special
 
 from ...arrays import Array
 from ...reliability.sampling.mixture import Mixture
-from ...reliability.sampling.splitting import descend
+from ...reliability.sampling.splitting import last_stage, reach_probability
+
+STAGE_PROBABILITY = 0.2
 
 
 def tail_density(
@@ -18,10 +20,9 @@ def tail_density(
 
     For a negative beta it is for the highest values, since those are then the rare ones.
     """
-    share, wanted = 0.2, 2 * special.ndtr(-abs(beta))
-    for stage in descend(lambda u: math.copysign(1, beta) * margin(u), pilot, share, rng):
-        if stage.probability * share < wanted:
-            break
+    side, wanted = math.copysign(1, beta), 2 * special.ndtr(-abs(beta))
+    stages = reach_probability(lambda u: side * margin(u), pilot, STAGE_PROBABILITY, rng, wanted)
+    stage = last_stage(stages)
     cut = np.quantile(stage.h, min(wanted / stage.probability, 1), method="higher")
     return Mixture.fitted(stage.u[stage.h <= cut], 3, rng)
 

@@ -9,7 +9,7 @@ from scipy import special
 from ...arrays import Array, resample
 from ..estimate import Target
 from ..sampling.mixture import Mixture
-from ..sampling.splitting import Stage, descend, reach_zero
+from ..sampling.splitting import Stage, reach_probability, reach_zero
 from .assessment import Assessment, assess
 from .importance_density import density_like
 from .metamodel import Metamodel
@@ -100,12 +100,8 @@ def _stages(metamodel: Metamodel, target: Target, side: int) -> list[Stage]:
     first = g.rng.standard_normal((PARTICLES + 20 * min(g.dim, 20), g.dim + 1))
     if target.beta is None:
         return list(reach_zero(margin, first, STAGE_PROBABILITY, g.rng))
-    stages = []
-    for stage in descend(margin, first, STAGE_PROBABILITY, g.rng):
-        stages.append(stage)
-        if stage.probability * STAGE_PROBABILITY < special.ndtr(-abs(target.beta)):
-            break
-    return stages
+    wanted = special.ndtr(-abs(target.beta))
+    return list(reach_probability(margin, first, STAGE_PROBABILITY, g.rng, wanted))
 
 
 def _uncertain_margin(

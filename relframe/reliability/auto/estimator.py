@@ -36,7 +36,7 @@ class Estimator(Protocol):
 
     def expectation(self, question: Question) -> Expectation: ...
 
-    def learn_from(self, question: Question, lessons: Sequence[tuple[Array, Array]]) -> None:
+    def learn_from(self, question: Question, region_runs: Sequence[tuple[Array, Array]]) -> None:
         """Take in runs, as pairs of u and responses, that were made in hidden regions."""
 
     def explain(self, question: Question, estimate: Estimate) -> None:

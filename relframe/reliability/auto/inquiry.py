@@ -12,7 +12,7 @@ from ...results.steps import Step
 from ..estimate import Estimate
 from .estimator import Estimator
 from .hidden_regions.search import RegionSearch, Unknown
-from .question import Question, as_pf
+from .question import Question
 from .rounds import COVERAGE_FACTOR
 
 # Of target_error. No interval is narrower, since the search lets small regions go.
@@ -104,7 +104,7 @@ class Inquiry:
             self._lost.append(question)
             return True
         self._retried.append(question)
-        estimator.learn_from(question, search.take_lessons(with_probes=True))
+        estimator.learn_from(question, search.take_region_runs(with_probes=True))
         return True
 
     def _search(self, estimator: Estimator, questions: Sequence[Question]) -> None:
@@ -125,7 +125,7 @@ class Inquiry:
             question.is_searched = not found
             if found:
                 question.rounds.clear()
-                estimator.learn_from(question, search.take_lessons())
+                estimator.learn_from(question, search.take_region_runs())
 
     def _search_reason(self) -> str:
         reason = "Far probes, where no failure was expected, tested for further failure modes."
@@ -145,7 +145,7 @@ class Inquiry:
             return Estimate.failure(self.stopped)
         least = LEAST_ERROR * self.target_error * answer.rare / COVERAGE_FACTOR
         answer = replace(answer, variance=max(answer.variance, least**2))
-        pf, (low, high) = as_pf(answer, question.side)
+        pf, (low, high) = answer.as_pf(question.side)
         beta = -question.side * float(special.ndtri(min(answer.rare, 1)))
         estimate = Estimate(pf=pf, beta=beta, level=answer.level)
         if question.wanted is None:

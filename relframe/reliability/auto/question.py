@@ -10,41 +10,12 @@ from ...arrays import Array
 from ...evaluation.limit_state import LimitState
 from ..estimate import Target
 from ..sampling.mixture import Mixture
+from ..sampling.rare_event import rare_margin
+from .region import Region
 from .rounds import Round, combined
 
 FLIP_ABOVE = 0.7  # a probability at which the other side becomes the rare one; 0.5 would flutter
 UNSEEN_BETA = 4.5  # how far out to look while nothing is known of the rare side
-
-
-@dataclass
-class Region:
-    """Part of the rare side, as the half-space beyond a plane.
-
-    Attributes
-    ----------
-    purity
-        The share of that half-space which is really on the rare side.
-    """
-
-    normal: Array
-    distance: float
-    purity: float = 1.0
-
-    @property
-    def point(self) -> Array:
-        return self.normal * self.distance
-
-    def is_near(self, u: Array) -> bool:
-        return bool(self.depth(u) > -0.15 * self.distance)
-
-    def draw(self, size: int, rng: np.random.Generator) -> Array:
-        """Standard normal points, given that they are in the half-space."""
-        u = rng.standard_normal((size, len(self.normal)))
-        along = -special.ndtri(rng.uniform(1e-9, 1, size) * special.ndtr(-self.distance))
-        return u + np.outer(along - u @ self.normal, self.normal)
-
-    def depth(self, u: Array) -> Array:
-        return u @ self.normal - self.distance
 
 
 @dataclass(eq=False)
@@ -116,11 +87,11 @@ class Question:
         self.rounds.append(new)
         self.latest = combined(self.rounds, self.wanted)
         if self.latest.rare > 0:
-            pf, interval = as_pf(self.latest, self.side)
+            pf, interval = self.latest.as_pf(self.side)
             self.estimates.append((self.g.n_evals, pf, *interval))
             self.g.evaluator.progress.report(pf, interval)
 
-    def face(self, rare: float) -> None:
+    def choose_side(self, rare: float) -> None:
         """Turn to the other side if this one has proved to be the likely one."""
         if self.wanted is not None or rare <= FLIP_ABOVE:
             return
@@ -130,9 +101,7 @@ class Question:
 
     def margin(self, values: Array, spread: Array | float = 1.0) -> Array:
         """From rows of responses: at most 0 just on the rare side. An invalid run has failed."""
-        joined = self.g.join((values - self.level) / spread)
-        joined = np.where(np.isnan(joined), -np.inf, joined)
-        return joined if self.side > 0 else np.where(joined == 0, 1e-300, -joined)
+        return rare_margin(self.g.join((values - self.level) / spread), self.side)
 
     def guarded(self, density: Mixture, beta: float) -> Mixture:
         """The density, with a part for each hidden region and a wide one for the rest."""
@@ -141,11 +110,3 @@ class Question:
             centres = np.array([region.point for region in self.regions])
             parts.append((0.3, Mixture.around(centres)))
         return Mixture.blend(parts)
-
-
-def as_pf(answer: Round, side: int) -> tuple[float, tuple[float, float]]:
-    """pf and its interval, whose low end takes invalid runs as safe."""
-    rare, (low, high) = min(answer.rare, 1.0), answer.interval
-    if side < 0:
-        rare, low, high = 1 - rare, 1 - high, 1 - low
-    return rare, (max(low - 1.5 * answer.invalid, 0.0), high)

@@ -6,10 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Array
+from ..sampling.rare_event import as_pf
+
 # Deviations in the 95 % interval. Above the normal 1.96, since the deviation is itself estimated
 # from skewed terms, and since stopping as soon as it is small favours those that came out low.
 COVERAGE_FACTOR = 2.05
 EXPECTATION_WORTH = 60  # in runs
+# Deviations between a round and those before it, past which they are dropped. Fewer would drop good
+# rounds by chance, and more would keep ones that were blind to a failure mode.
+CONTRADICTION = 3.5
 
 
 @dataclass(frozen=True)
@@ -60,11 +66,16 @@ class Round:
         low, high = self.interval
         return max(high / self.rare - 1, 1 - low / self.rare) if self.rare > 0 else math.inf
 
+    def as_pf(self, side: int) -> tuple[float, tuple[float, float]]:
+        """pf and its interval, whose low end takes invalid runs as safe."""
+        pf, (low, high) = as_pf(min(self.rare, 1.0), self.interval, side)
+        return pf, (max(low - 1.5 * self.invalid, 0.0), high)
+
     def contradicts(self, other: "Round") -> bool:
         gap = other.rare - self.rare
         if other.level != self.level:
             gap -= self.slope * (other.level - self.level)
-        return abs(gap) > 3.5 * math.hypot(self.std, other.std)
+        return abs(gap) > CONTRADICTION * math.hypot(self.std, other.std)
 
     def level_at(self, rare: float) -> float:
         return self.level + (rare - self.rare) / self.slope
@@ -89,3 +100,11 @@ def combined(rounds: Sequence[Round], rare: float | None = None) -> Round:
         slope=mean("slope"),
         invalid=mean("invalid"),
     )
+
+
+def slope_by_level(values: Array, weights: Array, side: int, rare: float) -> float:
+    """d(rare)/d(level) in a weighted sample of g, where the rarer side has this probability."""
+    order = np.argsort(side * values)
+    reached = np.cumsum(weights[order])
+    inner, outer = np.interp([0.7 * rare, 1.3 * rare], reached, values[order])
+    return 0.6 * rare / (outer - inner) if outer != inner else side * math.inf

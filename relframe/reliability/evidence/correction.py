@@ -10,7 +10,8 @@ from scipy import special
 
 from ...arrays import Array, norm
 from ..estimate import Estimate, Located, WeightedSample
-from .numerics import effective_size, jacobian, relative
+from ..sampling.weighted_mean import effective_size
+from .numerics import jacobian, relative
 from .posterior_map import FEWEST_EFFECTIVE, PosteriorMap
 
 Z95 = 1.96

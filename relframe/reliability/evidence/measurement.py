@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...arrays import Array, norm, resample
-from .numerics import Function, effective_size, even_normal_sample, jacobian, relative
+from ..sampling.weighted_mean import effective_size
+from .numerics import Function, even_normal_sample, jacobian, relative
 
 LONGEST_STEP = 2.0  # in u; a longer one may leap over a pole, and a shorter one takes more steps
 MOST_STEPS = 60

@@ -33,8 +33,3 @@ def relative(log_weights: Array) -> Array:
     if not np.isfinite(log_weights).any():
         return np.zeros(len(log_weights))
     return special.softmax(log_weights)
-
-
-def effective_size(weights: Array) -> float:
-    """How many equal weights these are worth."""
-    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0

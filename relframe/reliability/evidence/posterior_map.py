@@ -8,8 +8,9 @@ from scipy import special, stats
 
 from ...arrays import Array
 from ...errors import NotConverged
+from ..sampling.weighted_mean import effective_size
 from .measurement import MeasurementMap
-from .numerics import Function, effective_size, even_normal_sample, relative
+from .numerics import Function, even_normal_sample, relative
 from .survival import SurvivalMap
 
 ROWS_AT_ONCE = 8192  # more only takes memory

@@ -1,7 +1,6 @@
 """Where the rare event lies, which importance and line sampling must know before they start."""
 
 import dataclasses
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,11 +12,10 @@ from ...evaluation.limit_state import LimitState
 from ...optimizers.search import Optimizer
 from ..design_point.first_order import FirstOrder
 from ..design_point.options import SearchOptions, no_effect
-from ..design_point.systems.linear_system import listed_cut_sets
-from ..design_point.systems.system_search import rare_side
+from ..design_point.systems.structure import listed_cut_sets, on_side, rare_side
 from ..estimate import Located, Target
 from .rare_event import RareEvent
-from .splitting import reach_zero
+from .splitting import last_stage, reach_zero
 
 MOST_DESIGN_POINTS = 12
 MOST_CUT_SETS = 100  # with more, subset stages cover them better than their design points do
@@ -26,7 +24,7 @@ STAGE_PROBABILITY = 0.15
 
 
 @dataclass(frozen=True)
-class Whereabouts:
+class EventLocation:
     """The rare event, and if a search could find them, its design points and their shares."""
 
     event: RareEvent
@@ -37,21 +35,21 @@ class Whereabouts:
 
 def locate(
     g: LimitState, max_design_points: int, optimizer: str | Optimizer, u0: ArrayLike | None
-) -> Whereabouts:
+) -> EventLocation:
     """Search for the design points, with at most half of the budget."""
     options = SearchOptions.read(g, optimizer, u0, max_iter=MOST_ITERATIONS)
     chosen = [*options.chosen, *["max_design_points"] * (max_design_points != MOST_DESIGN_POINTS)]
     options = dataclasses.replace(options, max_design_points=max_design_points, chosen=chosen)
     if obstacle := _obstacle_to_a_search(g):
         unused = [*chosen, *["u0"] * (u0 is not None)]
-        return Whereabouts(RareEvent.of(g), cautions=no_effect(unused, obstacle))
+        return EventLocation(RareEvent.of(g), cautions=no_effect(unused, obstacle))
     with g.evaluator.keeping_back(g.remaining / 2, share_of_time=0.5):
         (first_order,) = FirstOrder(options).run(g, [Target(level=0.0)])
     event = RareEvent.of(g)
     cautions = [] if rare_side(g, 0.0)[1] else options.unused_at_joint_points()
     if event.side * first_order.beta < -1:  # the median point of a system can be on the rare side
-        return Whereabouts(event.opposite(), cautions=cautions)
-    return Whereabouts(event, first_order.design_points, cautions, first_order.shares)
+        return EventLocation(event.opposite(), cautions=cautions)
+    return EventLocation(event, first_order.design_points, cautions, first_order.shares)
 
 
 def _obstacle_to_a_search(g: LimitState) -> str:
@@ -59,7 +57,7 @@ def _obstacle_to_a_search(g: LimitState) -> str:
         return "with a discrete variable, no design point is searched for"
     if g.system is not None:
         side = rare_side(g, 0.0)[0]
-        if listed_cut_sets(g.structure if side > 0 else g.structure.dual, MOST_CUT_SETS) is None:
+        if listed_cut_sets(on_side(g.structure, side), MOST_CUT_SETS) is None:
             return "the system has too many cut sets to search for their design points"
     return ""
 
@@ -70,7 +68,7 @@ def rare_points(event: RareEvent, size: int) -> tuple[Array, float]:
     size = max(g.evaluator.affordable(12 * size) // 12, 20)
     try:
         first = g.rng.standard_normal((size, g.dim))
-        (last,) = deque(reach_zero(event.margin, first, STAGE_PROBABILITY, g.rng), maxlen=1)
+        last = last_stage(reach_zero(event.margin, first, STAGE_PROBABILITY, g.rng))
     except BudgetExhausted as exhausted:
         raise NotConverged(f"{no_region(event.is_failure)}. {exhausted}") from None
     inside = last.u[last.h <= 0]

@@ -11,6 +11,21 @@ from ..estimate import Estimate
 from .intervals import log_interval
 
 
+def rare_margin(values: Array, side: int) -> Array:
+    """From values of g: at most 0 exactly on failure's side (+1), or on safety's (-1).
+
+    An invalid run has failed, and is at an infinity.
+    """
+    values = np.where(np.isnan(values), -np.inf, values)
+    return values if side > 0 else np.where(values == 0, 1e-300, -values)
+
+
+def as_pf(p: float, interval: tuple[float, float], side: int) -> tuple[float, tuple[float, float]]:
+    """pf and its interval, from those of one side's probability."""
+    low, high = interval
+    return (p, interval) if side > 0 else (1 - p, (1 - high, 1 - low))
+
+
 @dataclass
 class RareEvent:
     """Failure, or else survival. Invalid runs fail."""
@@ -41,17 +56,14 @@ class RareEvent:
         if self._scale is None or len(self._scale) < components.shape[1]:
             self._scale = typical_deviation(components)
         values = self.g.join(components / self._scale)
-        values = np.where(np.isnan(values), -np.inf, np.clip(values, -1e300, 1e300))
-        return values if self.is_failure else np.where(values == 0, 1e-300, -values)
+        return rare_margin(np.clip(values, -1e300, 1e300), self.side)
 
     def estimate(
         self, p: float, std: float, invalid: tuple[float, float] = (0.0, 0.0), z: float = 2.0
     ) -> Estimate:
         """The estimate of pf, from the event's probability and that of invalid runs."""
         p = min(p, 1.0)
-        low, high = log_interval(p, std, z) if p else (0.0, 1.0)
-        if not self.is_failure:
-            p, low, high = 1 - p, 1 - high, 1 - low
+        p, (low, high) = as_pf(p, log_interval(p, std, z) if p else (0.0, 1.0), self.side)
         if invalid[0]:  # the low end takes them as safe
             low = max(min(low, p - invalid[0] - z * math.hypot(std, invalid[1])), 0.0)
         return Estimate(pf=p, cov=std / p if p else math.inf, interval=(low, high))

@@ -1,6 +1,7 @@
 """Reaching a rare event through a chain of likelier ones: the engine of subset simulation."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ import numpy as np
 from ...arrays import Array
 
 SMALLEST_PROBABILITY = 1e-30
+ACCEPTANCE = 0.4  # of the chains' steps: with less they stay put, and with more they barely move
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Stage:
     probability: float
 
 
-def descend(
+def _descend(
     h: Callable[[Array], Array], first: Array, share: float, rng: np.random.Generator
 ) -> Iterator[Stage]:
     """Stages that each keep about `share` of the last one's probability, for as long as h falls."""
@@ -47,7 +49,7 @@ def descend(
             inside = found <= threshold
             u.append(np.where(inside[:, None], trial, u[-1]))
             values.append(np.where(inside, found, values[-1]))
-            spread = min(spread * math.exp((inside.mean() - 0.4) / math.sqrt(step)), 1.0)
+            spread = min(spread * math.exp((inside.mean() - ACCEPTANCE) / math.sqrt(step)), 1.0)
         ancestors = np.tile(stage.ancestors[seeds], len(u))
         probability = stage.probability * seeds.mean()
         stage = Stage(np.vstack(u), np.concatenate(values), ancestors, threshold, probability)
@@ -58,9 +60,24 @@ def reach_zero(
 ) -> Iterator[Stage]:
     """The stages until h <= 0 is no longer rare, or until h levels off above 0."""
     thresholds = []
-    for stage in descend(h, first, share, rng):
+    for stage in _descend(h, first, share, rng):
         yield stage
         thresholds.append(stage.threshold)
         recent = thresholds[-4] - thresholds[-1] if len(thresholds) > 4 else math.inf
         if np.mean(stage.h <= 0) >= share or recent < 0.01 * stage.threshold < math.inf:
             return
+
+
+def reach_probability(
+    h: Callable[[Array], Array], first: Array, share: float, rng: np.random.Generator, wanted: float
+) -> Iterator[Stage]:
+    """The stages until the next would be rarer than `wanted`, or until h levels off."""
+    for stage in _descend(h, first, share, rng):
+        yield stage
+        if stage.probability * share < wanted:
+            return
+
+
+def last_stage(stages: Iterator[Stage]) -> Stage:
+    """Without holding the others in memory."""
+    return deque(stages, maxlen=1)[0]

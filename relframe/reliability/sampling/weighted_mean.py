@@ -1,4 +1,4 @@
-"""The running mean of weighted terms, and its standard error."""
+"""The running mean of weighted terms, its standard error, and what the weights are worth."""
 
 import math
 
@@ -25,3 +25,8 @@ class WeightedMean:
     def mean_and_std(self) -> tuple[float, float]:
         scale = self._unit / self._weight
         return self._sum * scale, math.sqrt(self._variance) * scale
+
+
+def effective_size(weights: Array) -> float:
+    """How many equal weights these are worth."""
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0

@@ -11,7 +11,7 @@ from relframe.reliability.auto.hidden_regions.probes import place_probes
 from relframe.reliability.auto.on_surrogate.calibration import Calibration, Trust
 from relframe.reliability.auto.on_surrogate.correction import draw_checks
 from relframe.reliability.auto.on_surrogate.forecast import Forecast
-from relframe.reliability.auto.question import Region
+from relframe.reliability.auto.region import Region
 from relframe.reliability.auto.rounds import Round, combined
 from relframe.reliability.sampling.cross_entropy import fitted_density
 

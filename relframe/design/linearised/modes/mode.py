@@ -13,6 +13,7 @@ from .tangents import Tangent
 
 # Cosines between two planes of a response. Between them, it may be curvature or another mode.
 ALIKE, UNLIKE = 0.9, 0.5
+NEGLIGIBLE = 1.2  # in beta: a mode this far past another, or past its target, adds about 1 % to pf
 DRIFT = 3.0  # the distance in u that spoils a gradient as much as changing the design by 100 %
 
 

@@ -12,9 +12,10 @@ from ....reliability.auto.hidden_regions.rays import Rays
 from ....reliability.auto.hidden_regions.search import CLEARANCE
 from ....reliability.auto.question import Question
 from ....reliability.estimate import Target
+from ....reliability.grouping import leading_points
 from ...task import DesignTask
-from ..modes.mode import Mode, by_column, physical_margins
-from .shared_runs import cover
+from ..modes.mode import NEGLIGIBLE, Mode, by_column, physical_margins
+from .shared_runs import values_at
 from .tracker import NEAR, Modes
 
 SHARED_PROBE = 0.7  # probes this close in u show the same
@@ -23,7 +24,6 @@ SHARED_PROBE = 0.7  # probes this close in u show the same
 SURPRISE, CURVATURE = 1.0, 0.04
 MOST_FALSE_ALARMS = 2  # for each response, in one exploration
 BEYOND = 0.4  # in beta: a mode that the probes miss, this far past the target, adds 25 % to pf
-NEGLIGIBLE = 1.2  # in beta: failure that begins this far past the target adds about 1 % to pf
 
 
 class NotPlanar(NotConverged):
@@ -54,7 +54,8 @@ class Exploration:
         points += modes.searches.mirrors
         if len(curved) < len(modes.all):  # it may be flat only near the median
             points += [*(4 * np.eye(dim)), *(-4 * np.eye(dim))]
-        if added := self.learn_from(cover(np.array(points), [SHARED_PROBE] * len(points))[0]):
+        u = np.array(points)
+        if added := self.learn_from(u[leading_points(u, SHARED_PROBE)[0]]):
             self._added_at = modes.s
         return added
 
@@ -62,10 +63,8 @@ class Exploration:
         """Run far points, of which some lie in nearly any region that could matter. True if that
         finds a new mode."""
         modes, beta = self._modes, max(self._task.targets.max(), 2)
-        question, probes = (
-            Question(self._limit_state(), Target(beta=beta)),
-            np.zeros((1, self._task.dim)),
-        )
+        question = Question(self._limit_state(), Target(beta=beta))
+        probes = np.zeros((1, self._task.dim))
         curved = [mode for mode in modes.all if not mode.plane.is_flat]
 
         def room(u: Array) -> Array:
@@ -103,18 +102,16 @@ class Exploration:
         """One run well past the target shows whether a mode is as far as it seems."""
         if not modes:
             return False
-        transform, run = self._modes.transform, self._task.run
+        task, transform = self._task, self._modes.transform
         radii = np.array([max(mode.need, 0) + NEAR for mode in modes])
         points = radii[:, None] * np.array([mode.plane.alpha for mode in modes])
-        sites, served_by = cover(points, [SHARED_PROBE] * len(points))
-        values, median = run(transform, sites), run(transform, 0 * sites[:1])[0]
-        moves = transform.to_x(points) - transform.to_x(sites)[served_by]
+        values = values_at(task, transform, modes, points, SHARED_PROBE)
+        median = task.run(transform, 0 * points[:1])[0]
         nearer = []
-        for mode, radius, site, move in zip(modes, radii, served_by, moves, strict=True):
+        for mode, radius, value in zip(modes, radii, values, strict=True):
             if mode.excess < NEAR:
                 continue
             plane = mode.plane
-            value = values[site, mode.column] + plane.gradient @ move
             if np.isfinite(value):
                 slope = max(plane.slope, (median[mode.column] - value) / radius)
                 gradient = plane.gradient * (slope / plane.slope)

@@ -3,7 +3,6 @@
 from typing import Literal
 
 from ....arrays import Array
-from ....errors import BudgetExhausted, NotConverged
 from ....model.transform import Transform
 from ....optimizers.search import Optimizer
 from ....reliability.design_point.search.checked_search import DesignPointSearch
@@ -69,13 +68,7 @@ class Searches:
         g = self.derivatives.limit_state(transform).component(response)
         search = DesignPointSearch(g, self._optimizer, tol, max_iter=20)
         mode.searches += 1
-        try:
-            found = search.solve(target, start, check_saddle=not mode.found)
-        except BudgetExhausted:
-            raise
-        except NotConverged:
-            mode.found = False
-            return None
-        mode.found = True
-        self.mirrors += found.mirrors
+        found = search.try_solve(target, start, check_saddle=not mode.found)
+        mode.found = found is not None
+        self.mirrors += found.mirrors if found else []
         return found

@@ -1,10 +1,12 @@
 """Which runs can stand in for which. Every run gives all the responses."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ....arrays import Array
+from ....model.transform import Transform
+from ....reliability.grouping import leading_points
+from ...task import DesignTask
+from ..modes.mode import Mode
 
 
 def reach(error: float) -> float:
@@ -15,16 +17,15 @@ def reach(error: float) -> float:
     return 2 * max(error, 0.0) ** 0.5
 
 
-def cover(points: Array, radii: Sequence[float] | Array) -> tuple[Array, Array]:
-    """Some of the points, such that each has one of them within its radius; and which that is.
+def values_at(
+    task: DesignTask, transform: Transform, modes: list[Mode], points: Array, radii: Array | float
+) -> Array:
+    """Each mode's value at its row of `points`, from a run within its radius and its gradient.
 
-    Earlier points are preferred.
+    Earlier modes get the runs at their own points. A value that is not finite is NaN.
     """
-    chosen: list[int] = []
-    served_by = np.full(len(points), -1)
-    for k in range(len(points)):
-        if served_by[k] < 0:
-            within = np.linalg.norm(points - points[k], axis=1) <= radii
-            served_by[within & (served_by < 0)] = len(chosen)
-            chosen.append(k)
-    return points[chosen], served_by
+    leaders, run = leading_points(points, radii)
+    values = task.run(transform, points[leaders])[run, [mode.column for mode in modes]]
+    moves = transform.to_x(points) - transform.to_x(points[leaders])[run]
+    values = values + (moves * [mode.plane.gradient for mode in modes]).sum(axis=1)
+    return np.where(np.isfinite(values), values, np.nan)

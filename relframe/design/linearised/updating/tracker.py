@@ -19,7 +19,7 @@ from ..modes.mode import DRIFT, Mode, by_column, physical_margins
 from ..modes.power_law import Sizes
 from .gradients import Renewal
 from .searches import Searches
-from .shared_runs import cover, reach
+from .shared_runs import reach, values_at
 
 NEAR = 1.5  # in beta: a mode that may come this close to mattering is run at each design
 # A prediction is poor if it misses by this share of the change that it predicted. With more, cycles
@@ -174,16 +174,14 @@ class Modes:
     def _run_near(self, modes: list[Mode], excess: list[float], s: Array) -> Array:
         """Each one's value at its design point, from a run there or close by."""
         transform = self._task.space.transform(s)
-        points, columns = np.array([mode.plane.u for mode in modes]), [m.column for m in modes]
-        sites, served_by = cover(points, [reach(e) / 4 for e in excess])
-        values = self._task.run(transform, sites)[served_by, columns]
-        if not np.isfinite(values).all():
+        points = np.array([mode.plane.u for mode in modes])
+        radii = np.array([reach(e) / 4 for e in excess])
+        values = values_at(self._task, transform, modes, points, radii)
+        if np.isnan(values).any():
             median = self._task.run(transform, np.zeros((1, self._task.dim)))[0]
-            if not np.isfinite(median[columns]).all():
+            if not np.isfinite(median[[mode.column for mode in modes]]).all():
                 raise InvalidDesign
-        moves = transform.to_x(points) - transform.to_x(sites)[served_by]
-        values = values + (moves * [mode.plane.gradient for mode in modes]).sum(axis=1)
-        return np.where(np.isfinite(values), values, np.nan)
+        return values
 
     def _drop_duplicates(self) -> None:
         kept: dict[int, list[Mode]] = {}

@@ -7,7 +7,8 @@ import numpy as np
 
 from ....arrays import Array, norm
 from ...active_learning.allowance import whole_batches
-from ..question import Question, Region
+from ..question import Question
+from ..region import Region
 
 BISECTIONS = 5
 STENCIL = 0.4  # the deviation of the points that give a slope: wide enough to straddle a jump

@@ -12,7 +12,8 @@ from scipy import special
 
 from ....arrays import Array, typical_deviation
 from ...active_learning.allowance import whole_batches
-from ..question import Question, Region
+from ..question import Question
+from ..region import Region
 from .probes import place_probes
 from .rays import Rays
 
@@ -61,7 +62,7 @@ class RegionSearch:
     def __init__(self, batch: int) -> None:
         self._batch = batch
         self._probes: list[tuple[Array, Array]] = []
-        self._lessons: list[tuple[Array, Array]] = []
+        self._region_runs: list[tuple[Array, Array]] = []
 
     def find(self, question: Question, expectation: Expectation, probe: bool) -> list[Region]:
         """New regions, by the probes made so far and, with `probe`, by as many more as it takes."""
@@ -76,14 +77,14 @@ class RegionSearch:
         else:
             question.is_inconclusive = True
         if search.found:
-            self._lessons += search.lessons
+            self._region_runs += search.region_runs
             question.regions += search.found
         return search.found
 
-    def take_lessons(self, with_probes: bool = False) -> list[tuple[Array, Array]]:
+    def take_region_runs(self, with_probes: bool = False) -> list[tuple[Array, Array]]:
         """The runs near the regions that were found, as pairs of u and responses."""
-        lessons, self._lessons = self._lessons, []
-        return lessons + self._probes * with_probes
+        region_runs, self._region_runs = self._region_runs, []
+        return region_runs + self._probes * with_probes
 
 
 class _Search:
@@ -93,7 +94,7 @@ class _Search:
         self._question, self._expectation, self._batch = question, expectation, batch
         self._needed, self._traces = CLEARANCE, 0
         self.found: list[Region] = []
-        self.lessons: list[tuple[Array, Array]] = []
+        self.region_runs: list[tuple[Array, Array]] = []
 
     def next_probes(self, earlier: list[tuple[Array, Array]]) -> Array:
         question = self._question
@@ -124,7 +125,7 @@ class _Search:
             if region := rays.trace(suspect, self._is_known):
                 self._judge(region, suspect)
         if self.found:
-            self.lessons += rays.runs_near(self.found)
+            self.region_runs += rays.runs_near(self.found)
         return not (self.found or question.is_inconclusive)
 
     def _room(self, u: Array) -> Array:
@@ -152,6 +153,6 @@ class _Search:
             return False
         u = u[missed][: whole_batches(8, self._batch)]
         values = g.components(u)
-        self.lessons.append((u, values))
+        self.region_runs.append((u, values))
         region.purity = float(np.mean(question.margin(values) <= 0))
         return region.purity > 0.2

@@ -15,9 +15,8 @@ from ...sampling.mixture import Mixture
 from ...sampling.rare_sample import RareSample
 from ..hidden_regions.rays import Rays
 from ..hidden_regions.search import Expectation, Unknown
-from ..on_surrogate.forecast import slope
 from ..question import Question
-from ..rounds import Round
+from ..rounds import Round, slope_by_level
 from .design_points import design_points
 from .first_density import first_density
 
@@ -81,7 +80,7 @@ class OnModel:
         sampler = self._samplers.get(question)
         return _Expectation(question, sampler.density) if sampler else Unknown()
 
-    def learn_from(self, question: Question, lessons: Sequence[tuple[Array, Array]]) -> None:
+    def learn_from(self, question: Question, region_runs: Sequence[tuple[Array, Array]]) -> None:
         """The question's own list of regions is all that is needed."""
 
     def explain(self, question: Question, estimate: Estimate) -> None:
@@ -116,21 +115,22 @@ class OnModel:
                 expected_variance=few,
                 # Later densities are better, by no luck of their own rounds
                 weight=size * (sampler.size - 0.95 * size) ** 0.75,
-                slope=slope(
+                slope=slope_by_level(
                     np.nan_to_num(joined, nan=-1e300), weights / size, question.side, terms.mean()
                 ),
                 invalid=float(weights @ np.isnan(joined)) / size,
             )
         )
         sampler.rare.add(u, values - question.level, weights)
-        self._refit(sampler, u[is_rare], weights[is_rare], typical_deviation(values))
-
-    def _refit(self, sampler: _Sampler, u: Array, weights: Array, spread: Array) -> None:
-        question = sampler.question
-        if not weights.any():
+        if not terms.any():
             return
         if question.error > 1.2 * self._target_error:
-            self._trace_heaviest(sampler, u, weights, Rays(question, spread, self._batch))
+            rays = Rays(question, typical_deviation(values), self._batch)
+            self._trace_heaviest(sampler, u[is_rare], weights[is_rare], rays)
+        self._refit(sampler, u[is_rare], weights[is_rare])
+
+    def _refit(self, sampler: _Sampler, u: Array, weights: Array) -> None:
+        question = sampler.question
         sampler.u.append(u)
         sampler.weights.append(weights * sampler.size**0.5)
         while len(sampler.u) > 1 and sum(each.size for each in sampler.u) > MOST_NUMBERS:

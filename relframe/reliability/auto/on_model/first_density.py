@@ -6,7 +6,7 @@ from scipy import linalg, special
 from ....arrays import Array, norm, typical_deviation
 from ...sampling.cross_entropy import fitted_density
 from ...sampling.mixture import Mixture
-from ...sampling.splitting import Stage, descend, reach_zero
+from ...sampling.splitting import Stage, last_stage, reach_probability, reach_zero
 from ..hidden_regions.rays import Rays
 from ..question import Question
 
@@ -23,14 +23,14 @@ def first_density(question: Question) -> Mixture | None:
     size = int(min(250 + 3 * g.active.sum(), MOST_NUMBERS / g.dim, g.remaining / 8 + 20))
     first = g.rng.standard_normal((size, g.dim))
     values = g.components(first)
-    question.face(float(np.mean(question.margin(values) <= 0)))
+    question.choose_side(float(np.mean(question.margin(values) <= 0)))
     normals = _fitted_normals(question, first, values)
     if g.active.sum() > MANY_VARIABLES and question.wanted is None and len(normals):
         end = REACH * normals[0]
         if question.margin(g.components(end[None]))[0] <= 0:
             crossing = Rays(question, 1.0).crossing(end, bisections=6, nearest=0.0)
             return Mixture.around((norm(crossing) + 0.3) * normals)
-    last, threshold = _last_stage(question, first, values)
+    last, threshold = _rare_stage(question, first, values)
     inside = last.h <= threshold
     if not inside.any():
         centres = [region.point for region in question.regions]
@@ -45,7 +45,7 @@ def first_density(question: Question) -> Mixture | None:
     return Mixture.blend([(1, density), (1, Mixture.around((beta + 0.4) * normals))])
 
 
-def _last_stage(question: Question, first: Array, values: Array) -> tuple[Stage, float]:
+def _rare_stage(question: Question, first: Array, values: Array) -> tuple[Stage, float]:
     """The stage, and the margin up to which it is rare. For a beta, this sets the level."""
     g, wanted = question.g, question.wanted
     spread = typical_deviation(values) if wanted is None else 1.0
@@ -54,12 +54,9 @@ def _last_stage(question: Question, first: Array, values: Array) -> tuple[Stage,
         return question.margin(values if u is first else g.components(u), spread)
 
     if wanted is None:
-        *_, last = reach_zero(margin, first, STAGE_PROBABILITY, g.rng)
-        return last, 0.0
+        return last_stage(reach_zero(margin, first, STAGE_PROBABILITY, g.rng)), 0.0
     question.level = 0.0
-    for last in descend(margin, first, STAGE_PROBABILITY, g.rng):
-        if last.probability * STAGE_PROBABILITY < wanted:
-            break
+    last = last_stage(reach_probability(margin, first, STAGE_PROBABILITY, g.rng, wanted))
     threshold = float(np.quantile(last.h, min(wanted / last.probability, 1), method="lower"))
     question.level = question.side * threshold
     return last, threshold

@@ -107,9 +107,9 @@ class OnSurrogate:
         typical = question.g.rng.standard_normal((200, question.g.dim))
         return _Expectation(question, metamodel, metamodel.surrogate.values(typical))
 
-    def learn_from(self, question: Question, lessons: Sequence[tuple[Array, Array]]) -> None:
+    def learn_from(self, question: Question, region_runs: Sequence[tuple[Array, Array]]) -> None:
         runs = self._emulation.runs(question.g)
-        for u, values in lessons:
+        for u, values in region_runs:
             valid = runs.add(u, values)
             runs.invalid = np.vstack([runs.invalid, u[~valid]])
         self._outlooks.clear()

@@ -1,6 +1,5 @@
 """What a surrogate expects at one level, as a large weighted sample in order of danger."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +13,9 @@ from ...active_learning.metamodel import Metamodel
 from ...active_learning.population import Population
 from ...sampling.cross_entropy import fitted_density
 from ...sampling.mixture import Mixture
-from ..question import Question, Region
+from ..question import Question
+from ..region import Region
+from ..rounds import slope_by_level
 from .calibration import Trust
 from .likely_points import likely_points
 
@@ -83,7 +84,7 @@ class Forecaster:
         pilot = self._estimator(metamodel)
         question.level, population = float(pilot.levels[0]), pilot.population
         on_side = population.on_side(question.level, question.side)
-        question.face(float(population.weights @ on_side))
+        question.choose_side(float(population.weights @ on_side))
         z = certainty(population, question)
         worth = population.weights * special.ndtr(-z / inflation) ** 0.6
         if not worth.sum() > UNSEEN:
@@ -114,7 +115,7 @@ class Forecaster:
             z=z[order],
             suspicion=suspicion[order],
             rare=float(rare),
-            slope=slope(value, weights, question.side, rare),
+            slope=slope_by_level(value, weights, question.side, rare),
             invalid=float(weights @ invalid),
         )
 
@@ -135,14 +136,6 @@ def certainty(population: Population, question: Question) -> Array:
     """The predicted margin in deviations, at most 0 on the rare side."""
     valid = population.metamodel.runs.invalid_margin(population.u) / INVALID_BLUR
     return question.side * np.minimum(population.certainty(question.level)[0], valid)
-
-
-def slope(values: Array, weights: Array, side: int, rare: float) -> float:
-    """d(rare)/d(level) in a weighted sample of g, where the rarer side has this probability."""
-    order = np.argsort(side * values)
-    reached = np.cumsum(weights[order])
-    inner, outer = np.interp([0.7 * rare, 1.3 * rare], reached, values[order])
-    return 0.6 * rare / (outer - inner) if outer != inner else side * math.inf
 
 
 def _sampling_error(parts: list[tuple[Array, ...]]) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....arrays import Array
 from ...active_learning.metamodel import Metamodel
+from ...grouping import leading_points
 from ..question import Question
 
 FAR_STARTS = 24
@@ -50,8 +51,5 @@ def _nearest_on_planes(u: Array, margins: Array) -> Array:
 
 def _distinct(u: Array, radius: float) -> Array:
     """The rows within the radius, each once."""
-    kept = u[:0]
-    for point in u[np.linalg.norm(u, axis=1) < radius]:
-        if np.linalg.norm(kept - point, axis=1).min(initial=np.inf) > SAME:
-            kept = np.vstack([kept, point])
-    return kept
+    u = u[np.linalg.norm(u, axis=1) < radius]
+    return u[leading_points(u, SAME)[0]]

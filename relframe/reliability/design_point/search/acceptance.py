@@ -37,7 +37,7 @@ def solution_or_restart(
 
 def _polished(search: Search, point: Point, answer: Array, response: str | None) -> Solution:
     """Correct by the tangent plane, which leaves an error of the order of tol squared."""
-    alpha = -point.gradient / point.slope
+    alpha = point.alpha
     along = float(point.u @ alpha)
     if abs(along) > 0.1:
         across = point.u - along * alpha

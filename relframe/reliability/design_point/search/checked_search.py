@@ -64,6 +64,15 @@ class DesignPointSearch:
         solution.iterates = self.iterates
         return solution
 
+    def try_solve(self, target: Target, start: Array, check_saddle: bool = True) -> Solution | None:
+        """The design point, or None if the search fails. An exhausted budget still raises."""
+        try:
+            return self.solve(target, start, check_saddle=check_saddle)
+        except BudgetExhausted:
+            raise
+        except NotConverged:
+            return None
+
     def improve(self, target: Target, solution: Solution) -> Solution:
         """A nearer design point if this one proves to be a saddle, or else the same one."""
         aside, solution.probed = look_across(self.g, solution)

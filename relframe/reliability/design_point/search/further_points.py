@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....arrays import Array, norm
-from ....errors import BudgetExhausted, NotConverged
 from ....evaluation.limit_state import LimitState
 from ...estimate import Target
 from ...sampling.streams import sobol_normals
@@ -75,11 +74,8 @@ def _leads_back(g: LimitState, start: Array, found: list[Solution]) -> bool:
 
 def _try(searcher: DesignPointSearch, target: Target, start: Array, found: list[Solution]) -> bool:
     """Search from `start`, and add what is found if it is new."""
-    try:
-        solution = searcher.solve(target, start)
-    except BudgetExhausted:
-        raise
-    except NotConverged:
+    solution = searcher.try_solve(target, start)
+    if solution is None:
         return False
     apart = 0.1 + 0.05 * abs(solution.beta) + 20 * solution.blur
     if any(norm(solution.point.u - other.point.u) < apart for other in found):

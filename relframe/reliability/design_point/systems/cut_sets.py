@@ -15,9 +15,9 @@ from ...estimate import Located, Target
 from ..search.checked_search import DesignPointSearch
 from ..search.solution import Solution
 from .joint_point import Corner, joint_design_point, nearest_within
-from .linear_system import MOST_CUT_SETS, listed_cut_sets
 from .series import NEGLIGIBLE, OwnSearch, SeriesSearch
 from .shared_planes import SharedPlanes
+from .structure import MOST_CUT_SETS, listed_cut_sets, on_side
 
 Cut = tuple[int, ...]
 NEVER = 40.0  # a distance at which a plane has no probability
@@ -59,7 +59,7 @@ class CutSetSearch:
     ) -> None:
         self._searcher, self._g, self._level, self._side = searcher, searcher.g, level, side
         self._starts = starts
-        self._structure = self._g.structure if side > 0 else self._g.structure.dual
+        self._structure = on_side(self._g.structure, side)
         self._cut_sets = listed_cut_sets(self._structure)
         first = SharedPlanes(self._g, range(self._structure.size), level, side)
         self._normal, self._distance = first.normal, first.distance.clip(-NEVER, NEVER)
@@ -88,7 +88,7 @@ class CutSetSearch:
             alpha=self._side * self._normal,
             beta=self._side * self._distance,
             solutions=self._solutions,
-            structure=structure if self._side > 0 else structure.dual,
+            structure=on_side(structure, self._side),
             design_points=self._design_points(),
             unreached=list(self._unreached),
         )

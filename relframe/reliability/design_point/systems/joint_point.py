@@ -104,7 +104,7 @@ def _tangent_plane(
     """The plane at the last point seen. Where g is flat there, it is a long way off."""
     here, name = seen[-1], searcher.g.component_names[response]
     slope = max(np.nan_to_num(here.slope), abs(here.value - level) / REACH) or 1.0
-    alpha = -here.gradient / here.slope if here.slope > 0 else generic_direction(len(here.u))
+    alpha = here.alpha if here.slope > 0 else generic_direction(len(here.u))
     point = Located(here.u + (here.value - level) / slope * alpha, alpha, name)
     blur = searcher.g.component(name).noise / slope
     return Solution(point, level, slope, [here.u], here.u, blur, seen=seen)

@@ -1,8 +1,6 @@
 """A system whose responses are planes in u-space: its pf, and what drives it."""
 
-import itertools
 import math
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,31 +9,18 @@ import numpy as np
 from scipy import sparse, special
 
 from ....arrays import Array
-from ....model.system import CutSets, System
+from ....model.system import System
 from ...estimate import Located
 from ...sampling.rare_sample import blame
-from ...sampling.splitting import reach_zero
+from ...sampling.splitting import last_stage, reach_zero
 from ...sampling.streams import sobol_normals
 from . import multinormal
+from .structure import listed_cut_sets, on_side
 
-MOST_CUT_SETS = 2000  # more take too long to integrate one by one
 FEW_PLANES = 8  # in series, past which conditioning on each in turn grows too slow
 POINTS_IN_ALL, FEWEST_POINTS = 2**15, 32  # shared out among the cut sets by their probability
 MOST_CONDITIONINGS = 10_000  # for the sensitivities: a cut set needs the square of its size
 MOST_NUMBERS = 4_000_000
-
-
-def listed_cut_sets(structure: System, most: int = MOST_CUT_SETS) -> list[tuple[int, ...]] | None:
-    """The cut sets, or None if there may be more than `most`. A series system's always are."""
-    if structure.is_series:
-        return list(structure.cut_sets)
-    dual = structure.dual
-    if isinstance(dual, CutSets):  # finding them would take as long as there are many
-        members = len(dual.members)
-        if min(math.prod(map(len, dual.cut_sets)), math.comb(members, members // 2)) > 5 * most:
-            return None
-    cut_sets = list(itertools.islice(structure.cut_sets, most + 1))
-    return cut_sets if len(cut_sets) <= most else None
 
 
 @dataclass(frozen=True)
@@ -81,7 +66,7 @@ class LinearSystem:
         ]
 
     def _event(self, side: int) -> "_Event":
-        structure = self._structure if side > 0 else self._structure.dual
+        structure = on_side(self._structure, side)
         return _Event(side * self._alpha @ self._basis.T, side * self._beta, structure)
 
 
@@ -156,7 +141,7 @@ class _Event:
 
         size = min(POINTS_IN_ALL, MOST_NUMBERS // len(self._beta))
         first = sobol_normals(self._alpha.shape[1], size, self._rng)
-        (last,) = deque(reach_zero(margin, first, 0.2, self._rng), maxlen=1)
+        last = last_stage(reach_zero(margin, first, 0.2, self._rng))
         return [(self._occurs(last.u), (last.h <= 0) * last.probability / len(last.u))]
 
     @cached_property

@@ -8,6 +8,7 @@ from ....arrays import Array
 from ....evaluation.limit_state import LimitState
 from ....optimizers.search import Point
 from ...estimate import Located
+from ...grouping import leading_directions
 from ..search.solution import Solution
 from ..search.starting_point import FLAT
 
@@ -166,12 +167,7 @@ class SharedPlanes:
         """Whether each response is short of its level at `radius`, along about its own normal."""
         if not len(rows):
             return np.zeros(0, bool)
-        alike = self.normal[rows] @ self.normal[rows].T >= SAME_DIRECTION
-        leader = np.full(len(rows), -1)
-        for k in range(len(rows)):
-            if leader[k] < 0:
-                leader[alike[k] & (leader < 0)] = k
-        leaders, run = np.unique(leader, return_inverse=True)
+        leaders, run = leading_directions(self.normal[rows], SAME_DIRECTION)
         return self.probe(radius / SAME_DIRECTION * self.normal[rows[leaders]])[run, rows] > 0
 
     def _own_margins(self, rows: Array, t: Array) -> Array:

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-import numpy as np
-
 from ....arrays import Array
 from ....errors import NoRegion, NotConverged
 from ....evaluation.limit_state import LimitState
@@ -15,22 +13,11 @@ from ..options import SearchOptions
 from ..search.checked_search import DesignPointSearch
 from ..search.solution import Solution
 from .cut_sets import Cut, CutSetSearch
-from .linear_system import listed_cut_sets
 from .series import FEW_RESPONSES, SeriesPoints, SeriesSearch
+from .structure import rare_side
 
 # Solves attempts on one response, each with the help of the others. They come by their position.
 Sweep = Callable[[Mapping[int, Attempt]], None]
-
-
-def rare_side(g: LimitState, level: float) -> tuple[int, bool]:
-    """The side of the level that the median point is not on, and whether it is a series there.
-
-    The safe side of a parallel system is. On the level itself either side will do, so it is that.
-    """
-    median = g.tolerant()(np.zeros(g.dim))
-    fails = median < level or (median == level and g.structure.is_parallel)
-    cut_sets = listed_cut_sets(g.structure.dual if fails else g.structure)
-    return -1 if fails else 1, cut_sets is not None and max(map(len, cut_sets)) == 1
 
 
 class SystemSearch:

@@ -9,6 +9,7 @@ from scipy import special
 
 from ....arrays import Array, resample
 from ...estimate import Located
+from ...grouping import leading_directions
 from ..mixture import Mixture
 
 SAME_PLANE = 0.995  # cosines, above which two directions count as one
@@ -34,7 +35,7 @@ class Directions:
     @classmethod
     def of_design_points(cls, points: Sequence[Located], side: int) -> "Directions":
         units = side * np.array([point.alpha for point in points])
-        kept = _distinct(units, SAME_PLANE)
+        kept, _ = leading_directions(units, SAME_PLANE)
         distances = side * np.array([point.beta for point in points])[kept]
         log_chances = special.log_ndtr(-distances)
         # A part is shared out more evenly, since curvature can make first-order shares very wrong
@@ -45,7 +46,8 @@ class Directions:
     def of_points(cls, u: Array, rng: np.random.Generator) -> "Directions":
         """Towards the middle of each cluster of points of the event."""
         centres = _units(Mixture.fitted(u, 8, rng).centres)
-        labels = (u @ centres[_distinct(centres, SAME_CLUSTER)].T).argmax(axis=1)
+        kept, _ = leading_directions(centres, SAME_CLUSTER)
+        labels = (u @ centres[kept].T).argmax(axis=1)
         clusters = [u[labels == label] for label in np.unique(labels)]
         units = _units(np.array([cluster.mean(axis=0) for cluster in clusters]))
         distances = [np.quantile(c @ unit, 0.2) for c, unit in zip(clusters, units, strict=True)]
@@ -104,10 +106,3 @@ def _density_ratio(rows: Array, variance: float, dim: Array | int) -> Array:
 
 def _units(rows: Array) -> Array:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
-
-
-def _distinct(units: Array, cosine: float) -> Array:
-    kept = np.zeros(len(units), bool)
-    for k, unit in enumerate(units):
-        kept[k] = not np.any(units[kept] @ unit > cosine)
-    return kept
