@@ -34,6 +34,8 @@ def transform_of(function):
         lambda a: stats.t(a, scale=a),
         lambda a: stats.Normal(mu=a, sigma=1),
         lambda a: stats.poisson(a),
+        lambda a: stats.bernoulli(a / 100),
+        lambda a: rf.truncate(stats.poisson(a), lower=1),
     ],
 )
 def test_a_batch_takes_one_call_and_equals_its_points(function):
@@ -61,6 +63,28 @@ def test_a_function_that_cannot_take_arrays_is_called_for_each_run(function, mea
     x = transform.to_x(POINTS)
     assert x[:, 0] == approx(mean(x[:, 1]) + POINTS[:, 0])
     assert transform.to_u(x) == approx(POINTS)
+
+
+@pytest.mark.parametrize(
+    ("function", "mean"),
+    [
+        (lambda R: rf.Normal(max(R.max() - 3, 0), 1), [0, 1, 0.5]),
+        (lambda R: rf.Normal(max(R.min() - 3, 0), 1), [0, 0, 0.2]),
+        (lambda R: rf.Normal(2.0 if np.any(R < -3) else 0.0, 1), [0, 2, 0]),
+    ],
+)
+def test_runs_are_kept_apart_if_a_batch_would_mix_them_only_in_the_tails(function, mean):
+    problem = rf.Problem({"R": [U] * 2, "y": rf.Conditional(function)}, lambda y: y)
+    u = np.array([[0, 0, 0], [4, -4, 0], [3.5, 3.2, 0]])
+    assert problem.transform.to_x(u)[:, 2] == approx(mean)
+
+
+def test_runs_are_kept_apart_if_mixing_them_would_seldom_change_a_discrete_value():
+    faults = rf.Conditional(lambda R: stats.poisson(1e-9 * R.sum()))
+    problem = rf.Problem({"R": [rf.Uniform(lower=0, upper=1)] * 2, "N": faults}, lambda N: N)
+    u = np.zeros((20, 3))
+    u[:, 2] = stats.norm.isf(np.resize([2e-9, 0.5e-9], 20))  # one comes with the chance 1e-9
+    assert problem.transform.to_x(u)[:, 2].tolist() == [0, 1] * 10
 
 
 def test_a_chain_in_any_order_with_lists_and_constants():

@@ -19,6 +19,11 @@ from ..layout import Layout
 from ..transform import Transform
 from .sensitivities import Rates, rates
 
+# Of a batch with its single runs, in the variable's spread. Closer, and a family that works a batch
+# out from a table would be called for each run; looser, and a slight mixing of runs would pass.
+AGREEMENT = 1e-6
+FURTHEST = 7.0  # a normal score beyond which SciPy's discrete tails have too few digits to compare
+
 
 class Conditional:
     """A variable given others: `Conditional(lambda Hs: Lognormal(log_mean=..., log_std=...))`.
@@ -27,7 +32,8 @@ class Conditional:
     ----------
     distribution
         Takes variables and constants by name, and returns a distribution. If it is written with
-        NumPy's functions it is called once for a whole batch, and otherwise once for each run.
+        NumPy's functions it is called once for a whole batch, with the runs on the last axis, so
+        give `axis=0` to a sum or a maximum over a list. Otherwise it is called once for each run.
         Given a discrete variable, it may return a number for a case that has no scatter.
     """
 
@@ -67,18 +73,26 @@ class Link:
         # A load may be 0 in one case of a discrete variable. Otherwise a number is likely a slip.
         self._may_be_certain = not set(inner.discrete).isdisjoint({*given, *owners})
 
-    def try_out(self, x: Array) -> Array:
-        """The values at some rows, from which it learns whether the function can take a batch."""
-        z = x[:, self.column]
-        singly = np.array([self.at(row).from_normal(z[k]) for k, row in enumerate(x)])
-        self.central = self.at(x[0])
-        try:
-            with by_run():
-                together = self._for_batch(x).from_normal(z)
-            allowed = 1e-6 * np.ptp(singly)
-            self._takes_arrays = np.allclose(together, singly, rtol=1e-9, atol=allowed)
-        except Exception:  # it uses `math` or `if`, say
-            self._takes_arrays = False
+    def try_out(self, x: Array, n_typical: int) -> Array:
+        """The values at some rows, from which it learns whether the function can take a batch.
+
+        It must work at the first `n_typical`. At the others, which are far out, a failure is NaN.
+        """
+        z, singly = x[:, self.column], np.full(len(x), np.nan)
+        alone: dict[int, Distribution] = {}
+        for k, row in enumerate(x):
+            with contextlib.nullcontext() if k < n_typical else contextlib.suppress(Exception):
+                alone[k] = self.at(row)
+                singly[k] = alone[k].from_normal(z[k])
+        self.central = alone[0]
+        usable = [k for k in alone if k < n_typical or np.isfinite(singly[k])]
+        spread = np.maximum(np.ptp(singly[:n_typical]), np.abs(singly[usable] - singly[0]))
+        # A function that uses `math` or `if`, say, raises on a batch
+        with contextlib.suppress(Exception), by_run():
+            together, apart = self._for_batch(x[usable]), [alone[k] for k in usable]
+            self._takes_arrays = np.allclose(
+                together.from_normal(z[usable]), singly[usable], rtol=1e-9, atol=AGREEMENT * spread
+            ) and _have_same_steps(together, apart, singly[usable])
         return singly
 
     def from_normal(self, x: Array) -> Array:
@@ -138,3 +152,12 @@ class Link:
     def rates_for(self, x: Array) -> Rates:
         """The rates of these rows, as a function of a column of z."""
         return lambda z: self.rates(x, np.broadcast_to(z[:, 0], len(x)))[..., None].copy()
+
+
+def _have_same_steps(together: Distribution, apart: Sequence[Distribution], values: Array) -> bool:
+    """A discrete variable gives the same values for many parameters, but not the same chances."""
+    if not together.is_discrete:
+        return True
+    own = [variable.scores_around(value) for variable, value in zip(apart, values, strict=True)]
+    scores = np.clip([together.scores_around(values), np.transpose(own)], -FURTHEST, FURTHEST)
+    return np.allclose(scores[0], scores[1], rtol=0, atol=AGREEMENT)

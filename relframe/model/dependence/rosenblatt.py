@@ -52,11 +52,22 @@ class Conditioned(Layer):
         self.marginals = dict(inner.marginals) | {
             link.name: _Unconditional(self, link) for link in self._links
         }
-        # Faults show here, before the model runs
-        probes = [np.zeros(self.dim), *(generic_direction(self.dim, k) for k in range(4))]
-        x = inner.to_x(np.array(probes) * self.dim**0.5)
-        for link in self._links:
-            x[:, link.column] = link.try_out(x)
+        self._try_out_links()
+
+    def _try_out_links(self) -> None:
+        """Faults show here, before the model runs.
+
+        A function that mixes the runs of a batch, as `max(R.max() - 8, 0)` does, may show it only
+        where what it is given is extreme. So it is tried in the tails too.
+        """
+        directions = np.array([generic_direction(self.dim, k) for k in range(4)])
+        typical = np.vstack([np.zeros(self.dim), directions]) * self.dim**0.5
+        corners = PLAUSIBLE * np.vstack([np.ones(self.dim), np.sign(directions)])
+        with np.errstate(all="ignore"):
+            far = self.inner.from_z(np.vstack([corners, -corners]))
+            x = self.inner.to_x(np.vstack([typical, far]))
+            for link in self._links:
+                x[:, link.column] = link.try_out(x, len(typical))
 
     def to_x(self, u: Array) -> Array:
         rows = np.atleast_2d(u)
