@@ -1,6 +1,7 @@
 """`optimize`: look up the design method, check its options, run it."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from .. import checks
@@ -13,7 +14,6 @@ from ..evaluation.lifecycle import RUN_OPTIONS, RunOptions, finish_run, start_ru
 from ..model.problem import Problem
 from ..registry import Plugin
 from ..results.design_result import DesignResult
-from ..results.inputs import Inputs
 from .arguments import require_problem, take_run_options
 
 
@@ -55,9 +55,9 @@ def optimize(
     name, function = DESIGN_METHODS.resolve(method)
     targets = Targets.read(beta, reliability, system_beta)
     samples = verify if isinstance(verify, bool) else checks.count("verify", verify)
-    run = take_run_options(options)
-    limits = {"max_evals": run.max_evals, "max_time": run.max_time}
-    inputs = Inputs.of(problem, options | limits | {"verify": samples or None})
+    run, inputs = take_run_options(problem, function, options)
+    if samples:
+        inputs = replace(inputs, options=inputs.options | {"verify": str(samples)})
     own = ["beta", "reliability", "system_beta", "constraints", "verify", *RUN_OPTIONS]
     options = checks.check_options(name, function, options, own)
     space = DesignSpace(problem, objective, constraints)

@@ -3,10 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from .. import checks
-from ..arrays import generic_direction
 from ..errors import InputError
 from ..evaluation.lifecycle import RUN_OPTIONS, RunOptions
 from ..model.problem import Problem
@@ -61,8 +58,7 @@ def read_request(
     require_problem(problem)
     name, function = METHODS.resolve(method)
     declared = checks.options_of(function)
-    run = take_run_options(options, declared)
-    inputs = Inputs.of(problem, options | {"max_evals": run.max_evals, "max_time": run.max_time})
+    run, inputs = take_run_options(problem, function, options)
     response = options.pop("response", None)
     if isinstance(response, str) and any(p.takes_response(response) for p in problem.given):
         raise InputError(f"The response {response!r} is evidence, and can play no other part.")
@@ -113,13 +109,7 @@ def read_request(
 
 def _at_each_value(problem: Problem, name: str, values: list[float]) -> list[Problem]:
     problems = [problem.with_constants({name: value}) for value in sorted(set(values))]
-    functions = [piece.quantity for piece in problem.given if callable(piece.quantity)]
-    taken = {column for f in functions for column in problem.columns_taken_by(f, "evidence")}
-    if name in problem.arguments or name in taken or len(problems) == 1:
-        return problems
-    u = generic_direction(problem.transform.dim)
-    x = np.array([each.transform.to_x(u) for each in problems])
-    if np.count_nonzero(np.ptp(x, axis=0)) == 1:  # no distribution depends on it either
+    if name not in problem.used_columns and len(problems) > 1:
         raise InputError(f"The model does not take {name}, so a sweep over it changes nothing.")
     return problems
 

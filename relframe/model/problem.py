@@ -117,9 +117,14 @@ class Problem:
         return self.layout.columns(arguments_of(function, list(self.declared), role))
 
     @property
+    def used_columns(self) -> set[str]:
+        """Those that the limit state or the evidence takes, directly or through a `Conditional`."""
+        return self._joint.sources([*self.arguments, *self._observed])
+
+    @property
     def unused(self) -> list[str]:
         """The random inputs that neither the limit state nor the evidence depends on."""
-        taken = self._joint.sources([*self.arguments, *self._observed])
+        taken = self.used_columns
         taken |= set(map(self.layout.owner, taken))
         return [name for name in self.transform.inputs if name not in taken]
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import R_AND_S, counted, unwarned
 from pytest import approx
+from scipy import stats
 
 import relframe as rf
 from relframe.reliability.family import over_constant
@@ -108,3 +109,10 @@ def test_nonsense_is_refused_before_the_model_runs(asked, complaint):
     with pytest.raises(rf.InputError, match=complaint):
         rf.sweep(rf.Problem(R_AND_S | {"wear": 0, "idle": 0}, model), **asked)
     assert model.points == 0
+
+
+def test_a_constant_may_act_through_a_variable_that_it_seldom_changes():
+    floods = rf.Conditional(lambda year: stats.poisson(0.01 * year))
+    problem = rf.Problem({"year": 1, "N": floods}, lambda N: 0.5 - N, vectorized=True)
+    found = rf.sweep(problem, over={"year": [2, 5]}, method="mcs", samples=50_000, seed=1)
+    assert found.pf == approx(1 - np.exp([-0.02, -0.05]), rel=0.1)

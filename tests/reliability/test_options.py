@@ -112,3 +112,17 @@ def test_a_plug_in_keeps_an_option_whose_name_relframe_uses_too(option):
         return rf.Estimate(beta=runs + max_time + verify)
 
     assert rf.analyze(r_minus_s(), plug_in, **{option: 3}).beta == 3
+
+
+@pytest.mark.parametrize("option", ["runs", "max_time"])
+def test_so_does_a_design_method(option):
+    given = []
+
+    def plug_in(task, *, runs=0, max_time=0):
+        given.append(runs + max_time)
+        raise rf.NotConverged("That is all.")
+
+    problem = rf.Problem({"d": rf.Design(5, (0, 9), 1)}, lambda d: d)
+    with pytest.warns(rf.ReliabilityWarning, match="That is all"):
+        rf.optimize(problem, lambda d: d, beta=3, method=plug_in, **{option: 3})
+    assert given == [3]
