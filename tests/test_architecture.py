@@ -9,7 +9,7 @@ import relframe as rf
 
 # Each layer may import from itself and from those before it
 LAYERS = [
-    {"arrays", "checks", "errors", "registry", "threads", "version"},
+    {"arrays", "checks", "errors", "files", "registry", "threads", "version", "wording"},
     {"model"},
     {"results"},
     {"evaluation"},

@@ -8,9 +8,9 @@ from typing import Any
 
 from ..evaluation.journal.fingerprint.digest import fingerprint
 from ..evaluation.lifecycle import RunOptions
+from ..files import write_atomically
 from ..model.problem import Problem
 from ..results.record import Record
-from ..results.storage import write_atomically
 from ..results.sweep import Sweep
 
 REPORT = "report.html"

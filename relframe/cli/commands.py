@@ -17,10 +17,10 @@ from ..evaluation.execution import cluster
 from ..evaluation.execution.signals import Terminated, ending_tidily
 from ..evaluation.journal.reader import is_journal, read_journal
 from ..evaluation.lifecycle import SUPERVISOR
-from ..report.parts import counted
+from ..files import write_atomically
 from ..results.display.rendering import as_csv, as_text
-from ..results.storage import write_atomically
 from ..version import __version__
+from ..wording import counted
 from . import journal_status, reference
 from .collector import Collector
 

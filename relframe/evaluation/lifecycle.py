@@ -12,9 +12,9 @@ from typing import Any, Protocol, TypeVar
 
 from .. import checks
 from ..errors import InputError, ReliabilityWarning
+from ..files import FilePath
 from ..model.problem import Problem
 from ..results.record import Record
-from ..results.storage import FilePath
 from ..threads import ONE_THREAD
 from .budget import Budget
 from .earlier_runs import EarlierRuns

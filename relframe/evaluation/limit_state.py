@@ -12,6 +12,7 @@ from ..checks import vector
 from ..errors import InputError, unknown_name
 from ..model.system import System, build_system
 from ..model.transform import Transform
+from ..wording import first_few
 from .evaluator import Evaluator
 from .gradients.differences import Differences
 from .gradients.jacobians import Jacobians
@@ -142,7 +143,7 @@ class LimitState:
         if len(point) != len(names):
             raise InputError(
                 f"{name} needs a value for each of the {len(names)} random variables "
-                f"({', '.join(names[:20])}), but it has {len(point)}."
+                f"({first_few(names, 20)}), but it has {len(point)}."
             )
         if not physical:
             return point
@@ -210,7 +211,7 @@ class LimitState:
             names = self.component_names
         if len(names) > 1 and self.system is None:
             raise InputError(
-                f"The limit state gives several responses ({', '.join(names[:20])}). Pick one with "
+                f"The limit state gives several responses ({first_few(names, 20)}). Pick one with "
                 'response="name", or join them with Problem(system="series") or another system.'
             )
         return columns

@@ -1,6 +1,5 @@
 """Tolerances that depend on the nominal size."""
 
-import os
 from collections.abc import Sequence, Sized
 from typing import Any
 
@@ -11,6 +10,7 @@ from scipy import interpolate
 from .. import checks
 from ..arrays import Array
 from ..errors import InputError
+from ..files import FilePath
 from .tables.reader import Dialect, read_table
 from .tables.table import Table
 from .tables.tolerance_bands import read_bands
@@ -48,7 +48,7 @@ class ToleranceTable:
     @classmethod
     def read(
         cls,
-        path: str | os.PathLike[str],
+        path: FilePath,
         sigmas: float = 1,
         *,
         columns: Sequence[str | int] | None = None,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown_name
+from ..wording import first_few
 from .dependence.conditional import Conditional
 from .design_variable import Design
 from .distributions.base import Distribution
@@ -90,5 +91,5 @@ def arguments_of(function: Any, names: Sequence[str], role: str) -> tuple[str, .
         return tuple(names)
     arguments = tuple(name for name in names if name in parameters)
     if not arguments:
-        raise InputError(f"{role} must name its variables as arguments: {', '.join(names[:20])}.")
+        raise InputError(f"{role} must name its variables as arguments: {first_few(names, 20)}.")
     return arguments

@@ -12,8 +12,9 @@ from ..results.display.rendering import Cell, Table, format_cell, format_probabi
 from ..results.record import Record
 from ..results.result import Result
 from ..results.sweep import Sweep
+from ..wording import counted
 from .checking import UNCHECKED, basis_of, how_it_was_checked
-from .parts import Caution, Headline, Part, counted, picture
+from .parts import Caution, Headline, Part, picture
 
 MOST_SWEEP_ROWS = 60  # about a page
 MOST_DESIGN_ROWS = 120

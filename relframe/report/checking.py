@@ -11,7 +11,8 @@ from ..results.record import Record
 from ..results.result import Result
 from ..results.steps import table_of_steps
 from ..results.sweep import Sweep
-from .parts import Heading, Part, counted
+from ..wording import counted
+from .parts import Heading, Part
 
 
 class Basis(NamedTuple):

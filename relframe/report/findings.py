@@ -14,7 +14,8 @@ from ..results.display.rendering import Table
 from ..results.record import Record
 from ..results.result import Result
 from ..results.sweep import Sweep
-from .parts import Code, Part, counted, listed, picture
+from ..wording import counted, first_few
+from .parts import Code, Part, picture
 
 MOST_FIELDS = 4
 MOST_VARIABLES_IN_A_SLICE = 5  # with more, points projected on it say little about the surrogate
@@ -25,7 +26,7 @@ MOST_COLUMNS = 6
 def causes(record: Record) -> Iterator[Part]:
     if isinstance(record, DesignResult):
         if record.active:
-            yield f"The design is held back by {listed(record.active, most=40)}."
+            yield f"The design is held back by {first_few(record.active, most=40)}."
     elif isinstance(record, Sweep):
         if len(record.inputs.scattered) > 1:
             yield picture(_importance_caption(record), plot.importance, record)

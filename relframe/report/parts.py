@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,12 +66,3 @@ def picture(caption: str, draw: Callable[..., Figure], *arguments: Any, **option
         figure.savefig(image, format="svg", bbox_inches="tight", metadata=metadata)
     encoded = base64.b64encode(image.getvalue()).decode()
     return Picture(caption, f"data:image/svg+xml;base64,{encoded}")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(names: Sequence[str], most: int) -> str:
-    more = len(names) - most
-    return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from ..results.display.rendering import Table
 from ..results.inputs import Inputs
 from ..results.record import Record
-from .parts import Code, Heading, Part, listed
+from ..wording import first_few
+from .parts import Code, Heading, Part
 
 MOST_VARIABLES = 300  # rows, or about six pages
 MOST_LINES = 40  # of correlations, or of cut sets
@@ -24,14 +25,16 @@ def statement(results: Sequence[tuple[str, Record]]) -> Iterator[Part]:
     first = next(iter(problems))
     for rows, stems in problems.items():
         if len(problems) > 1:
-            yield Heading(f"Of {listed(stems, most=6)}")
+            yield Heading(f"Of {first_few(stems, most=6)}")
         differing = [row for row in rows if row not in first] if rows != first else rows
         if len(differing) < len(rows) and dict(first).keys() <= dict(rows).keys():
             yield f"As for {problems[first][0]}, except:"
             rows = tuple(differing)
         yield Table((), rows)
     for source, stems in sources.items():
-        yield Heading("The model" if len(sources) == 1 else f"The model of {listed(stems, most=6)}")
+        yield Heading(
+            "The model" if len(sources) == 1 else f"The model of {first_few(stems, most=6)}"
+        )
         yield Code(source) if source else "The saved result does not hold the model's source."
 
 

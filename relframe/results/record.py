@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from ..files import FilePath, write_atomically
 from ..model.problem import Problem
 from . import storage
 from .display.rendering import Block, Table, as_csv, as_html, as_text
 from .inputs import Inputs
-from .storage import NOT_SAVED, FilePath
+from .storage import NOT_SAVED
 
 _WITHOUT_FORMULATION = ("auto", "line_sampling")  # their titles leave out RIA and PMA
 
@@ -96,7 +97,7 @@ class Record(ABC):
         """Write the main figures as a table for a spreadsheet."""
         text = as_csv(self._sheet())
         # Excel takes a file for UTF-8 only if it has a byte-order mark
-        storage.write_atomically(path, text if text.isascii() else "\ufeff" + text)
+        write_atomically(path, text if text.isascii() else "\ufeff" + text)
 
     def __repr__(self) -> str:
         return as_text(self._title(), self._blocks())

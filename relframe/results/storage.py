@@ -12,10 +12,8 @@ import dataclasses
 import functools
 import json
 import math
-import os
 import types
 import typing
-import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -23,27 +21,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..files import FilePath, write_atomically
 from ..version import __version__
 
 FORMAT_VERSION = 2
 NOT_SAVED = {"saved": False}  # metadata for a field that lives only in memory
 _NON_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
-
-FilePath = str | os.PathLike[str]
-
-
-def write_atomically(path: FilePath, text: str) -> None:
-    """Write a whole file or nothing, so that a failure never destroys an earlier one."""
-    target = Path(path).resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        draft.write_text(text, encoding="utf-8", newline="")
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write(record: Any, path: FilePath) -> None:

@@ -3,6 +3,7 @@ import csv
 import dataclasses
 import functools
 import json
+import os
 from unittest import mock
 
 import numpy as np
@@ -91,6 +92,14 @@ def test_format_1_files_lose_nothing_when_saved_again(path, tmp_path):
     assert (old.pop("format_version"), new["format_version"]) == (1, 2)
     del old["relframe_version"]
     assert holds(new, old)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes")
+def test_a_file_that_is_saved_over_stays_private(tmp_path):
+    path = tmp_path / "r.json"
+    path.touch(0o600)
+    rf.analyze(r_minus_s()).save(path)
+    assert path.stat().st_mode & 0o777 == 0o600
 
 
 def test_a_failed_save_keeps_the_earlier_file(tmp_path):

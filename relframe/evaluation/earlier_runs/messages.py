@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from ...model.tables.names import first_few
+from ...wording import first_few
 from .screening import Screening
 from .sources import RunTable
 

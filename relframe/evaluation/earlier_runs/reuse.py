@@ -8,9 +8,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...files import FilePath
 from ...model.layout import SINGLE_RESPONSE
 from ...model.problem import Problem
-from ...results.storage import FilePath
 from ..journal.fingerprint.digest import fingerprint
 from ..offline import OfflineModel
 from . import messages

@@ -11,6 +11,7 @@ import numpy as np
 from ... import checks
 from ...arrays import Array
 from ...errors import InputError
+from ...files import FilePath
 from ...model.layout import SINGLE_RESPONSE, Layout, element
 from ...model.tables.numbers import only_mark, parse
 from ...model.tables.reader import read_table
@@ -87,7 +88,7 @@ def read_runs(source: Any, variables: Sequence[str], layout: Layout) -> RunTable
     )
 
 
-def _from_journal(path: str | os.PathLike[str]) -> RunTable:
+def _from_journal(path: FilePath) -> RunTable:
     runs = read_journal(path)
     columns = [*runs.x.T, *runs.values.T]
     headings = [*runs.arguments, *runs.responses]

@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, ModelError, ModelOutputError, RunKilled, RunsPending, was_killed
 from ...model.problem import Problem
+from ...wording import first_few
 from ..budget import Budget
 from ..calls import ModelCall, Outcome
 from ..journal.database import Journal
@@ -87,8 +88,7 @@ class Runner:
 
     def model_error(self, row: Array, failure: Outcome) -> ModelError:
         point = dict(zip(self._problem.arguments, row.tolist(), strict=True))
-        shown = [f"{name}={point[name]:.10g}" for name in self._problem.arguments[:20]]
-        where = ", ".join(shown + ["..."] * (len(point) > 20))
+        where = first_few([f"{name}={value:.10g}" for name, value in point.items()], 20)
         what = "A run was lost" if _was_killed(failure.error) else "The model failed"
         message = f"{what} at {where}: {failure.describe_error()}"
         if self._problem.vectorized and isinstance(failure.error, TypeError):

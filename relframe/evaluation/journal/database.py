@@ -11,8 +11,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...files import FilePath
 from ...model.problem import Problem
-from ...results.storage import FilePath
+from ...wording import first_few
 from ..calls import Outcome
 from . import connection, migration, schema
 from .connection import explained, transaction
@@ -150,8 +151,9 @@ class Journal:
         then, now = json.loads(meta["arguments"]), sorted(self._problem.arguments)
         if then != now:
             raise InputError(
-                f"The journal {self.path} is of a different model, which took {_some(then)} "
-                f"where this one takes {_some(now)}. Give a new journal file."
+                f"The journal {self.path} is of a different model, which took "
+                f"{first_few(then, 20)} where this one takes {first_few(now, 20)}. "
+                "Give a new journal file."
             )
 
     def _is_same_model(
@@ -169,7 +171,3 @@ class Journal:
 
 def _one_row(outcome: Outcome, i: int) -> Outcome:
     return outcome if outcome.values is None else Outcome(outcome.responses, outcome.values[i])
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:20]) + (f" and {len(names) - 20:,} more" if len(names) > 20 else "")

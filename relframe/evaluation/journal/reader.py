@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...results.storage import FilePath
+from ...files import FilePath
 from . import connection, schema
 from .schema import Entry
 

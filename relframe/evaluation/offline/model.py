@@ -12,11 +12,11 @@ import numpy as np
 from ... import checks
 from ...arrays import Array
 from ...errors import InputError, RunsPending
+from ...files import FilePath
 from ...model.layout import SINGLE_RESPONSE, Layout, element
 from ...model.problem import Problem
-from ...model.tables.names import first_few
 from ...model.tables.rounding import spreads
-from ...results.storage import FilePath
+from ...wording import first_few
 from . import files
 from .worklist import ID, Worklist, key_of
 

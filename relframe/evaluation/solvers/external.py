@@ -15,7 +15,7 @@ import numpy as np
 
 from ... import checks
 from ...errors import InputError, ModelError, RunKilled, was_killed
-from ...results.storage import FilePath
+from ...files import FilePath
 from ..journal.fingerprint.traversal import FileContents
 from .commands import find_file
 from .processes import run_process, stop_processes

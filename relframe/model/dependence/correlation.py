@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...checks import array, finite
 from ...errors import InputError, unknown_name
+from ...wording import first_few
 from ..distributions.base import Distribution
 
 Pairs = dict[tuple[str, str], float]
@@ -38,7 +39,7 @@ def read_correlation(
     if matrix.shape != (len(random),) * 2:
         raise InputError(
             f"The {option} matrix has shape {matrix.shape}, but it needs a row and a column for "
-            f"each of the {len(random)} random variables ({', '.join(random[:20])}), and none for "
+            f"each of the {len(random)} random variables ({first_few(random, 20)}), and none for "
             "constants, fields or conditional variables."
         )
     for faulty, fault in (

@@ -16,12 +16,6 @@ def plain(name: Cell) -> str:
     return _tidied(name).casefold()
 
 
-def first_few(items: Sequence[object], most: int = 5) -> str:
-    """A list for a message."""
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + more
-
-
 def _tidied(name: Cell) -> str:
     text = f"{name:g}" if isinstance(name, float) else name
     # A leading apostrophe tells a spreadsheet that the cell is text

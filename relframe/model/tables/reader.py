@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from ... import checks
 from ...errors import InputError, unknown_name
+from ...files import FilePath
 from .formats import encodings, text, workbook
 from .grid import MOST_BYTES, Grid, Unsettled
 from .table import NoSuchColumn, Table
@@ -36,7 +37,7 @@ class Dialect:
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: FilePath,
     pick: Callable[[Table], T],
     wanted: Sequence[str] = (),
     dialect: Dialect | None = None,
@@ -61,7 +62,7 @@ def read_table(
         raise InputError(f"Cannot read {path}: {complaint}") from error.__cause__
 
 
-def contents(path: str | os.PathLike[str]) -> bytes:
+def contents(path: FilePath) -> bytes:
     if not isinstance(path, str | os.PathLike):
         raise InputError("give the path of a file.")
     try:

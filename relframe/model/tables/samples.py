@@ -1,6 +1,5 @@
 """One column of measurements from a file."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,8 @@ from scipy import stats
 
 from ... import checks
 from ...errors import InputError
+from ...files import FilePath
+from ...wording import first_few
 from .reader import Dialect, read_table
 from .summary_rows import find_summaries
 from .table import Column, Table
@@ -17,7 +18,7 @@ _HINTS = {"": "Fill it in, or give skip_blanks=True.", ">": _CENSORED, "<": _CEN
 
 
 def read_samples(
-    path: str | os.PathLike[str],
+    path: FilePath,
     column: str | int | None = None,
     *,
     sheet: str | None = None,
@@ -76,7 +77,7 @@ def read_samples(
 def _only_column(table: Table) -> int:
     numeric = table.numeric_columns()
     if len(numeric) > 1:
-        listed = ", ".join(map(table.label, numeric[:20]))
+        listed = first_few([table.label(k) for k in numeric], 20)
         raise InputError(f"several columns hold numbers ({listed}). Choose one with column=.")
     return numeric[0] if numeric else table.width - 1
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, unknown_name
+from ...wording import first_few
 from .formats.workbook import NOT_CALCULATED, is_uncalculated
 from .grid import Grid, Row, Unsettled
 from .header import locate
-from .names import LONGEST_NAME, Names, first_few
+from .names import LONGEST_NAME, Names
 from .numbers import Cell, is_number, only_mark, parse, split_sign
 from .units import unit_in
 
@@ -86,8 +87,9 @@ class Table:
             known = filter(None, self.names[:1000])
             raise NoSuchColumn(*unknown_name("column", column, known).args)
         if len(found) > 1:
+            places = first_few(found, 20)
             raise InputError(
-                f"{len(found)} columns are named {column!r}. Give a position: {found[:20]}."
+                f"{len(found)} columns are named {column!r}. Give a position: {places}."
             )
         return found[0]
 
