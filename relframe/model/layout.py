@@ -15,6 +15,17 @@ def element(name: str, index: int) -> str:
     return f"{name}[{index}]"
 
 
+def by_element(by_name: Mapping[str, Any]) -> dict[str, float]:
+    """The values, with the elements of each array apart."""
+    flat: dict[str, float] = {}
+    for name, value in by_name.items():
+        if isinstance(value, np.ndarray):
+            flat |= {element(name, i): part for i, part in enumerate(value.tolist())}
+        else:
+            flat[name] = value
+    return flat
+
+
 class Layout:
     """The names that a driver declares, and the columns of x that each stands for.
 

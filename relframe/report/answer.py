@@ -8,7 +8,14 @@ from scipy import special
 
 from .. import plot
 from ..results.design_result import DesignResult
-from ..results.display.rendering import Cell, Table, format_cell, format_probability
+from ..results.display import design_tables, sweep_tables
+from ..results.display.rendering import (
+    Cell,
+    Table,
+    format_cell,
+    format_interval,
+    format_probability,
+)
 from ..results.record import Record
 from ..results.result import Result
 from ..results.sweep import Sweep
@@ -88,13 +95,13 @@ def _figures(result: Result) -> dict[str, str]:
 def _with_interval(figures: dict[str, str], result: Result) -> dict[str, str]:
     """The figures, with the result's interval after the first of them."""
     if result.level_interval:
-        ends = map(_number, result.level_interval)
+        ends = format_interval(result.level_interval, _number)
     elif result.interval:
-        ends = map(format_probability, result.interval)
+        ends = format_interval(result.interval)
     else:
         return figures
     first, *rest = figures.items()
-    return dict([first, ("95 % interval", " to ".join(ends)), *rest])
+    return dict([first, ("95 % interval", ends), *rest])
 
 
 def _sweep_figures(sweep: Sweep) -> dict[str, str]:
@@ -125,7 +132,7 @@ def _design_figures(result: DesignResult) -> dict[str, str]:
         figures["its target"] = _beta(special.ndtri(result.target[name]))
     if result.verified and name in result.verified:
         ends = special.ndtri(result.verified[name].interval)
-        figures["verified, 95 % interval"] = " to ".join(map(_beta, ends))
+        figures["verified, 95 % interval"] = format_interval(ends, _beta)
     return figures
 
 
@@ -135,21 +142,21 @@ def _sweep(sweep: Sweep) -> Iterator[Part]:
             yield picture(f"The answer at each {sweep.over}.", plot.beta, sweep)
         else:
             yield picture("The distribution of g.", plot.cdf, sweep)
-    table = next(block for block in sweep._blocks() if isinstance(block, Table))
+    table = sweep_tables.table_of_results(sweep)
     shown = np.unique(np.linspace(0, len(sweep) - 1, MOST_SWEEP_ROWS).round()).astype(int)
     yield Table(table.header, [table.rows[k] for k in shown])
-    if any(result.interval or result.level_interval for result in sweep):
-        yield "Low and high bound a 95 % interval."
+    if sweep_tables.has_intervals(sweep):
+        yield sweep_tables.ABOUT_INTERVALS
     if len(shown) < len(sweep):
         yield f"These are {len(shown)} of {len(sweep):,} rows, evenly spaced. The CSV file has all."
 
 
 def _design(result: DesignResult) -> Iterator[Part]:
     """The design and its responses. The cost, the steps and the message come with the check."""
-    for block in result._blocks()[1:-1]:
+    for block in design_tables.optimum_blocks(result):
         if isinstance(block, str):
             yield block
-        elif not block.ends_in_prose:
+        else:
             yield Table(block.header, block.rows[:MOST_DESIGN_ROWS])
             if left := block.rows[MOST_DESIGN_ROWS:]:
                 yield f"The CSV file has {counted(len(left), 'further row')}."

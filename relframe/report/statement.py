@@ -32,9 +32,8 @@ def statement(results: Sequence[tuple[str, Record]]) -> Iterator[Part]:
             rows = tuple(differing)
         yield Table((), rows)
     for source, stems in sources.items():
-        yield Heading(
-            "The model" if len(sources) == 1 else f"The model of {first_few(stems, most=6)}"
-        )
+        whose = f" of {first_few(stems, most=6)}" if len(sources) > 1 else ""
+        yield Heading(f"The model{whose}")
         yield Code(source) if source else "The saved result does not hold the model's source."
 
 

@@ -1,17 +1,14 @@
 """The result of a design optimization."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..arrays import Array
-from ..model.layout import element
-from .display.rendering import Block, Cell, Table, format_probability
+from ..model.layout import by_element
+from .display import design_tables
+from .display.rendering import Block, Table
+from .display.spreadsheets import design_sheet
 from .record import Record
-from .steps import Step, table_of_steps
-
-MOST_RESPONSES_PRINTED = 15
+from .steps import Step
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +95,7 @@ class DesignResult(Record):
     @property
     def flat_design(self) -> dict[str, float]:
         """The design with the elements of lists apart, under the names that `bounds` has."""
-        return _flat(self.design)
+        return by_element(self.design)
 
     @property
     def missed(self) -> tuple[str, ...]:
@@ -112,112 +109,7 @@ class DesignResult(Record):
         return f"{self.method} (design): {'INFEASIBLE' if self.infeasible else self._status()}"
 
     def _blocks(self) -> list[Block]:
-        summary = Table(
-            (),
-            [
-                ("objective", self.objective),
-                ("evaluations", self._cost()),
-                ("seed", str(self.seed)),
-            ],
-        )
-        steps = [table_of_steps(self.steps)] if self.steps else []
-        if not self.converged:
-            return [summary, *steps, self.message]
-        columns: dict[str, Sequence[Cell]] = {
-            "variable": list(self.bounds),
-            "design": list(self.flat_design.values()),
-            "std": list(_flat(self.std).values()),
-        }
-        if self.stepped_std:
-            columns["stepped std"] = list(_flat(self.stepped_std).values())
-        columns["bounds"] = [f"{low:g} to {high:g}" for low, high in self.bounds.values()]
-        rules = [name for name in self.active if name not in self.beta]
-        return [
-            summary,
-            Table.of_columns(columns),
-            *self._response_blocks(),
-            f"Also active: {', '.join(rules)}." if rules else "",
-            *steps,
-            self.message,
-        ]
-
-    def _response_blocks(self) -> list[Block]:
-        nearest = sorted(
-            self.target, key=lambda n: (1 - self.reliability[n]) / (self.target[n] - 1 - 1e-300)
-        )
-        shown = {*nearest[:MOST_RESPONSES_PRINTED], *self.active}
-        names = [name for name in self.beta if name in shown or name not in self.target]
-        columns: dict[str, Sequence[Cell]] = {
-            "response": names,
-            "target": [
-                format_probability(self.target[n]) if n in self.target else "" for n in names
-            ],
-            "reliability": [format_probability(self.reliability[n]) for n in names],
-            "beta": [f"{self.beta[n]:.3f}" for n in names],
-            "active": ["yes" if n in self.active else "" for n in names],
-        }
-        if self.stepped_reliability:
-            columns["stepped"] = [format_probability(self.stepped_reliability[n]) for n in names]
-        blocks: list[Block] = [Table.of_columns(columns)]
-        for label, checked in (
-            ("checked", self.verified),
-            ("checked, stepped", self.stepped_verified),
-        ):
-            if checked:
-                rows = [self._verified_row(name, checked[name]) for name in names]
-                blocks.append(Table([label, "reliability", "95 % interval", "target"], rows))
-        if len(names) < len(self.beta):
-            blocks.append(
-                f"Shown: the {len(names)} of {len(self.beta)} responses nearest their targets."
-            )
-        return blocks
-
-    def _verified_row(self, name: str, found: Verified) -> list[Cell]:
-        if name not in self.target:
-            verdict = ""
-        elif found.missed:
-            verdict = "MISSED"
-        else:
-            verdict = "met" if found.interval[0] >= self.target[name] else "too close to tell"
-        return [
-            name,
-            format_probability(found.reliability),
-            " to ".join(map(format_probability, found.interval)),
-            verdict,
-        ]
+        return design_tables.all_blocks(self)
 
     def _sheet(self) -> Table:
-        rows: list[list[Cell]] = [
-            [name, "", getattr(self, name)]
-            for name in ("objective", "converged", "n_evals", "message")
-        ]
-        for field in (
-            "design",
-            "std",
-            "stepped_std",
-            "target",
-            "reliability",
-            "beta",
-            "stepped_reliability",
-        ):
-            rows += [
-                [field, name, value] for name, value in _flat(getattr(self, field) or {}).items()
-            ]
-        for field in ("verified", "stepped_verified"):
-            for name, found in (getattr(self, field) or {}).items():
-                figures = zip(
-                    ("", "_low", "_high"), (found.reliability, *found.interval), strict=True
-                )
-                rows.append([f"{field}_missed", name, found.missed])
-                rows += [[field + suffix, name, value] for suffix, value in figures]
-        return Table(["quantity", "name", "value"], rows)
-
-
-def _flat(by_name: Mapping[str, float | Array]) -> dict[str, float]:
-    flat: dict[str, float] = {}
-    for name, value in by_name.items():
-        if isinstance(value, np.ndarray):
-            flat |= {element(name, i): part for i, part in enumerate(value.tolist())}
-        else:
-            flat[name] = value
-    return flat
+        return design_sheet(self)

@@ -11,7 +11,7 @@ from ..errors import InputError, unknown_name
 from ..model.layout import element
 from .display import result_tables
 from .display.rendering import Block, Table
-from .display.spreadsheets import sheet_of
+from .display.spreadsheets import results_sheet
 from .history import History
 from .moments import Moments
 from .posterior import Posterior
@@ -127,4 +127,4 @@ class Result(Record):
         return result_tables.all_blocks(self)
 
     def _sheet(self) -> Table:
-        return sheet_of([self])
+        return results_sheet([self])

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .display.leading_variables import leading_variables
-from .display.rendering import Block, Cell, Table, format_probability
-from .display.spreadsheets import sheet_of
+from .display import sweep_tables
+from .display.rendering import Block, Table
+from .display.spreadsheets import results_sheet
 from .record import Record
 from .result import Result
 
@@ -62,40 +62,7 @@ class Sweep(Record, Sequence[Result]):
         )
 
     def _blocks(self) -> list[Block]:
-        columns: dict[str, Sequence[Cell]] = {
-            "level": [result.level for result in self],
-            "beta": ["-" if np.isnan(result.beta) else f"{result.beta:.5f}" for result in self],
-            "pf": [format_probability(result.pf) for result in self],
-        }
-        for k, side in enumerate(("low", "high")):
-            if any(result.interval for result in self):
-                columns[f"pf {side}"] = [
-                    format_probability(r.interval[k]) if r.interval else "" for r in self
-                ]
-            if any(result.level_interval for result in self):
-                columns[f"level {side}"] = [r.level_interval and r.level_interval[k] for r in self]
-        checks = [result.verified for result in self]
-        if any(checks):
-            columns["true pf"] = [format_probability(true.pf) if true else "" for true in checks]
-        if any(result.mpp for result in self):
-            for name in leading_variables(self, 5):
-                if name not in self.inputs.field_points:
-                    columns[f"MPP {name}"] = [r.mpp[name] if r.mpp else None for r in self]
-        if any(result.n_evals != self.n_evals for result in self):
-            columns["evals"] = [result.n_evals for result in self]
-        if not self.converged:
-            columns["converged"] = [result.converged for result in self]
-        table = self._with_values(Table.of_columns(columns))
-        sampled = any(result.interval or result.level_interval for result in self)
-        footer = f"Low and high bound a 95 % interval. Seed: {self.seed}." if sampled else ""
-        return [table, footer, *self.warnings]
+        return sweep_tables.all_blocks(self)
 
     def _sheet(self) -> Table:
-        return self._with_values(sheet_of(self))
-
-    def _with_values(self, table: Table) -> Table:
-        """The table, led by a column of the constant if one was swept."""
-        if self.over is None or self.values is None:
-            return table
-        pairs = zip(self.values.tolist(), table.rows, strict=True)
-        return Table([self.over, *table.header], [[value, *row] for value, row in pairs])
+        return sweep_tables.led_by_constant(self, results_sheet(self))

@@ -6,7 +6,7 @@ import io
 import math
 import textwrap
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 PAGE_WIDTH = 100
@@ -52,6 +52,12 @@ def format_probability(p: float) -> str:
     if 0.99 < p < 1:
         return f"{p:.{min(3 - math.floor(math.log10(1 - p)), 16)}f}"
     return f"{p:.3e}" if 0 < p < 0.01 else f"{p:#.4g}"
+
+
+def format_interval(
+    ends: Iterable[float], written: Callable[[float], str] = format_probability
+) -> str:
+    return " to ".join(map(written, ends))
 
 
 def as_text(title: str, blocks: Sequence[Block]) -> str:

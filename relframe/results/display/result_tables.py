@@ -8,7 +8,7 @@ import numpy as np
 
 from ..steps import table_of_steps
 from .leading_variables import leading, leading_variables
-from .rendering import Block, Cell, Table, format_cell, format_probability
+from .rendering import Block, Cell, Table, format_cell, format_interval, format_probability
 
 if TYPE_CHECKING:
     from ..result import DesignPoint, Result
@@ -37,10 +37,10 @@ def all_blocks(result: "Result") -> list[Block]:
 def _answer(result: "Result") -> Table:
     rows: list[tuple[str, Cell]] = [("level", result.level)]
     if result.level_interval:
-        rows.append(("95 % interval", " to ".join(map(format_cell, result.level_interval))))
+        rows.append(("95 % interval", format_interval(result.level_interval, format_cell)))
     rows.append(("pf", format_probability(result.pf)))
     if result.interval:
-        rows.append(("95 % interval", " to ".join(map(format_probability, result.interval))))
+        rows.append(("95 % interval", format_interval(result.interval)))
     if result.cov is not None:
         rows.append(("CoV of pf", f"{result.cov:.3g}"))
     if result.confidence is not None:
@@ -60,7 +60,7 @@ def _verification(true: "Result") -> Table:
         ("true pf", format_probability(true.pf)),
     ]
     if true.interval:
-        rows.append(("95 % interval", " to ".join(map(format_probability, true.interval))))
+        rows.append(("95 % interval", format_interval(true.interval)))
     cost = f"{true._cost()} of those above"
     rows += [("true beta", true.beta), ("evaluations", cost), ("seed", str(true.seed))]
     return Table((), rows)

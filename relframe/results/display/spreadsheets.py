@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ...model.layout import by_element
 from .rendering import Cell, Table
 
 if TYPE_CHECKING:
+    from ..design_result import DesignResult
     from ..result import Result
 
 _BY_VARIABLE = ("mpp", "importance", "dbeta_dmean", "dbeta_dstd", "updated_mean", "updated_std")
+_OF_A_DESIGN = ("objective", "converged", "n_evals", "message")
+_BY_NAME = ("design", "std", "stepped_std", "target", "reliability", "beta", "stepped_reliability")
 
 
-def sheet_of(results: Sequence["Result"]) -> Table:
+def results_sheet(results: Sequence["Result"]) -> Table:
     """A row for each result, with every column that any of them fills."""
     rows = []
     for result in results:
@@ -39,3 +43,16 @@ def sheet_of(results: Sequence["Result"]) -> Table:
     header = list(dict.fromkeys(name for row in rows for name in row))
     cells = [[*map(row.get, header), r.message] for row, r in zip(rows, results, strict=True)]
     return Table([*header, "message"], cells)
+
+
+def design_sheet(result: "DesignResult") -> Table:
+    """A row for each figure."""
+    rows: list[list[Cell]] = [[field, "", getattr(result, field)] for field in _OF_A_DESIGN]
+    for field in _BY_NAME:
+        rows += [[field, *pair] for pair in by_element(getattr(result, field) or {}).items()]
+    for field in ("verified", "stepped_verified"):
+        for name, found in (getattr(result, field) or {}).items():
+            low, high = found.interval
+            figures = {"_missed": found.missed, "": found.reliability, "_low": low, "_high": high}
+            rows += [[field + suffix, name, value] for suffix, value in figures.items()]
+    return Table(["quantity", "name", "value"], rows)
