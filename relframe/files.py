@@ -1,5 +1,6 @@
 """Writing a file so that no failure can destroy what it held."""
 
+import contextlib
 import os
 import shutil
 import uuid
@@ -26,7 +27,7 @@ def write_atomically(
             os.fsync(file.fileno())
         if not provided():
             return False
-        if target.exists():
+        with contextlib.suppress(OSError):  # the file is new, or its disk keeps no modes
             shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:

@@ -25,7 +25,7 @@ class Collector:
         self.results: list[tuple[str, Record]] = []
         self._overrides = overrides
         self._models: list[tuple[str, frozenset[str]]] = []
-        self._cleared = False
+        self._has_set_aside = False
         folder.mkdir(parents=True, exist_ok=True)
 
     def adjust(self, problem: Problem, options: RunOptions) -> RunOptions:
@@ -34,7 +34,8 @@ class Collector:
             overrides.setdefault("executor", None)
         if "journal" in overrides:  # a journal holds one model, so later models get numbered files
             model = fingerprint(problem.limit_state), frozenset(problem.arguments)
-            self._models += [model] * (model not in self._models)
+            if model not in self._models:
+                self._models.append(model)
             if position := self._models.index(model):
                 path = overrides["journal"]
                 overrides["journal"] = path.with_stem(f"{path.stem}-{position + 1}")
@@ -59,9 +60,9 @@ class Collector:
 
     def _set_aside_earlier_run(self) -> None:
         """Earlier results are neither overwritten nor left to pass for this run's."""
-        if self._cleared:
+        if self._has_set_aside:
             return
-        self._cleared = True
+        self._has_set_aside = True
         earlier = [p for p in self.folder.iterdir() if p.name == REPORT or self._is_result(p)]
         if earlier:
             candidates = (self.folder / f"earlier-{k}" for k in itertools.count(1))

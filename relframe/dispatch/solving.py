@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..evaluation.cost import Cost
 from ..evaluation.evaluator import Evaluator
-from ..evaluation.lifecycle import keep_unfinished, start_run
+from ..evaluation.lifecycle import hand_over, start_run
 from ..evaluation.limit_state import LimitState
 from ..reliability.assembly import build_results, build_sweep
 from ..reliability.estimate import Estimate, Target
@@ -33,7 +33,7 @@ def solve(request: Request) -> Any:
             analysis.run()
     except KeyboardInterrupt:
         if analysis is not None and (analysis.answers or analysis.interim):
-            keep_unfinished(analysis.result(unfinished=True))
+            hand_over(analysis.result(unfinished=True))
         raise
     return analysis.result()
 

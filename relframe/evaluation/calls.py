@@ -1,7 +1,6 @@
 """What goes into one call of the user's model, and the reading of what comes out."""
 
 import functools
-import inspect
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,13 +14,9 @@ from ..errors import ModelError, ModelOutputError
 from ..model.layout import SINGLE_RESPONSE, Layout, element
 
 MOST_RESPONSES = 100_000
-# Names in a model's code that act across an axis, which may be that of the runs by mistake
-_ACROSS_AN_AXIS = frozenset(
-    {"min", "max", "amin", "amax", "nanmin", "nanmax", "ptp", "any", "all", "argmin", "argmax"}
-    | {"sum", "cumsum", "prod", "dot", "norm", "mean", "average", "median", "std", "var"}
-    | {"nansum", "nanmean", "cumprod", "reduce", "accumulate", "percentile", "quantile", "einsum"}
-    | {"sort", "sorted", "argsort", "partition", "roll", "flip", "diff", "gradient", "convolve"}
-    | {"trapezoid", "ravel", "flatten", "reshape", "T", "transpose", "column_stack", "stack"}
+ACROSS_POINTS = (
+    "A reduction such as numpy.min([a, b]) collapses the whole batch: "
+    "use numpy.minimum(a, b), or give axis=0."
 )
 
 
@@ -156,25 +151,3 @@ def _response_names(lengths: tuple[tuple[str, int | None], ...]) -> tuple[str, .
 
 def _all_are(items: Iterable[Any], kind: type) -> bool:
     return all(issubclass(found, kind) for found in set(map(type, items)))  # quick for hundreds
-
-
-ACROSS_POINTS = (
-    "A reduction such as numpy.min([a, b]) collapses the whole batch: "
-    "use numpy.minimum(a, b), or give axis=0."
-)
-
-
-def may_mix_points(function: Any, depth: int = 3) -> bool:
-    """Whether a function, or one that it calls, names an operation that could span a batch."""
-    function = inspect.unwrap(getattr(function, "func", function))
-    if not hasattr(function, "__code__"):
-        function = type(function).__call__ if callable(function) else None
-    code = getattr(function, "__code__", None)
-    if code is None:
-        return False
-    names = {n for c in (code, *code.co_consts) if inspect.iscode(c) for n in c.co_names}
-    if names & _ACROSS_AN_AXIS:
-        return True
-    callees = [function.__globals__.get(name) for name in names]
-    callees += inspect.getclosurevars(function).nonlocals.values()
-    return depth > 0 and any(may_mix_points(f, depth - 1) for f in callees if inspect.isfunction(f))

@@ -3,18 +3,17 @@
 import contextlib
 import functools
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import ModelOutputError
 from ..model.problem import Problem
 from ..threads import USERS_THREADS
 from . import cache
+from .batch_check import BatchCheck
 from .budget import Budget
-from .calls import ACROSS_POINTS, may_mix_points
 from .cost import Cost
 from .execution.runner import Batch, Runner
 from .gradients.user_gradient import read_gradient
@@ -50,8 +49,7 @@ class Evaluator:
         column = {name: i for i, name in enumerate(problem.variables)}
         self._columns = [column[name] for name in problem.arguments]
         self._cache = cache.Cache()
-        self._checks_due = 3 * (problem.vectorized and may_mix_points(problem.limit_state))
-        self._largest = np.zeros(1)  # the size of each response, while checks are due
+        self._batch_check = BatchCheck(problem)
 
     @property
     def responses(self) -> tuple[str, ...]:
@@ -70,7 +68,7 @@ class Evaluator:
     @property
     def remaining(self) -> float:
         """How many more points the budget allows. Time counts only once it is up."""
-        return self.budget.evaluations_left(self.cost.n_evals + (self._checks_due > 0))
+        return self.budget.evaluations_left(self.cost.n_evals + (self._batch_check.due > 0))
 
     def affordable(self, size: int) -> int:
         """How many of `size` points to ask for at once, so that the budget lets them all finish.
@@ -90,9 +88,14 @@ class Evaluator:
         """Withhold evaluations, and a share of the time left, for the work after this block."""
         return self.budget.keeping_back(evaluations, share_of_time)
 
-    def charging(self, cost: Cost) -> "_Charging":
+    @contextlib.contextmanager
+    def charging(self, cost: Cost) -> Iterator[Cost]:
         """Enter the evaluations made within this block in a second cost too."""
-        return _Charging(self._costs, cost)
+        self._costs.append(cost)
+        try:
+            yield cost
+        finally:
+            self._costs.pop()
 
     def __call__(self, x: Array, u: Array | None = None, *, tolerant: bool = False) -> Array:
         """The responses at each row of x, with NaN for an invalid run.
@@ -113,7 +116,7 @@ class Evaluator:
             if len(new) == len(x):
                 return values
             known.update(zip(new, values, strict=True))
-        values = self._blank(len(x))
+        values = np.full((len(x), len(self.responses) or 1), np.nan)
         for i, key in enumerate(keys):
             values[i] = known[key]
         return values
@@ -129,9 +132,6 @@ class Evaluator:
     def _arguments(self, x: Array) -> Array:
         return x if len(self._columns) == x.shape[1] else x[:, self._columns]
 
-    def _blank(self, size: int) -> Array:
-        return np.full((size, len(self.responses) or 1), np.nan)
-
     def _run(self, x: Array, u: Array, tolerant: bool, kind: bytes = RUN) -> Array:
         if len(x) > self.remaining:
             raise self.budget.exhausted()
@@ -146,11 +146,8 @@ class Evaluator:
             self._seconds_a_point = (time.monotonic() - started) / max(n_run, self._runner.width)
         if n_finished < len(x):
             raise self.budget.exhausted()
-        if self._checks_due:
-            sizes = np.nan_to_num(np.abs(values), posinf=0).max(axis=0, initial=0)
-            self._largest = np.maximum(self._largest, sizes)
-            if len(x) > 1:
-                self._check_batching(u, x, values)
+        if self._batch_check.due:
+            self._check_batch(x, u, values)
         return values
 
     def _charge(self, batch: Batch, u: Array, x: Array) -> None:
@@ -168,40 +165,9 @@ class Evaluator:
                 error = self._runner.model_error(batch.rows[row], batch.failures[row])
                 cost.first_error = str(error)
 
-    def _check_batching(self, u: Array, x: Array, values: Array) -> None:
-        """Run points of a batch again alone: the others must not have changed their values.
+    def _check_batch(self, x: Array, u: Array, values: Array) -> None:
+        def run_alone(k: int) -> Array:
+            return self._run(x[k : k + 1], u[k : k + 1], tolerant=True, kind=CHECK)[0]
 
-        One point of a large batch settles it. A small batch may be difference points, too alike for
-        one of them to tell.
-        """
-        # From the middle, since a batch's least or greatest value would survive a stray min or max
-        rows = np.roll(np.argsort(values[:, 0]), -(len(x) // 2))
-        alike = np.all(np.ptp(u, axis=0) < 0.05) or np.isnan(u).all()
-        due, self._checks_due = self._checks_due, 0
-        rows = rows[: int(min(2 if alike else 1, self.remaining))]
-        for k in rows:
-            alone = self._run(x[k : k + 1], u[k : k + 1], tolerant=True, kind=CHECK)[0]
-            with np.errstate(invalid="ignore"):
-                spread = np.nan_to_num(np.abs(values - values[k]), posinf=0).max(axis=0)
-                # NumPy sums a batch in another order, and its rounding does not vanish with g
-                mixed = np.abs(alone - values[k]) > 1e-4 * spread + 1e-9 * self._largest
-            if mixed.any():
-                raise ModelOutputError(
-                    f"With vectorized=True a point's value must not depend on its batch, but one "
-                    f"gave {values[k][mixed][0]:.10g} in a batch and {alone[mixed][0]:.10g} alone. "
-                    f"{ACROSS_POINTS}"
-                )
-        self._checks_due = due - 1 if alike else 0
-
-
-@dataclass
-class _Charging:
-    open_costs: list[Cost]
-    cost: Cost
-
-    def __enter__(self) -> Cost:
-        self.open_costs.append(self.cost)
-        return self.cost
-
-    def __exit__(self, *_: object) -> None:
-        self.open_costs.pop()
+        spare = self.budget.evaluations_left(self.cost.n_evals)
+        self._batch_check.observe(u, values, run_alone, spare)

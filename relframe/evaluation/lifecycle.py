@@ -93,15 +93,14 @@ def start_run(problem: Problem, label: str, options: RunOptions) -> Iterator[Eva
 
 def finish_run(result: R) -> R:
     """Emit a result's warnings at the driver's line. Call it from the entry point itself."""
-    if (supervisor := SUPERVISOR.get()) is not None:
-        supervisor.collect(result)
+    hand_over(result)
     for text in result.warnings:
         warnings.warn(text, ReliabilityWarning, stacklevel=3)
     return result
 
 
-def keep_unfinished(result: Record) -> None:
-    """Hand over what an interrupted run had found. Call it once `start_run` has closed."""
+def hand_over(result: Record) -> None:
+    """Give a result, even an unfinished one, to the supervisor once `start_run` has closed."""
     if (supervisor := SUPERVISOR.get()) is not None:
         supervisor.collect(result)
 

@@ -60,7 +60,7 @@ def test_the_least_value_is_not_biased():
 
 
 def test_an_average_across_two_blocks_keeps_its_scatter(monkeypatch):
-    monkeypatch.setattr(karhunen_loeve, "MOST_ANCHORS", 60)
+    monkeypatch.setattr(karhunen_loeve, "MOST_NODES", 60)
     monkeypatch.setattr(karhunen_loeve, "BLOCK", 100)
     modes = rf.Field(U, np.arange(800), 20, tolerance=0.02).modes
     pairs = np.linalg.norm(modes[:-1] + modes[1:], axis=1) / 2
@@ -124,6 +124,6 @@ def test_a_large_field_is_set_up_and_sampled_in_little_memory(monkeypatch):
     ],
 )
 def test_bad_fields(changes, complaint, monkeypatch):
-    monkeypatch.setattr("relframe.model.fields.karhunen_loeve.MOST_ANCHORS", 200)
+    monkeypatch.setattr("relframe.model.fields.karhunen_loeve.MOST_NODES", 200)
     with pytest.raises(rf.InputError, match=complaint):
         rf.Field(**{"marginal": U, "points": LINE, "length": 1} | changes)

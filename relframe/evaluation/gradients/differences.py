@@ -6,9 +6,17 @@ import numpy as np
 
 from ...arrays import Array, generic_direction
 
-FINE_STEP = 1e-4
-WIDE_PROBE = 0.47
-WIDEST_FORWARD_STEP = 1e-3
+FINE_STEP = 1e-4  # a finer one magnifies a solver's round-off, and a wider one the curvature
+WIDEST_FORWARD_STEP = 1e-3  # past it, curvature biases a forward difference by more than SMOOTH
+# For rough output: a finer step gains little on FINE_STEP, and a wider one blurs g's shape
+ROUGH_STEPS = (0.01, 0.6)
+TRIAL_STEP = 0.1  # while noise hides even the slope. Its runs are saved if the best step is near it
+WIDE_PROBE = 0.47  # a shorter one may stay on one step of rounded output; a longer one may fail
+# Noise is measured along a short line, whose points are spaced unevenly so as not to fall in with
+# the steps of rounding. On a longer line curvature passes for noise, and a shorter one may lie on
+# one step, which is why a staircase gets longer ones.
+_ALONG_LINE = np.array([0, 1.07, 1.93, 3.13, 3.89, 5.03, 6.17, 6.91, 8.0])
+NOISE_SPACING, STAIRCASE_SPACINGS = 1e-3, (0.02, 0.25)
 SMOOTH = 1e-3  # the relative error in a gradient that is put down to curvature, not to noise
 # A relative change that is only a solver's round-off. Below this, the last bits of a response that
 # ignores a variable would pass for steps; far above it, printed output would go unnoticed.
@@ -61,7 +69,7 @@ class Differences:
 
     def recheck(self, u: Array) -> bool:
         """Measure the noise where a search got stuck. True if that changes anything."""
-        return self._adopt(u, self._measure(u, 1e-3), self.jacobian(u))
+        return self._adopt(u, self._measure(u, NOISE_SPACING), self.jacobian(u))
 
     def _differences(self, u: Array, centre: Array) -> Array:
         h, columns = self.step, self._active
@@ -97,18 +105,20 @@ class Differences:
         if flat.any():
             self._known_flat = self._known_flat | flat
             if self._is_staircase(u, centre, jacobian, flat):
-                return any(self._adopt(u, self._measure(u, s), jacobian) for s in (0.02, 0.25))
+                noises = (self._measure(u, spacing) for spacing in STAIRCASE_SPACINGS)
+                return any(self._adopt(u, noise, jacobian) for noise in noises)
         # Noise can slip through one check by chance, and can grow on the way to the design point
         self._count += bool(jacobian.any())
         if self._count not in CHECKED or not jacobian.any():
             return False
+        # No round share of the step, which could fall in with the rounding of the output
         offset = 0.7853981634 * self.step * self._direction(self._active)
         change = self._function((u + offset)[None])[0] - centre
         slope = np.linalg.norm(jacobian, axis=1)
         suspect = np.abs(change - jacobian @ offset) > SMOOTH * self.step * slope
         # A change of a few round digits comes from printed output
         suspect |= [c != 0 and abs(float(f"{c:.3e}") / c - 1) < 1e-8 for c in change]
-        return bool(suspect.any()) and self._adopt(u, self._measure(u, 1e-3), jacobian)
+        return bool(suspect.any()) and self._adopt(u, self._measure(u, NOISE_SPACING), jacobian)
 
     def _is_staircase(self, u: Array, centre: Array, jacobian: Array, flat: Array) -> bool:
         """Whether a response that ignores a fine step changes over a wide one, and is flat again.
@@ -144,13 +154,12 @@ class Differences:
 
     def _measure(self, u: Array, spacing: float) -> Array:
         """Each response's scatter about a cubic, along a short line that starts at u."""
-        t = np.array([0, 1.07, 1.93, 3.13, 3.89, 5.03, 6.17, 6.91, 8.0])
         direction = self._direction(self._active) * np.sqrt(min(len(self._active), 4))
-        values = self._function(u + spacing * t[:, None] * direction)
+        values = self._function(u + spacing * _ALONG_LINE[:, None] * direction)
         usable = np.isfinite(values).all(axis=1)
         if usable.sum() < 6:
             return np.zeros(values.shape[1])
-        basis, values = np.vander(t[usable] / 8, 4), values[usable]
+        basis, values = np.vander(_ALONG_LINE[usable] / _ALONG_LINE[-1], 4), values[usable]
         change = values - values[0]
         residual = change - basis @ np.linalg.lstsq(basis, change)[0]
         noise = np.sqrt((residual**2).sum(axis=0) / (len(values) - 4))
@@ -166,11 +175,12 @@ class Differences:
         if self._fixed:
             return True
         if np.any(self.gradient_noise > 0.1 * slope):  # even the slope is unknown: take a wide look
-            self.step = 0.1
+            self.step = TRIAL_STEP
             slope = np.linalg.norm(self._differences(u, self._function(u[None])[0]), axis=1)
         blur = float(np.max(self.noise / np.fmax(slope, self.noise + 1e-300)))
         # The cube root balances noise against the truncation error of a central difference.
         # It leaves room for the noise to grow, as it does when printed output gains a digit.
-        best = float(np.clip(1.5 * blur ** (1 / 3), 0.01, 0.6))
-        self.step = 0.1 if self.step == 0.1 and 0.05 < best < 0.2 else best
+        best = float(np.clip(1.5 * blur ** (1 / 3), *ROUGH_STEPS))
+        if not (self.step == TRIAL_STEP and TRIAL_STEP / 2 < best < 2 * TRIAL_STEP):
+            self.step = best
         return True

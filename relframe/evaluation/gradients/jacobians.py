@@ -7,10 +7,14 @@ import numpy as np
 from ...arrays import Array, generic_direction, norm
 from ...errors import InputError, ModelError, ModelOutputError
 from ...model.transform import Transform
+from ..cache import key_of
 from ..evaluator import Evaluator
-from .differences import Differences
+from .differences import FINE_STEP, Differences
 
 MOST_KEPT = 256
+# The relative error at which the problem's gradient is refused. With less, the error of the
+# differences would condemn a right one; with more, a wrong one would shift the design point.
+GRADIENT_TOLERANCE = 0.01
 
 
 class Jacobians:
@@ -39,7 +43,7 @@ class Jacobians:
 
     def __call__(self, u: Array) -> Array:
         u = np.array(u, dtype=float)
-        key = (u + 0.0).tobytes()
+        key = key_of(u)
         if key not in self._kept:
             if len(self._kept) >= MOST_KEPT:
                 del self._kept[next(iter(self._kept))]
@@ -84,9 +88,9 @@ class Jacobians:
         return jacobian
 
     def _check(self, u: Array, centre: Array, jacobian: Array) -> None:
-        offset, transform = 1e-4 * generic_direction(len(u)), self.transform
+        offset, transform = FINE_STEP * generic_direction(len(u)), self.transform
         change = self._responses((u + offset)[None])[0] - centre
-        allowed = 0.01 * np.linalg.norm(jacobian, axis=1)
+        allowed = GRADIENT_TOLERANCE * np.linalg.norm(jacobian, axis=1)
         if not np.any(np.abs(change - jacobian @ offset) > 0.2 * allowed * norm(offset)):
             return
         measured = self.measure(u)

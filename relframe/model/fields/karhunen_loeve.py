@@ -1,11 +1,11 @@
 """A standard normal field at many points, as a matrix times a few standard normal variables.
 
-The leading Karhunen-Loeve modes are found on a subset of the points, the anchors, and carried to
-the others by kriging. Cutting the series there would lose variance at each point, and so make a
-local failure too rare. Scaling the modes up would make an average too variable. What is left out
-is therefore put back as k sample fields of that remainder, each with a variable of its own. They
-have its covariance on average. If it is the share e of the variance, they leave a relative error
-of about e sqrt(2 / k), and the numbers of modes and of samples are the fewest that keep this small.
+The leading Karhunen-Loeve modes are found on a subset of the points, the nodes, and carried to the
+others by kriging (EOLE). Cutting the series there would lose variance at each point, and so make a
+local failure too rare. Scaling the modes up would make an average too variable. What is left out is
+therefore put back as k sample fields of that remainder, each with a variable of its own. They have
+its covariance on average. If it is the share e of the variance, they leave a relative error of
+about e sqrt(2 / k), and the numbers of modes and of samples are the fewest that keep this small.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,9 +22,9 @@ from .accuracy import error_of_averages
 from .kernels import Kernel
 
 MOST_VARIABLES = 2500  # at the most points, the matrix then takes 800 MB
-MOST_ANCHORS = 1500  # the time grows with the square of this
-CLOSE = 0.01  # anchors are added until each point has one that explains all but this of it
-BLOCK = 512  # neighbouring points, for which what the anchors miss is drawn at once
+MOST_NODES = 1500  # the time grows with the square of this
+CLOSE = 0.01  # nodes are added until each point has one that explains all but this of it
+BLOCK = 512  # neighbouring points, for which what the nodes miss is drawn at once
 BORDER = 160  # earlier points that a block is drawn given: fewer leave seams, and more take longer
 NUGGET = 1e-3  # of a border's variance: less magnifies its own errors, and more loosens the seam
 HOPELESS = 1.2  # times the limit on variables: less would let a rough estimate refuse a good field
@@ -44,11 +44,11 @@ def expand(points: Array, kernel: Kernel, tolerances: Sequence[float]) -> Expans
     """
     if len(points) > MOST_VARIABLES and _is_hopeless(points, kernel, tolerances[-1]):
         raise _too_rough()
-    anchors = points[_spread_out(points, kernel)]
-    weights = _mode_weights(anchors, kernel)
+    nodes = points[_spread_out(points, kernel)]
+    weights = _mode_weights(nodes, kernel)
     rng = np.random.default_rng(0)  # a field is the same in every run, whatever the seed
     some = points[rng.permutation(len(points))[:1000]]
-    left_out = 1 - np.cumsum(((kernel(cdist(some, anchors)) @ weights) ** 2).mean(axis=0))
+    left_out = 1 - np.cumsum(((kernel(cdist(some, nodes)) @ weights) ** 2).mean(axis=0))
 
     def is_affordable(tolerance: float) -> bool:
         return min(sum(_fewest(left_out, tolerance)), len(points)) <= MOST_VARIABLES
@@ -58,7 +58,7 @@ def expand(points: Array, kernel: Kernel, tolerances: Sequence[float]) -> Expans
         if kept + samples >= len(points):  # nothing is to be saved
             whole = kernel(cdist(points, points)) @ _mode_weights(points, kernel)
             return Expansion(_standardised(whole), tolerance, 0.0)
-        matrix = _standardised(_reduced(points, kernel, anchors, weights, kept, samples, rng))
+        matrix = _standardised(_reduced(points, kernel, nodes, weights, kept, samples, rng))
         return Expansion(matrix, tolerance, error_of_averages(matrix, points, kernel))
 
     tolerance = next(filter(is_affordable, tolerances), None)
@@ -96,20 +96,20 @@ def _is_hopeless(points: Array, kernel: Kernel, tolerance: float) -> bool:
 def _reduced(
     points: Array,
     kernel: Kernel,
-    anchors: Array,
+    nodes: Array,
     weights: Array,
     kept: int,
     samples: int,
     rng: np.random.Generator,
 ) -> Array:
-    """The modes that are kept, beside sample fields of the others and of what the anchors miss."""
+    """The modes that are kept, beside sample fields of the others and of what the nodes miss."""
     matrix = np.empty((len(points), kept + samples))
     signs = _signs(rng, weights.shape[1] - kept, samples)
     done = np.empty(0, dtype=int)
     for block in _blocks(points, np.arange(len(points))):
         border = done[np.argsort(KDTree(points[block]).query(points[done])[0])[:BORDER]]
         both, n = points[np.concatenate([border, block])], len(border)
-        modes = kernel(cdist(both, anchors)) @ weights
+        modes = kernel(cdist(both, nodes)) @ weights
         dropped = modes[:, kept:] @ signs
         covariance = kernel(cdist(both, both)) - modes @ modes.T
         missed = _drawn_given(matrix[border, kept:] - dropped[:n], covariance, rng)
@@ -134,17 +134,17 @@ def _standardised(matrix: Array) -> Array:
 
 
 def _spread_out(points: Array, kernel: Kernel) -> list[int]:
-    """The anchors: each is the point that is furthest from those before it."""
+    """The nodes: each is the point that is furthest from those before it."""
     chosen, gaps = [0], cdist(points[:1], points)[0]
-    while len(chosen) < MOST_ANCHORS and 1 - kernel(gaps.max()) ** 2 > CLOSE * (len(chosen) > 50):
+    while len(chosen) < MOST_NODES and 1 - kernel(gaps.max()) ** 2 > CLOSE * (len(chosen) > 50):
         chosen.append(int(gaps.argmax()))
         np.minimum(gaps, cdist(points[chosen[-1:]], points)[0], out=gaps)
     return chosen
 
 
-def _mode_weights(anchors: Array, kernel: Kernel) -> Array:
-    """Turns a point's correlation with the anchors into its modes, the largest first."""
-    variances, vectors = np.linalg.eigh(kernel(cdist(anchors, anchors)))
+def _mode_weights(nodes: Array, kernel: Kernel) -> Array:
+    """Turns a point's correlation with the nodes into its modes, the largest first."""
+    variances, vectors = np.linalg.eigh(kernel(cdist(nodes, nodes)))
     real = variances > ROUNDING * variances[-1]
     vectors *= np.where(vectors[0] < 0, -1, 1)  # their signs are otherwise up to the library
     return np.ascontiguousarray((vectors[:, real] / np.sqrt(variances[real]))[:, ::-1])

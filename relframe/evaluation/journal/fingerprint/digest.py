@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .alterations import Alterations
-from .traversal import FileContents, Walk
+from .traversal import FileContents, Traversal
 
 # A model may alter its data in ways that its bytecode does not show, as when a library fills a
 # cache. For each state that a run has left a model in, this has the state that it began in.
@@ -41,6 +41,6 @@ def _combined(state: bytes, files: list[FileContents]) -> str:
 def _survey(model: Any) -> tuple[bytes, list[FileContents]]:
     """A digest of all that the model has in memory, and the files that are part of it."""
     alterations = Alterations()
-    Walk(alterations, running=True).digest(model)
-    walk = Walk(alterations, running=False)
-    return walk.digest(model), walk.files
+    Traversal(alterations, running=True).digest(model)
+    traversal = Traversal(alterations, running=False)
+    return traversal.digest(model), traversal.files

@@ -26,15 +26,15 @@ _MUTATORS = {"append", "add", "extend", "update", "setdefault", "insert", "pop"}
 
 
 def old_fingerprint(model: Any) -> str:
-    return _OldWalk(mended=False).digest(model)
+    return _OldTraversal(mended=False).digest(model)
 
 
 def missed_code(model: Any) -> bool:
     """Whether the old fingerprint passed over some of this model's own code."""
-    return _OldWalk(mended=True).digest(model) != old_fingerprint(model)
+    return _OldTraversal(mended=True).digest(model) != old_fingerprint(model)
 
 
-class _OldWalk:
+class _OldTraversal:
     """With `mended`, it sees slices, and code whose path only looks like that of a library."""
 
     def __init__(self, mended: bool) -> None:

@@ -1,4 +1,4 @@
-"""A walk over the code and the data that a model can reach."""
+"""A visit to all the code and data that a model can reach, which feeds its digest."""
 
 import hashlib
 import inspect
@@ -36,7 +36,7 @@ class FileContents:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-class Walk:
+class Traversal:
     """Visits everything that a model can reach.
 
     With `running`, it follows only the methods that the model can call, and notes what they alter.
