@@ -20,7 +20,8 @@ from .space import DesignSpace, derivatives
 from .task import DesignTask, Infeasible, Optimum
 from .verification import verify
 
-ACTIVE = 0.03  # in beta
+ACTIVE = 0.03  # in beta: a constraint with less margin than this is reported as active
+LARGEST_SHORTFALL = 0.1  # in beta: a design that misses a target by more is no optimum
 
 
 def solve_design(
@@ -67,7 +68,7 @@ def _at_optimum(task: DesignTask, optimum: Optimum) -> dict[str, Any]:
     space, s = task.space, np.asarray(optimum.s, dtype=float)
     betas = np.asarray(optimum.betas(space.transform(s)), dtype=float)
     margins = _by_response(task, betas - task.required)
-    missed = [name for name, margin in margins.items() if not margin > -0.1]
+    missed = [name for name, margin in margins.items() if not margin > -LARGEST_SHORTFALL]
     if missed:  # whatever the method claims
         raise NotConverged(
             f"The method ended at a design that misses the target of {some(missed)}."

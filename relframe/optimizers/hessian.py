@@ -8,7 +8,7 @@ from .search import Point, Search
 MOST_RANK = 40
 
 
-class Curvature:
+class HessianEstimate:
     """The symmetric rank-one (SR1) estimate, held as `axes diag(values) axes^T`.
 
     SR1 allows the indefinite Hessians that limit states have. The low rank keeps the cost linear in
@@ -21,7 +21,7 @@ class Curvature:
         self._last: Point | None = None
 
     @classmethod
-    def of(cls, search: Search) -> "Curvature":
+    def of(cls, search: Search) -> "HessianEstimate":
         """The estimate that this search inherits from earlier levels, or a blank one."""
         if "curvature" not in search.memory:
             search.memory["curvature"] = cls(len(search.u0))

@@ -4,20 +4,20 @@ import numpy as np
 from scipy import optimize
 
 from ..arrays import Array
-from .hessian import Curvature
+from .hessian import HessianEstimate
 from .search import Search, register_optimizer
 
 
 @register_optimizer("interior_point")
 def interior_point(search: Search) -> Array:
     """A barrier method with a trust region. The sphere's Hessian is exact, and that of g is SR1."""
-    curvature, identity = Curvature.of(search), np.eye(len(search.u0))
+    hessian, identity = HessianEstimate.of(search), np.eye(len(search.u0))
     scale = search.side * search.weight / search.at(search.u0).slope
     ria = search.beta is None
 
     def hessian_of_g(u: Array) -> Array:
-        curvature.learn(search.at(u), search.function.gradient_noise)
-        return scale * (curvature.axes * curvature.values) @ curvature.axes.T
+        hessian.learn(search.at(u), search.function.gradient_noise)
+        return scale * (hessian.axes * hessian.values) @ hessian.axes.T
 
     def stop_when_solved(intermediate_result: optimize.OptimizeResult) -> None:
         if search.solved(intermediate_result.x):

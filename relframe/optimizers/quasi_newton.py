@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, norm
 from ..errors import NotConverged
-from .hessian import Curvature
+from .hessian import HessianEstimate
 from .line_search import advance, linear_step
 from .search import Point, Search, register_optimizer
 
@@ -18,26 +18,26 @@ def quasi_newton(search: Search) -> Array:
     The Hessian is that of g, not of the Lagrangian, so it holds for any level and either
     formulation.
     """
-    curvature = Curvature.of(search)
+    hessian = HessianEstimate.of(search)
     point = search.at(search.u0)
     while True:
-        curvature.learn(point, search.function.gradient_noise)
-        step = newton_step(search, point, curvature)
+        hessian.learn(point, search.function.gradient_noise)
+        step = newton_step(search, point, hessian)
         if search.solved(point.u):
             return point.u + step if norm(step) < 2 * search.tol else point.u
         try:
-            point = advance(search, point, step, tries=3 if len(curvature.values) else 12)
+            point = advance(search, point, step, tries=3 if len(hessian.values) else 12)
         except NotConverged:
-            if not len(curvature.values) or len(search.points) > search.max_iter:
+            if not len(hessian.values) or len(search.points) > search.max_iter:
                 raise
-            curvature.forget()
+            hessian.forget()
             point = advance(search, point, linear_step(search, point))
 
 
-def newton_step(search: Search, point: Point, curvature: Curvature) -> Array:
+def newton_step(search: Search, point: Point, hessian: HessianEstimate) -> Array:
     """The Newton step on the optimality conditions, u + multiplier * gradient = 0."""
     linear = linear_step(search, point)
-    if not len(curvature.values):
+    if not len(hessian.values):
         return linear
     alpha = point.alpha
     along, forward = float(point.u @ alpha), float(linear @ alpha)
@@ -46,11 +46,11 @@ def newton_step(search: Search, point: Point, curvature: Curvature) -> Array:
     multiplier = (along + forward) / point.slope
     # In the tangent plane, solve (I + multiplier H) sideways = -pull
     across = point.u - along * alpha
-    pull = across + multiplier * forward * curvature.times(alpha)
+    pull = across + multiplier * forward * hessian.times(alpha)
     pull -= (pull @ alpha) * alpha
-    axes = curvature.axes - np.outer(alpha, alpha @ curvature.axes)
+    axes = hessian.axes - np.outer(alpha, alpha @ hessian.axes)
     basis, triangle = np.linalg.qr(axes)
-    bends, rotation = np.linalg.eigh((triangle * (multiplier * curvature.values)) @ triangle.T)
+    bends, rotation = np.linalg.eigh((triangle * (multiplier * hessian.values)) @ triangle.T)
     basis = basis @ rotation
     stiffness = np.maximum(1 + bends, 0.1 if norm(across) > 0.1 else 0.02)  # stay a descent step
     sideways = -pull - basis @ ((1 / stiffness - 1) * (basis.T @ pull))
@@ -61,5 +61,5 @@ def newton_step(search: Search, point: Point, curvature: Curvature) -> Array:
         target = aside + search.side * ahead * alpha
         return target * (abs(search.radius) / norm(target)) - point.u
     step = sideways + forward * alpha
-    bend = float(step @ curvature.times(step)) / (2 * point.slope)
+    bend = float(step @ hessian.times(step)) / (2 * point.slope)
     return step + bend * alpha if abs(bend) < 0.5 * norm(step) else step

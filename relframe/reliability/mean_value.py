@@ -20,6 +20,8 @@ from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, require_c
 from .estimate import Estimate, Located, Target, register_method
 from .family import Family, over_constant
 
+LARGEST_CORRECTION = 0.3  # in beta, past which AMV warns that g is far from linear
+
 
 @register_method("mv")
 def mean_value(g: LimitState, targets: Sequence[Target]) -> list[Estimate]:
@@ -83,7 +85,7 @@ def _corrected(model: Linearised, target: Target, u: Array, value: float) -> Est
         iterates=[u],
         message="A screening estimate: one correction, with no test of convergence.",
     )
-    if abs(shift) > 0.3:
+    if abs(shift) > LARGEST_CORRECTION:
         estimate.cautions.append(
             'g is far from linear, so one correction is not enough. Use method="amv+" or "form".'
         )

@@ -23,6 +23,7 @@ from .family import Family, over_constant
 Formula = Literal["breitung", "hohenbichler", "tvedt"]
 MOST_VARIABLES = 200  # the curvatures cost the square of this in evaluations
 BLEND = 0.5  # the beta below which both sides' formulas count; less would put a kink in a sweep
+AGREEMENT = 0.25  # the share of pf by which the formulas may differ without a warning
 _REMEDY = 'Check it with verify=True, or use method="auto".'
 
 
@@ -91,8 +92,11 @@ class _SecondOrder:
                 f"sharply for beta = {beta:.3g}. {_REMEDY}"
             )
         log_chances = special.log_ndtr(-rare * np.array([chosen, *betas.values()]))
-        agree = np.abs(log_chances - log_chances[0]).max() <= math.log(1.25)
-        doubt = f"The three second-order formulas disagree by more than 25 %. {_REMEDY}"
+        agree = np.abs(log_chances - log_chances[0]).max() <= math.log(1 + AGREEMENT)
+        doubt = (
+            f"The three second-order formulas disagree by more than {100 * AGREEMENT:g} %. "
+            f"{_REMEDY}"
+        )
         # The formulas for the two sides differ, so near beta = 0 one gives way to the other
         if abs(beta) < BLEND:
             other = generalised_betas(beta, kappa, -rare)[self._formula]
@@ -113,11 +117,11 @@ def curvatures(g: LimitState, solution: Solution) -> Array:
 
     Where several responses meet, they are those along the edge that they have in common.
     """
-    normals = np.array([solution.point.alpha, *solution.corner])
+    normals = np.array([solution.point.alpha, *solution.other_normals])
     basis = tangent_basis(normals, np.eye(g.dim)[g.active])
     if not len(basis):
         return np.empty(0)
-    step = min(max(0.05, 3 * solution.blur**0.25), 1.0)
+    step = min(max(0.05, 3 * solution.beta_noise**0.25), 1.0)
     hessian = second_derivatives(g, solution.evaluated, basis, step, mixed=True, central=True)
     if not np.isfinite(hessian).all():
         raise NotConverged(f"The model is invalid close to the design point. {_REMEDY}")

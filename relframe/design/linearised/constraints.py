@@ -15,7 +15,7 @@ from .modes.joined import JoinedModes, Sample
 from .modes.mode import NEGLIGIBLE, Mode, by_column, first_order_margins, physical_margins
 from .modes.power_law import PowerLaw
 from .updating.exploration import Exploration
-from .updating.tracker import Modes
+from .updating.tracker import ModeTracker
 
 FAR = 3.0  # in beta: this far from its target, or from another mode, a mode's first order will do
 # Points on the planes. They leave an error of about 0.01 in beta.
@@ -45,7 +45,9 @@ class LinearisedConstraints(Constraints):
         What is added to each constraint's beta.
     """
 
-    def __init__(self, task: DesignTask, modes: Modes, tol: float, physical: bool = False) -> None:
+    def __init__(
+        self, task: DesignTask, modes: ModeTracker, tol: float, physical: bool = False
+    ) -> None:
         self.modes, self.exploration = modes, Exploration(task, modes)
         self.tol = self._tol = tol
         self.bias = np.zeros(len(task.names))
@@ -64,11 +66,11 @@ class LinearisedConstraints(Constraints):
         if self.modes.is_settling and not self.modes.is_near(self._probed_at):
             self._probed_at = s  # a mode that is found only at the end would waste the last rounds
             self.exploration.probe()
-        self._take_stock()
+        self._fix_for_this_cycle()
         self._set_aims(s)
-        noise = self.modes.searches.derivatives.noise
-        blurs = [noise(m.column) / m.plane.slope for m in self.modes.all if m.excess < 0.5]
-        self.tol = self._tol + min(2 * max(blurs, default=0), 0.05)
+        noise = self.modes.searches.tangents.noise
+        noises = [noise(m.column) / m.plane.slope for m in self.modes.all if m.excess < 0.5]
+        self.tol = self._tol + min(2 * max(noises, default=0), 0.05)
         return self._task.targets + self.margins(s)
 
     def margins(self, s: Array) -> Array:
@@ -93,7 +95,7 @@ class LinearisedConstraints(Constraints):
     def conditions(self, s: Array) -> Array:
         if not self._apart:
             return super().conditions(s)
-        return (self._betas + self._shifts(s))[self._apart] - self._levels
+        return (self._betas + self._shifts(s))[self._apart] - self._apart_targets
 
     def condition_jacobian(self, s: Array) -> Array:
         return self._rates(s)[self._apart] if self._apart else super().condition_jacobian(s)
@@ -127,16 +129,16 @@ class LinearisedConstraints(Constraints):
         """Each constraint's beta without its bias, sampled where it is, not at its target."""
         betas = []
         for k, modes in enumerate(joined):
-            beta, level = float(modes.betas.min()), self._task.targets[k]
+            beta, target = float(modes.betas.min()), self._task.targets[k]
             if all(mode.plane.is_flat for mode in modes.modes):
                 values = np.array([[mode.value for mode in modes.modes]])
                 beta = math.inf if modes.join(values)[0] > 0 else -math.inf
             elif self._needs_sampling(k, modes):
                 for _ in range(4):
-                    beta = self._quantile(k, modes, transform, level).beta(0 * modes.betas)
-                    if abs(beta - level) < 0.3 or abs(beta) > 10:
+                    beta = self._quantile(k, modes, transform, target).beta(0 * modes.betas)
+                    if abs(beta - target) < 0.3 or abs(beta) > 10:
                         break
-                    level = beta
+                    target = beta
             betas.append(beta)
         return np.array(betas)
 
@@ -153,7 +155,7 @@ class LinearisedConstraints(Constraints):
         joint = self._samples[len(self._joined) - 1].u
         return Mixture.blend([(0.3, density), (0.7, Mixture.fitted(joint[::8], 3, self._rng))])
 
-    def _take_stock(self) -> None:
+    def _fix_for_this_cycle(self) -> None:
         """Fix what this cycle optimizes on, since the modes may change before the next."""
         modes, transform = self.modes.all, self.modes.transform
         self._counted = list(modes)
@@ -165,14 +167,14 @@ class LinearisedConstraints(Constraints):
         row = {mode: k for k, mode in enumerate(modes)}
         apart = self._members_without_scatter()
         self._apart = [row[mode] for mode in apart]
-        self._levels = np.array([mode.plane.level for mode in apart])
+        self._apart_targets = np.array([mode.plane.radius for mode in apart])
         self.condition_names = [self._task.evaluator.responses[mode.column] for mode in apart]
         self._joined = []
         for k, joined in enumerate(self.joined_modes()):
             quantile = None
             if self._needs_sampling(k, joined):
-                level = self._task.targets[k] - self.bias[k]
-                quantile = self._quantile(k, joined, transform, level)
+                target = self._task.targets[k] - self.bias[k]
+                quantile = self._quantile(k, joined, transform, target)
             self._joined.append(_Joined(joined, np.array([row[m] for m in joined.modes]), quantile))
 
     def _needs_sampling(self, k: int, joined: JoinedModes) -> bool:
@@ -188,15 +190,15 @@ class LinearisedConstraints(Constraints):
         return self._physical and bool(curved)
 
     def _quantile(
-        self, k: int, joined: JoinedModes, transform: Transform, level: float
+        self, k: int, joined: JoinedModes, transform: Transform, target: float
     ) -> JoinedQuantile:
         def margins(u: Array) -> Array:
             return self._margins(joined.modes, transform, u)
 
         size = SAMPLES_OF_ONE_MODE if len(joined.modes) == 1 else SAMPLES_OF_SEVERAL
-        sample = joined.sample(margins, level, size, self._rng, self._samples.get(k))
+        sample = joined.sample(margins, target, size, self._rng, self._samples.get(k))
         self._samples[k] = sample
-        return joined.quantile(margins(sample.u), sample, level)
+        return joined.quantile(margins(sample.u), sample, target)
 
     def _shifts(self, s: Array) -> Array:
         """How much each mode's beta at s differs from that at the present design."""
@@ -211,7 +213,7 @@ class LinearisedConstraints(Constraints):
         """Tell each mode the beta at which some constraint would just be met."""
         betas, targets = self._betas + self._shifts(s), self._task.targets
         aims, needs = np.full((2, len(betas)), -np.inf)
-        aims[self._apart] = needs[self._apart] = self._levels
+        aims[self._apart] = needs[self._apart] = self._apart_targets
         for c, margin, target in zip(self._joined, self.margins(s), targets, strict=True):
             own = (betas[c.rows] - margin).clip(min(target, 0) - FAR, target + FAR)
             aims[c.rows] = np.maximum(aims[c.rows], own)

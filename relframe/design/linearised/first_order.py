@@ -15,7 +15,7 @@ from ..task import DesignTask, Infeasible, Optimum
 from .constraints import FAR, LinearisedConstraints
 from .modes.mode import Mode, Plane
 from .updating.searches import Policy, Searches
-from .updating.tracker import Modes
+from .updating.tracker import ModeTracker
 
 # The inactive modes that are nearest to their targets are searched for the report, in about this
 # many runs. The others keep their planes' estimate, so that runs do not grow with the responses.
@@ -23,7 +23,7 @@ RUNS_FOR_THE_REPORT = 300
 
 
 def first_order_optimum(task: DesignTask, policy: Policy, optimizer: Any, tol: float) -> Optimum:
-    modes = Modes(task, Searches(task, OPTIMIZERS.resolve(optimizer)[1], policy, tol))
+    modes = ModeTracker(task, Searches(task, OPTIMIZERS.resolve(optimizer)[1], policy, tol))
     constraints = LinearisedConstraints(task, modes, tol / 4)  # the rest is for the design points
     try:
         s = Cycles(task, constraints).solve(task.space.start)
@@ -52,28 +52,26 @@ def first_order_optimum(task: DesignTask, policy: Policy, optimizer: Any, tol: f
     )
 
 
-def _at_design_points(modes: Modes, transform: Transform) -> dict[Mode, Mode]:
+def _at_design_points(modes: ModeTracker, transform: Transform) -> dict[Mode, Mode]:
     """Each mode as it is under `transform`, with its design point on the limit state."""
     final = {mode: mode.under(transform, modes.transform) for mode in modes.all}
     unsure = [
         moved
         for mode, moved in final.items()
         if not mode.plane.is_flat and moved.excess < FAR
-        if abs(moved.beta - moved.plane.level) > 0.02 or not modes.is_fresh(mode)
+        if abs(moved.beta - moved.plane.radius) > 0.02 or not modes.is_fresh(mode)
     ]
     most = RUNS_FOR_THE_REPORT // (3 * (transform.dim + 2))
     for mode in sorted(unsure, key=lambda mode: mode.excess)[:most]:
         start = mode.beta * mode.plane.alpha
         if found := modes.searches.find(mode, transform, Target(level=0.0), start, tol=0.03):
             u, alpha = found.point.u, found.point.alpha
-            mode.plane, mode.value = (
-                Plane(u, alpha, found.beta, mode.plane.gradient, found.slope),
-                0,
-            )
+            mode.plane = Plane(u, alpha, found.beta, mode.plane.gradient, found.slope)
+            mode.value = 0.0
     return final
 
 
-def _several_design_points(task: DesignTask, modes: Modes) -> list[str]:
+def _several_design_points(task: DesignTask, modes: ModeTracker) -> list[str]:
     near = [mode for mode in modes.all if mode.excess < 0.05 and not mode.plane.is_flat]
     counts = np.bincount([mode.column for mode in near], minlength=1)
     if not (several := [mode for mode in near if counts[mode.column] > 1]):

@@ -5,11 +5,11 @@ from ...checks import Fraction
 from ...errors import BudgetExhausted, NotConverged
 from ...optimizers.search import OPTIMIZERS
 from ...reliability.verdict import some
-from ..linearised.checking.bias_correction import Correction
+from ..linearised.checking.bias_correction import BiasCorrection
 from ..linearised.constraints import LinearisedConstraints
 from ..linearised.updating.exploration import NotPlanar
 from ..linearised.updating.searches import Searches
-from ..linearised.updating.tracker import Modes
+from ..linearised.updating.tracker import ModeTracker
 from ..optimization.cycles import UNSETTLED, Cycles
 from ..sampled.quantiles import SampledQuantiles
 from ..task import DesignTask, Infeasible, Optimum, register_design_method, takes_system
@@ -58,9 +58,9 @@ def auto(task: DesignTask, *, target_error: Fraction = 0.1) -> Optimum:
 
 
 def _on_planes(task: DesignTask, target_error: float) -> Optimum:
-    modes = Modes(task, Searches(task, OPTIMIZERS["quasi_newton"], "if needed", PRECISION))
+    modes = ModeTracker(task, Searches(task, OPTIMIZERS["quasi_newton"], "if needed", PRECISION))
     constraints = LinearisedConstraints(task, modes, TOLERANCE, physical=True)
-    correction = Correction(task, constraints, target_error)
+    correction = BiasCorrection(task, constraints, target_error)
     cycles = Cycles(task, constraints)
     s, reason = task.space.start, "tangent planes, shared by the responses, take the fewest runs"
     explored_at = None

@@ -13,7 +13,7 @@ SPAN = 0.2  # in beta, to either side: over it the quantile's slope is measured
 
 
 class JoinedQuantile:
-    """From a weighted sample of margins, a column for each, that covers their quantile at `level`.
+    """From a weighted sample of margins, a column for each, about the quantile at a `target` beta.
 
     The quantile at a fixed probability is well defined however far the margins move, where pf
     itself would soon be 0 or 1.
@@ -27,22 +27,22 @@ class JoinedQuantile:
     """
 
     def __init__(
-        self, margins: Array, weights: Array, join: Callable[[Array], Array], level: float
+        self, margins: Array, weights: Array, join: Callable[[Array], Array], target: float
     ) -> None:
-        self.level, self.weights, self.joined = level, weights, join(margins)
+        self.target, self.weights, self.joined = target, weights, join(margins)
         self._margins, self._join = np.asfortranarray(margins), join  # joins run down columns
-        self._side = 1.0 if level >= 0 else -1.0  # weights are only good on the rarer side
+        self._side = 1.0 if target >= 0 else -1.0  # weights are only good on the rarer side
         order = np.argsort(self._side * self.joined)
         self._sorted = self._side * self.joined[order]
         self._cumulative = np.cumsum(weights[order]) - weights[order] / 2
-        shares = special.ndtr(-abs(level) + np.array([-SPAN, 0, SPAN]))
+        shares = special.ndtr(-abs(target) + np.array([-SPAN, 0, SPAN]))
         low, middle, high = np.interp(shares, self._cumulative, self._sorted)
         self.quantile, self.scale = self._side * middle, max((high - low) / (2 * SPAN), 1e-3)
         self._share = self._smooth_share(self.joined, weights, self.quantile)
         self._latest = np.zeros(margins.shape[1]), self.joined, self.quantile
 
     def beta(self, shifts: Array) -> float:
-        return self.level + self._shifted(shifts)[1] / self.scale
+        return self.target + self._shifted(shifts)[1] / self.scale
 
     def gradient(self, shifts: Array) -> Array:
         """Each margin counts by how often it governs among the points at the quantile."""

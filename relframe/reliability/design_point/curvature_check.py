@@ -18,7 +18,7 @@ from ...optimizers.search import Point
 from ..sampling.streams import sobol_normals
 from .linearised import Linearised
 from .search.saddle import PROBE
-from .search.solution import Bending, Solution
+from .search.solution import Curvatures, Solution
 
 OFFSETS = 256  # points on the tangent plane: enough to tell a factor of 2, and quick in a sweep
 SHORTEST_SECANT, LONGEST_SECANT = 0.05, 3.0  # shorter ones show noise; longer ones, other regions
@@ -34,11 +34,11 @@ def shift_in_beta(g: LimitState, solution: Solution) -> float:
     offsets = offsets - np.outer(offsets @ alpha, alpha)
     rise = np.zeros(len(offsets))  # of the surface over the plane, towards failure
     secants = _from_secants(solution, g.gradient_noise / slope)
-    for bending in (_from_sharp_turn(solution), secants, solution.probed):
-        if bending is not None:
-            along = offsets @ bending.directions.T
-            rise += along**2 @ bending.curvatures / 2
-            offsets = offsets - along @ bending.directions
+    for seen in (_from_sharp_turn(solution), secants, solution.probed):
+        if seen is not None:
+            along = offsets @ seen.directions.T
+            rise += along**2 @ seen.values / 2
+            offsets = offsets - along @ seen.directions
     with np.errstate(all="ignore"):
         linear = Linearised(g.transform, Point(u, 0.0, -slope * alpha, slope), "x")
         rise += _unmeasured_rise(linear, solution, offsets)
@@ -53,7 +53,7 @@ def _normals(dim: int) -> Array:
     return sobol_normals(dim, OFFSETS, np.random.default_rng(0))
 
 
-def _from_sharp_turn(solution: Solution) -> Bending | None:
+def _from_sharp_turn(solution: Solution) -> Curvatures | None:
     """A ridge, as shown by an iterate close by whose normal points well away from the plane's.
 
     The bend is away from the origin, or the search would not have ended here.
@@ -61,16 +61,16 @@ def _from_sharp_turn(solution: Solution) -> Bending | None:
     u, alpha = solution.point.u, solution.point.alpha
     for point in solution.seen:
         distance = norm(point.u - u)
-        if point.slope > 0 and SHORTEST_SECANT + 30 * solution.blur < distance < CLOSE:
+        if point.slope > 0 and SHORTEST_SECANT + 30 * solution.beta_noise < distance < CLOSE:
             cosine = -float(point.gradient @ alpha) / point.slope
             if abs(cosine) < SHARP_TURN:
                 across = point.gradient / point.slope + cosine * alpha
                 curvature = math.copysign(math.acos(cosine) / distance, solution.beta)
-                return Bending(across[None] / norm(across), np.array([curvature]))
+                return Curvatures(across[None] / norm(across), np.array([curvature]))
     return None
 
 
-def _from_secants(solution: Solution, gradient_noise: float) -> Bending | None:
+def _from_secants(solution: Solution, gradient_noise: float) -> Curvatures | None:
     """The curvatures that explain how the normal turned between iterates near the surface."""
     u, alpha = solution.point.u, solution.point.alpha
     steps: list[Array] = []  # orthonormal
@@ -92,28 +92,28 @@ def _from_secants(solution: Solution, gradient_noise: float) -> Bending | None:
         return None
     matrix = np.array(steps) @ np.array(turns).T
     curvatures, axes = np.linalg.eigh((matrix + matrix.T) / 2)
-    return Bending(axes.T @ steps, curvatures)
+    return Curvatures(axes.T @ steps, curvatures)
 
 
 def _unmeasured_rise(linear: Linearised, solution: Solution, offsets: Array) -> Array:
     """The rise in the directions that were not measured."""
     u, probed = solution.point.u, solution.probed
     marginal_rise = np.nan_to_num(linear(u + offsets) / solution.slope)
-    if probed is None or len(probed.curvatures) < FEWEST_PROBES:
+    if probed is None or len(probed.values) < FEWEST_PROBES:
         negligible = np.abs(marginal_rise).mean() < 0.01
         return marginal_rise * (0.0 if negligible else _borne_out_by_gradients(linear, solution))
     across = PROBE * probed.directions
     expected = (linear(u + across) + linear(u - across)) / (solution.slope * PROBE**2)
     telling = np.abs(expected) > 1e-3
     if telling.sum() >= FEWEST_PROBES:
-        multiple = np.median(probed.curvatures[telling] / expected[telling]).clip(-1, 1)
+        multiple = np.median(probed.values[telling] / expected[telling]).clip(-1, 1)
     else:
         multiple = _borne_out_by_gradients(linear, solution)
     # Variables of the same weight as those probed are taken to be as curved as they were
     weight = np.abs(solution.point.alpha)
     touched = weight[np.abs(probed.directions).max(axis=0) > 0.05]
     alike = (np.abs(weight[:, None] - touched) <= 2e-3 * weight.max()).any(axis=1)
-    unexplained = np.nan_to_num(np.median(probed.curvatures - multiple * expected))
+    unexplained = np.nan_to_num(np.median(probed.values - multiple * expected))
     return multiple * marginal_rise + unexplained * np.sum(offsets[:, alike] ** 2, axis=1) / 2
 
 

@@ -21,6 +21,7 @@ from .systems.linear_system import LinearSystem
 Correction = Callable[[LimitState, Solution], tuple[float, list[str]]]
 
 WRONG_BY = 2.0  # the factor on pf from which curvature gets a warning
+NOISY = 0.005  # the noise in beta from which that gets one
 UNDERFLOW = 37.0  # a beta past which there are no probabilities left to join
 MOST_PLANES_CHECKED = 8  # for curvature, the weightiest first
 
@@ -122,10 +123,10 @@ def _doubts(
                 f"to be too {'low' if mean_shift < 0 else 'high'}, and off by more than a factor "
                 f'of {WRONG_BY:g}. Check it with verify=True, or use method="auto".'
             )
-    blur = max((solutions[i].blur for i in weighted), default=0.0)
-    if blur > 0.005:
+    noise = max((solutions[i].beta_noise for i in weighted), default=0.0)
+    if noise > NOISY:
         cautions.append(
-            f"The model's output is rounded or noisy, which blurs beta by about {2 * blur:.1g}."
+            f"The model's output is rounded or noisy, which blurs beta by about {2 * noise:.1g}."
         )
     return cautions
 

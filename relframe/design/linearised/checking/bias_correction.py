@@ -19,7 +19,7 @@ ENOUGH_CHECKS = 40
 FURTHEST = 31.0  # no target is higher, and further out the weights of a sample underflow
 
 
-class Correction:
+class BiasCorrection:
     """`target_error` is the half-width that is wanted in the 95 % interval of each pf.
 
     Attributes

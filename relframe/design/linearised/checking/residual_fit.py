@@ -17,7 +17,7 @@ WORTHWHILE = 0.6  # the share of the scatter that a fit may leave, since new run
 
 
 @dataclass(frozen=True)
-class Curvature:
+class ResidualFit:
     """A function of u, held within `limits`, since far from the runs it means little."""
 
     centre: Array
@@ -26,7 +26,7 @@ class Curvature:
     limits: tuple[float, float]
 
     @classmethod
-    def fitted(cls, u: Array, errors: Array, scatter: float) -> "Curvature | None":
+    def fitted(cls, u: Array, errors: Array, scatter: float) -> "ResidualFit | None":
         """The best by leave-one-out error, if that is well below the present `scatter`."""
         best, least, centre = None, WORTHWHILE * scatter, u.mean(axis=0)
         limits = 2 * errors.min() - np.median(errors), 2 * errors.max() - np.median(errors)

@@ -21,8 +21,8 @@ from ..modes.joined import JoinedModes, Sample
 from ..modes.masking import is_steep, out_to_failure
 from ..modes.mode import physical_margins
 from ..updating.exploration import NotPlanar
-from ..updating.tracker import Modes
-from .residual_fit import Curvature
+from ..updating.tracker import ModeTracker
+from .residual_fit import ResidualFit
 
 PLANE_SAMPLES = 16_384  # they leave a CoV of about 1.5 % in pf, which the interval includes
 BAND = 0.1  # in beta: points this close to the planes' limit state count as on it
@@ -59,7 +59,9 @@ class TrueBeta:
     _planes: JoinedQuantile
     _joined: JoinedModes
 
-    def __init__(self, task: DesignTask, modes: Modes, name: str, target_error: float) -> None:
+    def __init__(
+        self, task: DesignTask, modes: ModeTracker, name: str, target_error: float
+    ) -> None:
         self.points = np.empty((0, task.dim))
         self._task, self._modes, self._name, self._target_error = task, modes, name, target_error
         self._sample: Sample | None = None
@@ -84,7 +86,7 @@ class TrueBeta:
             found, count = self._estimate(), len(self._roots)
             low, high = found.interval
             wanted = int(count * min(found.error / self._target_error, 100) ** 2)
-            if wanted > count + 2 * self._first_runs and self._learn_curvature(found.beta):
+            if wanted > count + 2 * self._first_runs and self._fit_residuals(found.beta):
                 self._run(self._first_runs)
             elif (
                 found.error <= self._target_error
@@ -104,8 +106,8 @@ class TrueBeta:
     def _forget(self) -> None:
         self._forget_roots()
         self._u, self._errors = np.empty((0, self._task.dim)), np.empty(0)  # of the bare planes
-        self._curvature: Curvature | None = None
-        self._runs_when_bent = 0
+        self._fit: ResidualFit | None = None
+        self._runs_at_fit = 0
 
     def _forget_roots(self) -> None:
         self._sizes = self._modes.sizes.at(self._modes.s)
@@ -126,44 +128,44 @@ class TrueBeta:
             np.abs(m.law.terms(now) - m.law.terms(then)).sum() / m.plane.slope for m in modes
         )
 
-    def _learn_curvature(self, beta: float) -> bool:
+    def _fit_residuals(self, beta: float) -> bool:
         """Bend the planes to the runs so far, if that helps. New runs must then check them."""
-        if len(self._u) < 1.5 * self._runs_when_bent:
+        if len(self._u) < 1.5 * self._runs_at_fit:
             return False
         valid = np.isfinite(self._errors)
-        curvature = Curvature.fitted(self._u[valid], self._errors[valid], self._roots.std())
-        if curvature is None:
+        fit = ResidualFit.fitted(self._u[valid], self._errors[valid], self._roots.std())
+        if fit is None:
             return False
-        before = self._curvature, self._sample, self._planes
-        self._curvature, self._runs_when_bent = curvature, len(self._u)
+        before = self._fit, self._sample, self._planes
+        self._fit, self._runs_at_fit = fit, len(self._u)
         self._sample_planes(beta)
         bent = self._planes.beta(0 * self._joined.betas)
         if abs(bent - beta) > LARGEST_SURPRISE:
-            self._curvature, self._sample, self._planes = before
+            self._fit, self._sample, self._planes = before
             return False
         self._sample_planes(bent)
         self._forget_roots()
         return True
 
-    def _sample_planes(self, level: float) -> None:
+    def _sample_planes(self, target: float) -> None:
         """Closely enough that the runs are left with most of the error that is allowed."""
         joined, rng = self._joined, self._task.rng
-        sample = joined.sample(self._margins, level, PLANE_SAMPLES, rng, self._sample)
-        planes = joined.quantile(self._margins(sample.u), sample, level)
+        sample = joined.sample(self._margins, target, PLANE_SAMPLES, rng, self._sample)
+        planes = joined.quantile(self._margins(sample.u), sample, target)
         most = 8 * PLANE_SAMPLES * max((0.1 / self._target_error) ** 2, 1)
         for attempt in range(4):
             if (surplus := planes.cov / (self._target_error / 4)) <= 1:
                 break
             size = len(sample.u) * min(1.2 * surplus**2, 2 + 6 * attempt)
             sample = sample.improved(planes.in_tail, int(min(size, most)), rng)
-            planes = joined.quantile(self._margins(sample.u), sample, level)
+            planes = joined.quantile(self._margins(sample.u), sample, target)
         self._sample, self._planes = sample, planes
 
     def _margins(self, u: Array) -> Array:
-        return physical_margins(self._joined.modes, self._modes.transform, u) + self._bend(u)
+        return physical_margins(self._joined.modes, self._modes.transform, u) + self._residual(u)
 
-    def _bend(self, u: Array) -> Array:
-        return np.zeros((len(u), 1)) if self._curvature is None else self._curvature(u)[:, None]
+    def _residual(self, u: Array) -> Array:
+        return np.zeros((len(u), 1)) if self._fit is None else self._fit(u)[:, None]
 
     def _run(self, count: int) -> None:
         drawn, weights = self._on_the_limit_state(count)
@@ -217,7 +219,7 @@ class TrueBeta:
         margins, values = self._margins(u), self._task.run(self._modes.transform, u)
         planes, true = self._joined.join(margins), self._joined.join_runs(values, margins)
         self.points, self._u = np.vstack([self.points, u]), np.vstack([self._u, u])
-        self._errors = np.append(self._errors, true - planes + self._bend(u)[:, 0])
+        self._errors = np.append(self._errors, true - planes + self._residual(u)[:, 0])
         return planes, true
 
     def _by_secant(self, u: Array, planes: Array, true: Array) -> Array:
@@ -240,6 +242,6 @@ class TrueBeta:
         of_runs *= stats.t.ppf(0.975, count - 1) * (1 + 2 * of_runs)
         error = math.hypot(of_runs, 2 * planes.cov)
         bounds = special.expit(special.logit(share) + np.array([error, 0, -error]) / (1 - share))
-        side = 1 if planes.level >= 0 else -1
+        side = 1 if planes.target >= 0 else -1
         low, beta, high = sorted(-side * special.ndtri(bounds))
         return CheckedBeta(beta, (low, high), error, len(self._u))

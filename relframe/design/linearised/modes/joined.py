@@ -24,26 +24,26 @@ REMOTE = 1.5  # in beta: a remoter mode is sampled as if it were this near, in c
 
 @dataclass(frozen=True)
 class Sample:
-    """Weighted points around the design points `centres`, for the quantile at `level`."""
+    """Weighted points around the design points `centres`, for the quantile at a `target` beta."""
 
     u: Array
     weights: Array
     density: Mixture
     centres: Array
-    level: float
+    target: float
 
     @classmethod
     def drawn(
-        cls, density: Mixture, size: int, centres: Array, level: float, rng: np.random.Generator
+        cls, density: Mixture, size: int, centres: Array, target: float, rng: np.random.Generator
     ) -> "Sample":
         size = min(size, max(MOST_NUMBERS // max(centres.shape), 2048))
         u = density.draw(size, rng, even=True)
-        return cls(u, density.ratio(u) / size, density, centres, level)
+        return cls(u, density.ratio(u) / size, density, centres, target)
 
     def improved(self, tail: Array, size: int, rng: np.random.Generator) -> "Sample":
         """A new one, from a density that has learnt from the rows in the tail."""
         density = adapted(self.density, self.u[tail], self.weights[tail])
-        return self.drawn(density, size, self.centres, self.level, rng)
+        return self.drawn(density, size, self.centres, self.target, rng)
 
 
 class JoinedModes:
@@ -84,35 +84,37 @@ class JoinedModes:
     def sample(
         self,
         margins: Callable[[Array], Array],
-        level: float,
+        target: float,
         size: int,
         rng: np.random.Generator,
         earlier: Sample | None = None,
     ) -> Sample:
-        """Points for the quantile at `level`. The earlier ones are kept while they serve, so that
+        """Points for the quantile at `target`. The earlier ones are kept while they serve, so that
         the cycles converge."""
-        radii = self._radii(level)
+        radii = self._radii(target)
         centres = radii[:, None] * np.array([mode.plane.alpha for mode in self.modes])
         if earlier is not None and earlier.centres.shape == centres.shape:
             moved = np.linalg.norm(centres - earlier.centres, axis=1).max()
-            if max(moved, abs(level - earlier.level)) < OUTDATED:
+            if max(moved, abs(target - earlier.target)) < OUTDATED:
                 return earlier
-        if len(self.modes) == 1 or (self.is_series and level > 1):
+        if len(self.modes) == 1 or (self.is_series and target > 1):
             density = Mixture.around(centres, special.ndtr(-np.abs(radii)) ** 0.5)
         else:
             pilot = sobol_normals(centres.shape[1], 1024, rng)
-            density = tail_density(lambda u: self.join(margins(u)), pilot, level, rng)
-        return Sample.drawn(density, size, centres, level, rng)
+            density = tail_density(lambda u: self.join(margins(u)), pilot, target, rng)
+        return Sample.drawn(density, size, centres, target, rng)
 
-    def quantile(self, margins: Array, sample: Sample, level: float) -> JoinedQuantile:
-        return JoinedQuantile(margins, sample.weights, self.join, level)
+    def quantile(self, margins: Array, sample: Sample, target: float) -> JoinedQuantile:
+        return JoinedQuantile(margins, sample.weights, self.join, target)
 
-    def _radii(self, level: float) -> Array:
-        """The modes' betas, all shifted alike until their probabilities add up to the level's."""
+    def _radii(self, target: float) -> Array:
+        """The modes' betas, all shifted alike until their probabilities add up to the target's."""
         above = self.betas - self.betas.min()
 
         def surplus(least: float) -> float:
-            return special.logsumexp(special.log_ndtr(-above - least)) - special.log_ndtr(-level)
+            return special.logsumexp(special.log_ndtr(-above - least)) - special.log_ndtr(-target)
 
-        least = optimize.brentq(surplus, level - 1, max(level, 0) + 10) if len(above) > 1 else level
+        least = (
+            optimize.brentq(surplus, target - 1, max(target, 0) + 10) if len(above) > 1 else target
+        )
         return least + (above.clip(max=REMOTE) if self.is_series else above.clip(max=10))

@@ -23,7 +23,7 @@ class Plane:
 
     Attributes
     ----------
-    u, alpha, level
+    u, alpha, radius
         The design point, its direction, and its signed distance from the origin.
     gradient, slope
         dg/dx, and the length of dg/du.
@@ -31,24 +31,24 @@ class Plane:
 
     u: Array
     alpha: Array
-    level: float
+    radius: float
     gradient: Array
     slope: float
 
     @classmethod
-    def at(cls, transform: Transform, gradient: Array, u: Array, level: float) -> "Plane":
+    def at(cls, transform: Transform, gradient: Array, u: Array, radius: float) -> "Plane":
         by_u = transform.gradient_to_u(u, gradient[transform.columns])
         slope = norm(by_u)
-        return cls(u, -by_u / (slope or 1.0), level, gradient, slope)
+        return cls(u, -by_u / (slope or 1.0), radius, gradient, slope)
 
     @classmethod
-    def lowest(cls, transform: Transform, gradient: Array, start: Array, level: float) -> "Plane":
-        """Seen from where it is least on the sphere of radius `level`: PMA, without a run."""
-        plane = cls.at(transform, gradient, start, level)
+    def lowest(cls, transform: Transform, gradient: Array, start: Array, radius: float) -> "Plane":
+        """Seen from where it is least on the sphere of this radius: PMA, without a run."""
+        plane = cls.at(transform, gradient, start, radius)
         alpha = plane.alpha
         for step in range(20):
-            plane = cls.at(transform, gradient, level * alpha, level)
-            if abs(level) * norm(plane.alpha - alpha) < 3e-3:
+            plane = cls.at(transform, gradient, radius * alpha, radius)
+            if abs(radius) * norm(plane.alpha - alpha) < 3e-3:
                 break
             alpha = plane.alpha + (step > 1) * alpha  # bounded variables make plain steps oscillate
             alpha = alpha / (norm(alpha) or 1.0)
@@ -80,11 +80,11 @@ class Mode:
         The beta that the mode should have at the optimum, and that below which it matters.
     offset
         How far the design point is from where the gradient was taken.
-    aimed
-        What `aim` was then.
+    aim_at_gradient
+        What `aim` was when the gradient was taken.
     turn
         How far the last gradient that was taken for this mode moved its design point.
-    contemporaries
+    shared_tangents
         The tangents that were taken at the same design as its gradient.
     searches, found
         How many searches it has had, and whether the last succeeded.
@@ -96,17 +96,17 @@ class Mode:
     aim: float
     need: float
     offset: float
-    aimed: float
+    aim_at_gradient: float
     law: PowerLaw = field(init=False)
     turn: float = math.inf
-    contemporaries: list[Tangent] = field(default_factory=list)
+    shared_tangents: list[Tangent] = field(default_factory=list)
     searches: int = 0
     found: bool | None = None
 
     @property
     def beta(self) -> float:
         """The first-order reliability index."""
-        return self.plane.level + self.value / self.plane.slope
+        return self.plane.radius + self.value / self.plane.slope
 
     @property
     def excess(self) -> float:
@@ -114,9 +114,9 @@ class Mode:
         return self.beta - self.need
 
     @property
-    def misaim(self) -> float:
+    def aim_shift(self) -> float:
         """Its aim has moved since its gradient. Along alpha, that changes little but the scale."""
-        return abs(self.aim - self.aimed) / 2
+        return abs(self.aim - self.aim_at_gradient) / 2
 
     def under(self, transform: Transform, present: Transform) -> "Mode":
         """A copy, as its plane shows it under a transform that is close to the present one."""
@@ -127,7 +127,7 @@ class Mode:
 
     def staleness(self, sizes: Array) -> float:
         """How far its gradient is from the one that is wanted, as a distance in u."""
-        return self.offset + self.misaim + DRIFT * self.law.drift(sizes)
+        return self.offset + self.aim_shift + DRIFT * self.law.drift(sizes)
 
 
 def by_column(modes: list[Mode]) -> dict[int, list[Mode]]:
@@ -149,5 +149,5 @@ def physical_margins(modes: list[Mode], transform: Transform, u: Array) -> Array
 
 def first_order_margins(modes: list[Mode], _: Transform, u: Array) -> Array:
     """The same by its plane in u, as FORM has it."""
-    betas = [mode.beta - mode.plane.level * mode.plane.is_flat for mode in modes]
+    betas = [mode.beta - mode.plane.radius * mode.plane.is_flat for mode in modes]
     return betas - u @ np.array([mode.plane.alpha for mode in modes]).T

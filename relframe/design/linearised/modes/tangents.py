@@ -28,8 +28,8 @@ class Tangent:
         return bool(np.isfinite(self.values[column]) and np.isfinite(self.gradients[column]).all())
 
 
-class Derivatives:
-    """Differences that remember the model's noise from one design to the next."""
+class Tangents:
+    """Takes tangents by differences, which remember the model's noise between designs."""
 
     def __init__(self, task: DesignTask) -> None:
         problem, space = task.space.problem, task.space
@@ -58,7 +58,7 @@ class Derivatives:
         """The standard deviation of the rounding or noise that was found in a response."""
         return float(self._differences.noise[column]) if self._differences.is_rough else 0.0
 
-    def tangent(self, transform: Transform, u: Array) -> Tangent:
+    def at(self, transform: Transform, u: Array) -> Tangent:
         g, x = self.limit_state(transform), transform.to_x(u)
         values = g.all_responses(u[None])[0]
         gradients = np.zeros((len(values), len(x)))

@@ -16,7 +16,7 @@ from ....reliability.grouping import leading_points
 from ...task import DesignTask
 from ..modes.mode import NEGLIGIBLE, Mode, by_column, physical_margins
 from .shared_runs import values_at
-from .tracker import NEAR, Modes
+from .tracker import NEAR, ModeTracker
 
 SHARED_PROBE = 0.7  # probes this close in u show the same
 # A run is a surprise if it lies this far below the planes, plus this curvature's worth over its
@@ -37,7 +37,7 @@ class NotPlanar(NotConverged):
 class Exploration:
     """Looks around the present design of `modes`, and corrects them or adds to them."""
 
-    def __init__(self, task: DesignTask, modes: Modes) -> None:
+    def __init__(self, task: DesignTask, modes: ModeTracker) -> None:
         self._task, self._modes = task, modes
         self._added_at: Array | None = None
 
@@ -116,10 +116,10 @@ class Exploration:
                 slope = max(plane.slope, (median[mode.column] - value) / radius)
                 gradient = plane.gradient * (slope / plane.slope)
                 mode.plane = dataclasses.replace(plane, slope=slope, gradient=gradient)
-                mode.value = value + (radius - plane.level) * slope
+                mode.value = value + (radius - plane.radius) * slope
             if not np.isfinite(value) or mode.excess < NEAR:
                 nearer.append(mode)
-        self._modes.renewal.renew_own(nearer)
+        self._modes.gradients.renew_own(nearer)
         return bool(nearer)
 
     def _surprises(self, known: list[Mode], u: Array, values: Array) -> list[int]:
@@ -147,18 +147,18 @@ class Exploration:
             mode = self._mode_at(known, u)
         if mode is None or _is_among(mode, known):
             return None
-        self._modes.renewal.fit_laws([mode])
+        self._modes.gradients.fit_laws([mode])
         if mode.excess < 2 * NEAR:
-            self._modes.renewal.renew_own([mode])
+            self._modes.gradients.renew_own([mode])
         is_new = not _is_among(mode, known) and mode.excess < 2 * NEAR
         return mode if is_new else None  # else it was mere curvature
 
     def _mode_at(self, known: list[Mode], u: Array) -> Mode | None:
         """From the tangent at u, if that is valid and has a slope."""
-        renewal, column = self._modes.renewal, known[0].column
-        if not (tangent := renewal.tangent(u)).is_valid(column):
+        gradients, column = self._modes.gradients, known[0].column
+        if not (tangent := gradients.tangent(u)).is_valid(column):
             return None
-        mode = renewal.new_mode(column, tangent, min(mode.aim for mode in known))
+        mode = gradients.new_mode(column, tangent, min(mode.aim for mode in known))
         return None if mode.plane.is_flat else mode
 
     def _trace(self, known: list[Mode], u: Array) -> Mode | None:

@@ -51,11 +51,11 @@ def carry(
 def _references(mode: Mode, sizes: Array) -> dict[bytes, tuple[Tangent, float]]:
     """The earlier tangents that could carry it, by their points, with the offset they leave."""
     drift, options = DRIFT * mode.law.drift(sizes), {}
-    for tangent in mode.contemporaries if drift > 0.03 else ():
+    for tangent in mode.shared_tangents if drift > 0.03 else ():
         distance = norm(tangent.u - mode.plane.u)
         offset = mode.offset + LOSS * distance * drift
-        same_side = tangent.u @ mode.plane.alpha > 0.5 * mode.plane.level
+        same_side = tangent.u @ mode.plane.alpha > 0.5 * mode.plane.radius
         usable = same_side and distance < FURTHEST and tangent.is_valid(mode.column)
-        if usable and offset + mode.misaim < LARGEST_OFFSET:
+        if usable and offset + mode.aim_shift < LARGEST_OFFSET:
             options[tangent.u.tobytes()] = tangent, offset
     return options

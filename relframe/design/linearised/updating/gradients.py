@@ -24,7 +24,7 @@ from .shared_runs import reach
 MOST_STEPS = 3  # for a masked mode at one design: each costs a gradient, and the cycles take more
 
 
-class Renewal:
+class GradientUpdate:
     """At the design s. `rivals` gives the modes that may mask a mode."""
 
     def __init__(
@@ -34,12 +34,14 @@ class Renewal:
         self._transform, self._sizes = space.transform(s), Sizes(space).at(s)
 
     def tangent(self, u: Array) -> Tangent:
-        return self._searches.derivatives.tangent(self._transform, u)
+        return self._searches.tangents.at(self._transform, u)
 
     def new_mode(self, column: int, tangent: Tangent, aim: float) -> Mode:
         """A mode from a tangent. It still needs `fit_laws`."""
         plane, value = self._plane(column, tangent, aim)
-        return Mode(column, plane, value, aim, aim, offset=norm(plane.u - tangent.u), aimed=aim)
+        return Mode(
+            column, plane, value, aim, aim, offset=norm(plane.u - tangent.u), aim_at_gradient=aim
+        )
 
     def renew(self, errors: dict[Mode, float], others: list[Mode], measured: set[Mode]) -> None:
         """New gradients for the modes that are known to be in error by so much.
@@ -62,13 +64,13 @@ class Renewal:
             if self._share(mode, tangents, mode.staleness(self._sizes), mode in measured):
                 renewed.append(mode)
         for mode in renewed:
-            mode.contemporaries = tangents
+            mode.shared_tangents = tangents
         self.fit_laws(renewed)
 
     def renew_own(self, modes: list[Mode]) -> None:
         """A gradient for each of these modes at its own design point."""
         for mode in modes:
-            mode.contemporaries = self._take_own(mode)
+            mode.shared_tangents = self._take_own(mode)
         self.fit_laws(modes)
 
     def fit_laws(self, modes: list[Mode]) -> None:
@@ -102,7 +104,7 @@ class Renewal:
             self._turn(mode, plane)
         else:
             mode.plane, mode.value = plane, value
-        mode.offset, mode.aimed = norm(plane.u - tangent.u), mode.aim
+        mode.offset, mode.aim_at_gradient = norm(plane.u - tangent.u), mode.aim
         return True
 
     def _turn(self, mode: Mode, plane: Plane) -> None:
@@ -116,7 +118,7 @@ class Renewal:
         if rivals := self._rivals(mode):
             return self._take_among(mode, rivals)
         searches, by_ria = self._searches, self._searches.policy == "ria"
-        in_place = abs(mode.aim - mode.plane.level) < 0.02  # where a run has been made
+        in_place = abs(mode.aim - mode.plane.radius) < 0.02  # where a run has been made
         start = mode.plane.u if in_place else mode.aim * mode.plane.alpha
         first = tangent = self._valid_tangent(mode.column, start)
         plane, value = self._plane(mode.column, tangent, mode.aim)
@@ -130,7 +132,7 @@ class Renewal:
             turn = 0.0  # if the search has failed, further steps would do no better
         elif turn > reach(searches.precision):
             mode.turn = turn
-        mode.plane, mode.value, mode.offset, mode.aimed = plane, value, turn, mode.aim
+        mode.plane, mode.value, mode.offset, mode.aim_at_gradient = plane, value, turn, mode.aim
         return [first] if tangent is first else [first, tangent]
 
     def _take_among(self, mode: Mode, rivals: list[Mode]) -> list[Tangent]:
@@ -142,10 +144,10 @@ class Renewal:
             tangent = self._valid_tangent(mode.column, self._where_it_shows(mode, rivals, start))
             gradient = tangent.gradients[mode.column]
             seen = Plane.at(transform, gradient, tangent.u, mode.aim)
-            mode.offset, mode.aimed = 0.0, mode.aim
+            mode.offset, mode.aim_at_gradient = 0.0, mode.aim
             if seen.is_flat or is_masked(mode, rivals, seen):
                 least = self._value_at(start, tangent, mode.column, mode.plane.gradient)
-                self._turn(mode, dataclasses.replace(mode.plane, u=start, level=mode.aim))
+                self._turn(mode, dataclasses.replace(mode.plane, u=start, radius=mode.aim))
                 mode.value = max(mode.value, least)
                 return []
             mode.plane = dataclasses.replace(seen, u=mode.aim * seen.alpha)
@@ -158,7 +160,7 @@ class Renewal:
     def _where_it_shows(self, mode: Mode, rivals: list[Mode], u: Array) -> Array:
         if not is_steep(mode, rivals):
             return in_from_rivals(mode, rivals, self._transform, u)
-        g = self._searches.derivatives.limit_state(self._transform)
+        g = self._searches.tangents.limit_state(self._transform)
         return out_to_failure(
             lambda u: g.all_responses(u)[:, mode.column], u[None], mode.plane.alpha
         )[0]

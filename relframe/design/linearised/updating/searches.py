@@ -10,7 +10,7 @@ from ....reliability.design_point.search.solution import Solution
 from ....reliability.estimate import Target
 from ...task import DesignTask
 from ..modes.mode import Mode
-from ..modes.tangents import Derivatives
+from ..modes.tangents import Tangents
 from .shared_runs import reach
 
 # When a mode that gets a gradient of its own is also searched for. One gradient is one step towards
@@ -36,7 +36,7 @@ class Searches:
         self, task: DesignTask, optimizer: Optimizer, policy: Policy, precision: float
     ) -> None:
         self.policy, self.precision = policy, precision
-        self.derivatives = Derivatives(task)
+        self.tangents = Tangents(task)
         self.mirrors: list[Array] = []
         self._task, self._optimizer = task, optimizer
 
@@ -65,7 +65,7 @@ class Searches:
     ) -> Solution | None:
         """The design point to within `tol` in u, or None if the search fails."""
         response = self._task.evaluator.responses[mode.column]
-        g = self.derivatives.limit_state(transform).component(response)
+        g = self.tangents.limit_state(transform).component(response)
         search = DesignPointSearch(g, self._optimizer, tol, max_iter=20)
         mode.searches += 1
         found = search.try_solve(target, start, check_saddle=not mode.found)

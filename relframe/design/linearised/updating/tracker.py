@@ -17,7 +17,7 @@ from ...task import DesignTask
 from ..modes.masking import rivals_of
 from ..modes.mode import DRIFT, Mode, by_column, physical_margins
 from ..modes.power_law import Sizes
-from .gradients import Renewal
+from .gradients import GradientUpdate
 from .searches import Searches
 from .shared_runs import reach, values_at
 
@@ -35,14 +35,14 @@ SUNK = 0.3  # in beta: a mode that is this much lower than predicted may have be
 OFF_CENTRE = 0.1  # the first gradient is taken this far from the median, where symmetry may mislead
 
 
-class Modes:
+class ModeTracker:
     """All the modes, at one design at a time.
 
     Attributes
     ----------
     all
         The modes. Each response that is used has at least one.
-    s, transform, renewal
+    s, transform, gradients
         The present design, and what gives new gradients there.
     is_settling
         Whether the step to it was small.
@@ -57,7 +57,7 @@ class Modes:
 
     def _arrive(self, s: Array) -> None:
         self.s, self.transform = s, self._task.space.transform(s)
-        self.renewal = Renewal(self._task.space, self.searches, s, self.rivals)
+        self.gradients = GradientUpdate(self._task.space, self.searches, s, self.rivals)
 
     def rivals(self, mode: Mode) -> list[Mode]:
         return rivals_of(mode, self.all)
@@ -81,7 +81,7 @@ class Modes:
         """Whether its gradient is good enough, given that this error in beta does no harm."""
         sizes = self.sizes.at(self.s)
         if self.searches.finds_rough(mode):
-            return mode.law.drift(sizes) < SIMILAR and mode.misaim < 0.5
+            return mode.law.drift(sizes) < SIMILAR and mode.aim_shift < 0.5
         if mode.law.drift(sizes) > max(LEAST_DRIFT, reach(error) / DRIFT):
             return False
         return mode.staleness(sizes) <= reach(max(error, self.searches.precision))
@@ -157,19 +157,19 @@ class Modes:
     def _renew(self, errors: dict[Mode, float], measured: list[Mode]) -> None:
         if errors:
             others = [mode for mode in self.all if mode not in errors and not self.is_fresh(mode)]
-            self.renewal.renew(errors, others, set(measured))
+            self.gradients.renew(errors, others, set(measured))
 
     def _start(self) -> None:
         task = self._task
-        tangent = self.renewal.tangent(OFF_CENTRE * generic_direction(task.dim))
+        tangent = self.gradients.tangent(OFF_CENTRE * generic_direction(task.dim))
         if not all(map(tangent.is_valid, task.used_columns)):
             raise NotConverged("The model is invalid around the starting design. Start elsewhere.")
         aims = dict(zip(task.columns, task.targets, strict=False))
         self.all = [
-            self.renewal.new_mode(column, tangent, aims.get(column, task.targets[-1]))
+            self.gradients.new_mode(column, tangent, aims.get(column, task.targets[-1]))
             for column in task.used_columns
         ]
-        self.renewal.fit_laws(self.all)
+        self.gradients.fit_laws(self.all)
 
     def _run_near(self, modes: list[Mode], excess: list[float], s: Array) -> Array:
         """Each one's value at its design point, from a run there or close by."""

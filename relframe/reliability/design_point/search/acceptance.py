@@ -11,7 +11,7 @@ from ...estimate import Located
 from .solution import Solution
 from .starting_point import NoGradient
 
-MOST_BLUR = 0.1  # noise in g, in standard deviations of u, beyond which no search is believed
+MOST_NOISE = 0.1  # noise in g, in standard deviations of u, beyond which no search is believed
 
 
 def solution_or_restart(
@@ -27,8 +27,10 @@ def solution_or_restart(
             raise NotConverged("The optimizer stopped at a point that is no design point")
         return point.u
     solution = _polished(search, point, answer, response)
-    if solution.blur > MOST_BLUR:
-        raise NotConverged(f"g is too rough: it jumps by {solution.blur:.2g} standard deviations")
+    if solution.beta_noise > MOST_NOISE:
+        raise NotConverged(
+            f"g is too rough: it jumps by {solution.beta_noise:.2g} standard deviations"
+        )
     if solution.beta * search.side < -search.tol and math.isfinite(at_origin):
         return point.u / 2  # the far side of a failure region
     nearer = _nearer_failure(search, solution, at_origin)
@@ -57,14 +59,14 @@ def _polished(search: Search, point: Point, answer: Array, response: str | None)
         slope=point.slope,
         iterates=[p.u for p in seen],
         evaluated=point.u,
-        blur=search.function.noise / point.slope,
+        beta_noise=search.function.noise / point.slope,
         seen=seen,
     )
 
 
 def _nearer_failure(search: Search, solution: Solution, at_origin: float) -> Array | None:
     """A point that was seen to be past the level, although it is nearer than the solution."""
-    margin = 10 * (search.tol + solution.blur)
+    margin = 10 * (search.tol + solution.beta_noise)
     seen = [(np.frombuffer(key), value) for key, value in search.values.items()]
     for u, value in [*seen, (0 * search.u0, at_origin)]:
         beyond = search.side * (solution.level - value) > margin * solution.slope

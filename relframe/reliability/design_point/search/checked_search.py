@@ -11,9 +11,9 @@ from ....evaluation.limit_state import LimitState
 from ....optimizers.search import Optimizer, Point, Search
 from ...estimate import Located, Target
 from .acceptance import explained, has_crossed, last_usable, solution_or_restart
-from .saddle import look_across
+from .saddle import probe_for_saddle
 from .solution import Solution
-from .starting_point import make_startable
+from .starting_point import find_usable_start
 
 
 class DesignPointSearch:
@@ -75,7 +75,7 @@ class DesignPointSearch:
 
     def improve(self, target: Target, solution: Solution) -> Solution:
         """A nearer design point if this one proves to be a saddle, or else the same one."""
-        aside, solution.probed = look_across(self.g, solution)
+        aside, solution.probed = probe_for_saddle(self.g, solution)
         if aside is None:
             return solution
         better = self._converge(target, solution.point.u + aside, {})
@@ -98,7 +98,7 @@ class DesignPointSearch:
     def _beats(self, one: Solution, other: Solution) -> bool:
         gain = abs(other.beta) - abs(one.beta)
         gain += math.copysign(1, one.beta) * (other.level - one.level) / one.slope
-        return gain > 10 * self.tol**2 + one.blur
+        return gain > 10 * self.tol**2 + one.beta_noise
 
     def _median(self) -> Solution:
         gradient = self.g.gradient(self.origin)
@@ -120,7 +120,7 @@ class DesignPointSearch:
         for _ in range(4):
             search = self._search(target, start, memory, tol or self.tol)
             try:
-                was_flat = make_startable(search)
+                was_flat = find_usable_start(search)
                 answer = self._run(search)
                 found = solution_or_restart(search, answer, self.at_origin(), self.g.response)
                 if isinstance(found, Solution):

@@ -13,7 +13,7 @@ from .checked_search import DesignPointSearch
 from .solution import Solution
 
 NEGLIGIBLE = 1e-3  # a design point with less of the density of the nearest is left out
-MOST_MISSES = 4
+MOST_MISSES = 4  # starts that lead to nothing new: more cost runs, and fewer may end too soon
 PARALLEL = 0.97  # a cosine: less would pass over close design points, and more saves few searches
 
 
@@ -77,7 +77,7 @@ def _try(searcher: DesignPointSearch, target: Target, start: Array, found: list[
     solution = searcher.try_solve(target, start)
     if solution is None:
         return False
-    apart = 0.1 + 0.05 * abs(solution.beta) + 20 * solution.blur
+    apart = 0.1 + 0.05 * abs(solution.beta) + 20 * solution.beta_noise
     if any(norm(solution.point.u - other.point.u) < apart for other in found):
         return False
     found.append(solution)

@@ -8,13 +8,13 @@ import numpy as np
 from ....arrays import Array, generic_direction, norm
 from ....evaluation.limit_state import LimitState
 from .hessian import second_derivatives, tangent_basis
-from .solution import Bending, Solution
+from .solution import Curvatures, Solution
 
-MOST_DIRECTIONS = 8
-PROBE = 0.3
+MOST_DIRECTIONS = 8  # each costs a run
+PROBE = 0.3  # in u: a shorter step would measure noise, and a longer one a region further off
 
 
-def look_across(g: LimitState, solution: Solution) -> tuple[Array | None, Bending | None]:
+def probe_for_saddle(g: LimitState, solution: Solution) -> tuple[Array | None, Curvatures | None]:
     """A step towards nearer failure, if the surface bends inside the sphere through the point; and
     the curvatures that were seen.
 
@@ -32,11 +32,11 @@ def look_across(g: LimitState, solution: Solution) -> tuple[Array | None, Bendin
     slope = norm(g.gradient(u))
     curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian, posinf=0, neginf=0) / slope)
     directions, noise = axes.T @ basis, 10 * g.noise / slope / PROBE**2
-    bending = Bending(directions, np.where(np.abs(curvatures) > noise, curvatures, 0))
+    seen = Curvatures(directions, np.where(np.abs(curvatures) > noise, curvatures, 0))
     inmost = np.argmin(beta * curvatures)
     if 1 + beta * curvatures[inmost] < -0.02 - abs(beta) * noise:
-        return 0.3 * abs(beta) * directions[inmost], bending
-    return None, bending
+        return 0.3 * abs(beta) * directions[inmost], seen
+    return None, seen
 
 
 def _hidden(g: LimitState, alpha: Array, iterates: Sequence[Array]) -> Array:

@@ -10,14 +10,14 @@ from ...estimate import Located
 
 
 @dataclass(frozen=True)
-class Bending:
+class Curvatures:
     """The curvatures of the surface over some orthonormal `directions`, a row for each.
 
     They are positive where the surface bends so as to narrow the failure region.
     """
 
     directions: Array
-    curvatures: Array
+    values: Array
 
 
 @dataclass
@@ -30,13 +30,13 @@ class Solution:
         The length of the gradient.
     evaluated
         The nearest point at which the model has run.
-    blur
+    beta_noise
         The noise in g, in standard deviations of u.
     mirrors
         Where a symmetric twin would lie.
     seen, probed
         The gradients that were taken on the way, and what the check for a saddle measured.
-    corner
+    other_normals
         The normals of the other responses that meet here, if this is a joint design point.
     """
 
@@ -45,11 +45,11 @@ class Solution:
     slope: float
     iterates: list[Array]
     evaluated: Array
-    blur: float = 0.0
+    beta_noise: float = 0.0
     mirrors: list[Array] = field(default_factory=list)
     seen: Sequence[Point] = ()
-    probed: Bending | None = None
-    corner: Sequence[Array] = ()
+    probed: Curvatures | None = None
+    other_normals: Sequence[Array] = ()
 
     def __post_init__(self) -> None:
         self.beta = self.point.beta

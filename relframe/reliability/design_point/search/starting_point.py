@@ -15,7 +15,7 @@ class NoGradient(NotConverged):
     """g has no slope at the start, nor at any point around it."""
 
 
-def make_startable(search: Search) -> bool:
+def find_usable_start(search: Search) -> bool:
     """Move `search.u0` if need be. True if g was flat there."""
     for _ in range(6):
         if math.isfinite(search.g(search.u0)) or not search.u0.any():
@@ -31,7 +31,7 @@ def make_startable(search: Search) -> bool:
     elif search.beta is not None and not search.u0.any():
         # The sphere's constraint has no gradient at its centre
         search.u0 = -search.beta * start.gradient / start.slope
-        return make_startable(search)
+        return find_usable_start(search)
     return flat
 
 

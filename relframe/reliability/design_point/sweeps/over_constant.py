@@ -53,7 +53,7 @@ class ConstantSweep:
             self._search(k, attempt, guess.u)
         if attempt.solution and not _differ(attempt.solution, neighbours[0]):
             attempt.solution.borrow_evidence(neighbours[0])
-            attempt.solution.blur = max(attempt.solution.blur, neighbours[0].blur)
+            attempt.solution.beta_noise = max(attempt.solution.beta_noise, neighbours[0].beta_noise)
             attempt.solution.mirrors = [
                 abs(attempt.solution.beta) * u / norm(u) for u in neighbours[0].mirrors
             ]

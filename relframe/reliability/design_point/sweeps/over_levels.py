@@ -48,7 +48,7 @@ class LevelSweep:
             if self._shortcuts:
                 self._fill(side)
         for side in sides:
-            self._second_look(side)
+            self._recheck_inwards(side)
 
     def _sides(self, attempts: Sequence[Attempt]) -> list[list[Attempt]]:
         """The levels with positive beta and those with negative, from the origin outwards."""
@@ -120,7 +120,7 @@ class LevelSweep:
             return guess.u
         return self._path.predict(Target(beta=guess.beta + miss)).u
 
-    def _second_look(self, side: list[Attempt]) -> None:
+    def _recheck_inwards(self, side: list[Attempt]) -> None:
         """Check the outermost level for a saddle, and carry any better branch back inwards.
 
         A sudden turn in the path means that the outer levels found a branch that the inner ones

@@ -14,7 +14,7 @@ from ....optimizers.quasi_newton import quasi_newton
 from ...estimate import Located, Target
 from ..search.checked_search import DesignPointSearch
 from ..search.solution import Solution
-from .joint_point import Corner, joint_design_point, nearest_within
+from .joint_point import JointPoint, joint_design_point, nearest_within
 from .series import NEGLIGIBLE, OwnSearch, SeriesSearch
 from .shared_planes import SharedPlanes
 from .structure import MOST_CUT_SETS, listed_cut_sets, on_side
@@ -67,17 +67,17 @@ class CutSetSearch:
         self._normal[self._has_no_gradient, 0] = 1.0
         self._distance[self._has_no_gradient & first.is_past] = -NEVER
         self._solutions: dict[int, Solution] = {}
-        self._corners: dict[Cut, Corner] = {}
+        self._joint_points: dict[Cut, JointPoint] = {}
         self._unreached: dict[Cut, NoRegion] = {}
 
     def run(self, u0: Array) -> CutSetPlanes:
         for cut in self._likeliest_first():
             if self._needs_search(cut):
                 self._search(cut, self._starts.get(cut, u0))
-        if not self._corners:
+        if not self._joint_points:
             raise next(iter(self._unreached.values()))
-        for corner in sorted(self._corners.values(), key=lambda corner: norm(corner.u)):
-            self._linearise_the_inactive(corner)
+        for joint in sorted(self._joint_points.values(), key=lambda joint: norm(joint.u)):
+            self._linearise_the_inactive(joint)
         structure = self._structure
         if self._unreached:
             if self._cut_sets is None:
@@ -114,19 +114,19 @@ class CutSetSearch:
         return nearest_within(self._normal[list(cut)], self._distance[list(cut)])
 
     def _needs_search(self, cut: Cut) -> bool:
-        if cut in self._corners or cut in self._unreached:
+        if cut in self._joint_points or cut in self._unreached:
             return False
-        if not self._corners or self._has_no_gradient[list(cut)].any():
+        if not self._joint_points or self._has_no_gradient[list(cut)].any():
             return True
         u, bounds = self._nearest(cut)
-        met = {i for corner in self._corners.values() for i in corner.planes}
+        met = {i for joint in self._joint_points.values() for i in joint.planes}
         settled = (
             i in self._solutions or (i in met and not bound)
             for i, bound in zip(cut, bounds, strict=True)
         )
         if all(settled):
             return False
-        nearest = min(norm(corner.u) for corner in self._corners.values())
+        nearest = min(norm(joint.u) for joint in self._joint_points.values())
         radius = math.sqrt(nearest**2 - 2 * math.log(NEGLIGIBLE / self._structure.size))
         if u is None or norm(u) < radius:
             return True
@@ -137,31 +137,31 @@ class CutSetSearch:
 
     def _search(self, cut: Cut, start: Array) -> None:
         try:
-            corner = joint_design_point(self._searcher, cut, self._level, self._side, start)
+            joint = joint_design_point(self._searcher, cut, self._level, self._side, start)
         except NoRegion as failure:
             self._unreached[cut] = failure
             return
-        self._corners[cut], self._starts[cut] = corner, corner.u
-        for i in corner.active:
+        self._joint_points[cut], self._starts[cut] = joint, joint.u
+        for i in joint.active:
             if i not in self._solutions:
-                self._adopt(i, corner.planes[i])
+                self._adopt(i, joint.planes[i])
 
-    def _linearise_the_inactive(self, corner: Corner) -> None:
-        """From the corner, the responses that do not bound it form a series of the other side."""
-        inactive = [i for i in corner.planes if i not in self._solutions]
+    def _linearise_the_inactive(self, joint: JointPoint) -> None:
+        """Seen from the point, the responses that do not bound it are a series of the other side."""
+        inactive = [i for i in joint.planes if i not in self._solutions]
         if not inactive:
             return
-        g, tol = _Recentred(self._g, corner.u), self._searcher.tol
-        search = self._own_search(g, corner)
+        g, tol = _Recentred(self._g, joint.u), self._searcher.tol
+        search = self._own_search(g, joint)
         found = SeriesSearch(g, inactive, self._level, -self._side, search, tol, [], 0.5).run()
         column = {name: i for i, name in enumerate(g.component_names)}
         for solution in found.near:
-            self._adopt(column[str(solution.point.response)], solution.moved(corner.u))
+            self._adopt(column[str(solution.point.response)], solution.moved(joint.u))
         for solution in found.far:
-            self._set_plane(column[str(solution.point.response)], solution.moved(corner.u))
+            self._set_plane(column[str(solution.point.response)], solution.moved(joint.u))
         self._distance[list(found.unreached)] = -NEVER
 
-    def _own_search(self, g: LimitState, corner: Corner) -> OwnSearch:
+    def _own_search(self, g: LimitState, joint: JointPoint) -> OwnSearch:
         tol, max_iter = self._searcher.tol, self._searcher.max_iter
 
         def search(i: int, lead: Array | None) -> list[Solution]:
@@ -171,8 +171,8 @@ class CutSetSearch:
                 return [searcher.solve(Target(level=self._level), lead)]
             except (NoRegion, BudgetExhausted):
                 raise
-            except NotConverged:  # its plane at the corner is the next best
-                return [corner.planes[i].moved(-corner.u)]
+            except NotConverged:  # its plane at the joint point is the next best
+                return [joint.planes[i].moved(-joint.u)]
 
         return search
 
@@ -186,8 +186,11 @@ class CutSetSearch:
 
     def _design_points(self) -> list[Located]:
         """Each cut set's, nearest first: as searched for, or else by the planes."""
-        cuts = [cut for cut in self._cut_sets or self._corners if cut not in self._unreached]
-        points = [self._corners[c].u if c in self._corners else self._nearest(c)[0] for c in cuts]
+        cuts = [cut for cut in self._cut_sets or self._joint_points if cut not in self._unreached]
+        points = [
+            self._joint_points[c].u if c in self._joint_points else self._nearest(c)[0]
+            for c in cuts
+        ]
         names, located = self._g.component_names, []
         for cut, u in zip(cuts, points, strict=True):
             if u is not None:

@@ -15,7 +15,7 @@ from ..search.solution import Solution
 
 
 @dataclass(frozen=True)
-class Corner:
+class JointPoint:
     """A joint design point, each response's tangent plane there, and which of them meet in it."""
 
     u: Array
@@ -36,7 +36,7 @@ def nearest_within(alpha: Array, beta: Array) -> tuple[Array | None, Array]:
 
 def joint_design_point(
     searcher: DesignPointSearch, cut: Sequence[int], level: float, side: int, start: Array
-) -> Corner:
+) -> JointPoint:
     """Search by SLSQP. With `side` -1 it is the nearest point at which they are all safe."""
     g, members = searcher.g, list(cut)
     first = _points(searcher, members, searcher.origin)
@@ -70,7 +70,7 @@ def joint_design_point(
         for i, origin, here in zip(members, first, last, strict=True)
     }
     inside = np.array([side * (plane.point.alpha @ u - plane.beta) for plane in planes.values()])
-    slack = 10 * searcher.tol + 3 * np.array([plane.blur for plane in planes.values()])
+    slack = 10 * searcher.tol + 3 * np.array([plane.beta_noise for plane in planes.values()])
     active = [i for i, meets in zip(members, np.abs(inside) < slack, strict=True) if meets]
     normals = np.array([side * planes[i].point.alpha for i in active])
     misalignment = optimize.nnls(normals.T, u)[1] if active else norm(u)
@@ -82,8 +82,8 @@ def joint_design_point(
             'method="auto" or "subset".'
         )
     for i in active:
-        planes[i].corner = [planes[j].point.alpha for j in active if j != i]
-    return Corner(u, planes, active)
+        planes[i].other_normals = [planes[j].point.alpha for j in active if j != i]
+    return JointPoint(u, planes, active)
 
 
 def _no_joint_region(side: int) -> NoRegion:
@@ -106,5 +106,5 @@ def _tangent_plane(
     slope = max(np.nan_to_num(here.slope), abs(here.value - level) / REACH) or 1.0
     alpha = here.alpha if here.slope > 0 else generic_direction(len(here.u))
     point = Located(here.u + (here.value - level) / slope * alpha, alpha, name)
-    blur = searcher.g.component(name).noise / slope
-    return Solution(point, level, slope, [here.u], here.u, blur, seen=seen)
+    beta_noise = searcher.g.component(name).noise / slope
+    return Solution(point, level, slope, [here.u], here.u, beta_noise, seen=seen)

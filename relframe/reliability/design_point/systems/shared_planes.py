@@ -143,8 +143,10 @@ class SharedPlanes:
         value = self._level + self._side * self._first_margins[row]
         gradient = self._side * self._first_gradients[row]
         seen = [Point(0 * normal, value, gradient, float(np.linalg.norm(gradient)))]
-        blur = self._g.component(name).noise / slope
-        return Solution(point, self._level, slope, [], self._evaluated[row].copy(), blur, seen=seen)
+        noise = self._g.component(name).noise / slope
+        return Solution(
+            point, self._level, slope, [], self._evaluated[row].copy(), noise, seen=seen
+        )
 
     def _relaxed(self, u: Array, rows: Array, normal: Array, distance: Array) -> Array:
         """Directions to the design points, for which these normals at u would overshoot.
