@@ -9,10 +9,10 @@ from relframe.optimizers.search import Point
 
 def test_curvature_learns_an_indefinite_quadratic():
     rng = np.random.default_rng(0)
-    hessian, hessian = np.array([[2.0, 1, 0], [1, -3, 0.5], [0, 0.5, 0]]), HessianEstimate(3)
+    hessian, curvature = np.array([[2.0, 1, 0], [1, -3, 0.5], [0, 0.5, 0]]), HessianEstimate(3)
     for u in rng.normal(size=(12, 3)):
-        hessian.learn(Point(u, 0.0, hessian @ u, 1.0))
-    assert np.array([hessian.times(axis) for axis in np.eye(3)]) == approx(hessian, abs=1e-6)
+        curvature.learn(Point(u, 0.0, hessian @ u, 1.0))
+    assert np.array([curvature.times(axis) for axis in np.eye(3)]) == approx(hessian, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -47,3 +47,25 @@ def test_another_mode_takes_over(system):
         found = rf.sweep(rf.Problem({"a": U, "b": U, "year": 0}, model, system=system), over=YEARS)
     nearest = [result.design_points[0].beta for result in found]
     assert nearest == approx(np.minimum(3, 4.01 - YEARS["year"] / 25), abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["form", "amv+"])
+@pytest.mark.parametrize("swept", ["level", "constant"])
+@pytest.mark.parametrize(
+    ("load", "beta"),
+    [
+        (lambda a, b: a**2 + 0 * b, np.sqrt),
+        (lambda a, b: a * b, lambda capacity: np.sqrt(2 * capacity)),
+        (lambda a, b: 2 * a + b**2, lambda capacity: np.sqrt(capacity - 1)),
+    ],
+)
+def test_a_twin_design_point_is_reported_all_through_a_sweep(load, beta, swept, method):
+    capacities = np.array([4.0, 5.0, 5.5, 6.0, 9.0, 12.0, 16.0])
+    problem = rf.Problem(
+        {"a": U, "b": U, "capacity": 0}, lambda a, b, capacity: capacity - load(a, b)
+    )
+    asked = {"levels": -capacities} if swept == "level" else {"over": {"capacity": capacities}}
+    with pytest.warns(rf.ReliabilityWarning, match="^There are at least 2 design points"):
+        found = rf.sweep(problem, method=method, **asked)
+    for result, right in zip(found, beta(capacities), strict=True):
+        assert [point.beta for point in result.design_points] == approx([right] * 2, abs=1e-3)

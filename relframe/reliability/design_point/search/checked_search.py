@@ -124,9 +124,8 @@ class DesignPointSearch:
                 answer = self._run(search)
                 found = solution_or_restart(search, answer, self.at_origin(), self.g.response)
                 if isinstance(found, Solution):
-                    if was_flat or found.is_flat_at_origin:
-                        found.mirrors.append(-found.point.u)
                     found.seen = [*self._gradient_at_origin, *found.seen]
+                    found.mirrors += [-found.point.u] if was_flat else found.reflected()
                     return found
                 start, memory, crossed = found, {}, crossed or has_crossed(search)
                 continue

@@ -4,9 +4,14 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ....arrays import Array
+import numpy as np
+
+from ....arrays import Array, norm
 from ....optimizers.search import Point
 from ...estimate import Located
+
+STATIONARY = 1e-3  # of a slope at the design point: less at the origin counts as none
+SHORTEST_REFLECTION = 0.1  # in u: a twin from a shorter one could not be told from the point itself
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,21 @@ class Solution:
     @property
     def is_flat_at_origin(self) -> bool:
         """Whether the response was seen to be stationary there, as a symmetric one is."""
-        return any(not point.u.any() and point.slope < 1e-3 * self.slope for point in self.seen)
+        return any(not p.u.any() and p.slope < STATIONARY * self.slope for p in self.seen)
+
+    def reflected(self) -> list[Array]:
+        """The point, reflected in the variables that matter here but had no slope at the origin.
+
+        g is likely to be even in them, and a search then ends on either side by chance.
+        """
+        if self.is_flat_at_origin:
+            return [-self.point.u]
+        u, slopes = self.point.u, self.slope * np.abs(self.point.alpha)
+        for origin in (point for point in self.seen if not point.u.any()):
+            even = np.abs(origin.gradient) < STATIONARY * slopes
+            if norm(u[even]) > SHORTEST_REFLECTION:
+                return [np.where(even, -u, u)]
+        return []
 
     def borrow_evidence(self, neighbour: "Solution") -> None:
         """In a sweep, take on what was measured only for a neighbour on the same branch."""

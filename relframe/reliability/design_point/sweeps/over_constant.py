@@ -12,6 +12,7 @@ from ..attempt import Attempt
 from ..options import SearchOptions
 from ..search.solution import Solution
 from .interpolation import Prediction, polynomial
+from .mirrors import share_mirrors
 
 MOST_KNOTS = 6  # a polynomial through more swings between them
 SAME_BRANCH = 0.3  # normals that are further apart may belong to different modes of failure
@@ -41,6 +42,7 @@ class ConstantSweep:
                 middle = (left + right) // 2
                 self._solve(middle, attempts[middle])
                 gaps += [(left, middle), (middle, right)]
+        share_mirrors(attempts)
 
     def _solve(self, k: int, attempt: Attempt) -> None:
         neighbours = self._neighbours(k)
@@ -54,9 +56,6 @@ class ConstantSweep:
         if attempt.solution and not _differ(attempt.solution, neighbours[0]):
             attempt.solution.borrow_evidence(neighbours[0])
             attempt.solution.beta_noise = max(attempt.solution.beta_noise, neighbours[0].beta_noise)
-            attempt.solution.mirrors = [
-                abs(attempt.solution.beta) * u / norm(u) for u in neighbours[0].mirrors
-            ]
 
     def _neighbours(self, k: int) -> list[Solution]:
         """The nearest solution that was searched for on each side, where there is one."""

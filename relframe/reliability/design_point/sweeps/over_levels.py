@@ -14,6 +14,7 @@ from ..options import SearchOptions
 from ..search.checked_search import DesignPointSearch
 from ..search.solution import Solution
 from .interpolation import Path
+from .mirrors import share_mirrors
 
 STRIDE = 0.8  # the step in beta between levels that get a search of their own, with shortcuts
 # With shortcuts, a search ends on a Newton step of up to so many times `tol` with no gradient after
@@ -49,6 +50,7 @@ class LevelSweep:
                 self._fill(side)
         for side in sides:
             self._recheck_inwards(side)
+            share_mirrors(side)
 
     def _sides(self, attempts: Sequence[Attempt]) -> list[list[Attempt]]:
         """The levels with positive beta and those with negative, from the origin outwards."""

@@ -147,7 +147,7 @@ class CutSetSearch:
                 self._adopt(i, joint.planes[i])
 
     def _linearise_the_inactive(self, joint: JointPoint) -> None:
-        """Seen from the point, the responses that do not bound it are a series of the other side."""
+        """From the point, the responses that do not bound it form a series of the other side."""
         inactive = [i for i in joint.planes if i not in self._solutions]
         if not inactive:
             return
