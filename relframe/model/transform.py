@@ -5,8 +5,10 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, generic_direction
 from .distributions.base import Distribution
+
+PLAUSIBLE = 5.0  # the normal score up to which a driver's functions must be right
 
 
 class Transform(ABC):
@@ -100,6 +102,17 @@ class Transform(ABC):
         """
         unknown = np.full(len(self.inputs), np.nan)
         return unknown, unknown.copy()
+
+
+def tail_points(transform: Transform) -> Array:
+    """A few rows of u at which every variable is extreme, to try a driver's function on a batch.
+
+    One that mixes the runs of a batch, as `max(R.max() - 8, 0)` does, may show it only there.
+    """
+    signs = [np.sign(generic_direction(transform.dim, k)) for k in range(4)]
+    corners = PLAUSIBLE * np.vstack([np.ones(transform.dim), *signs])
+    with np.errstate(all="ignore"):
+        return transform.from_z(np.vstack([corners, -corners]))
 
 
 def shares_of(gamma: Array) -> Array:

@@ -11,15 +11,12 @@ from ...arrays import Array, generic_direction
 from ...errors import InputError
 from ..distributions.base import Distribution
 from ..layout import Layout
-from ..transform import Transform
+from ..transform import PLAUSIBLE, Transform, tail_points
 from .conditional import Conditional, Link
 from .layer import Layer
 from .sensitivities import mean_scores
 
 STEP = 1e-5  # in u
-# Where the variables given lie within this many standard deviations, invalid parameters are an
-# error in the driver. Further out, where only a search strays, they make the point invalid.
-PLAUSIBLE = 5.0
 
 
 class Conditioned(Layer):
@@ -55,17 +52,11 @@ class Conditioned(Layer):
         self._try_out_links()
 
     def _try_out_links(self) -> None:
-        """Faults show here, before the model runs.
-
-        A function that mixes the runs of a batch, as `max(R.max() - 8, 0)` does, may show it only
-        where what it is given is extreme. So it is tried in the tails too.
-        """
+        """Faults show here, before the model runs."""
         directions = np.array([generic_direction(self.dim, k) for k in range(4)])
         typical = np.vstack([np.zeros(self.dim), directions]) * self.dim**0.5
-        corners = PLAUSIBLE * np.vstack([np.ones(self.dim), np.sign(directions)])
         with np.errstate(all="ignore"):
-            far = self.inner.from_z(np.vstack([corners, -corners]))
-            x = self.inner.to_x(np.vstack([typical, far]))
+            x = self.inner.to_x(np.vstack([typical, tail_points(self.inner)]))
             for link in self._links:
                 x[:, link.column] = link.try_out(x, len(typical))
 
@@ -77,6 +68,7 @@ class Conditioned(Layer):
             if len(lost := np.flatnonzero(np.isnan(values))):
                 sources = rows[lost][:, self.reaching(self._given[link.name])]
                 # Alone, such a row either works or raises the error that names the cause
+                # Further out, where only a search strays, bad parameters make a point invalid
                 for k in lost[(np.abs(sources) < PLAUSIBLE).all(axis=1)]:
                     values[k] = link.at(x[k]).from_normal(x[k, link.column])
             x[:, link.column] = values

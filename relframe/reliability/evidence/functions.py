@@ -9,6 +9,7 @@ from ...errors import InputError
 from ...evaluation.calls import ModelCall
 from ...model.evidence import Evidence
 from ...model.problem import Problem
+from ...model.transform import Transform, tail_points
 
 
 class EvidenceFunction:
@@ -19,10 +20,12 @@ class EvidenceFunction:
     Parameters
     ----------
     trial
-        Rows of x to find that out with. The function must work at the first.
+        Typical rows of u, to find that out with. The function must work at the first.
     """
 
-    def __init__(self, piece: Evidence, problem: Problem, trial: Array) -> None:
+    def __init__(
+        self, piece: Evidence, problem: Problem, transform: Transform, trial: Array
+    ) -> None:
         assert callable(piece.quantity)
         self._piece, self._function = piece, piece.quantity
         self.arguments = problem.columns_taken_by(piece.quantity, f"the function of {piece!r}")
@@ -30,12 +33,14 @@ class EvidenceFunction:
         self._columns = [column[name] for name in self.arguments]
         self._alone = ModelCall(self.arguments, False, problem.layout)
         self._together = ModelCall(self.arguments, True, problem.layout)
-        self._width = len(self._checked_at(trial[:1, self._columns]))
+        with np.errstate(all="ignore"):
+            rows = transform.to_x(np.vstack([trial, tail_points(transform)]))
+        self._width = len(self._checked_at(rows[:1, self._columns]))
         self._takes_batches = False
-        singly = self(trial)
-        batch = self._batch(trial[:, self._columns])
+        singly, batch = self(rows), self._batch(rows[:, self._columns])
+        size = np.nanmax(np.abs(singly[: len(trial)]))
         self._takes_batches = batch is not None and np.allclose(
-            batch, singly, rtol=1e-9, atol=1e-9 * np.nanmax(np.abs(singly)), equal_nan=True
+            batch, singly, rtol=1e-9, atol=1e-9 * size, equal_nan=True
         )
 
     def __call__(self, x: Array) -> Array:

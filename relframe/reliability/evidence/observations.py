@@ -41,7 +41,7 @@ class Observations:
         self._pieces = problem.given
         self._trial = np.vstack([np.zeros(prior.dim), even_normal_sample(16, prior.dim)[:12]])
         self._functions = {
-            piece: EvidenceFunction(piece, problem, transform.to_x(self._trial))
+            piece: EvidenceFunction(piece, problem, transform, self._trial)
             for piece in self._pieces
             if callable(piece.quantity)
         }

@@ -253,3 +253,17 @@ def test_a_misspelt_response_costs_one_run():
     assert model.points == 1
     with pytest.raises(rf.InputError, match="is evidence"):
         rf.analyze(member([rf.Survived("proof")], model), response="proof")
+
+
+@pytest.mark.parametrize(
+    "greatest", [lambda R: R.max(), lambda R: R.max(axis=0)], ids=["all axes", "first axis"]
+)
+def test_a_function_that_would_mix_a_batch_only_in_the_tails(greatest):
+    proof = rf.Survived(lambda R: 2.2 - R[0] + 0.7 * np.maximum(greatest(R) - 2.6, 0))
+    variables = {"R": [rf.Normal(0, 1)] * 2}
+    problem = rf.Problem(variables, lambda R: 2 - R[0], vectorized=True, given=[proof])
+    # Survival ends at an R[0] that depends on R[1] alone
+    other = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000)
+    lost = stats.norm.sf(2.2 + 0.7 * np.maximum(other - 2.6, 0)).mean()
+    pf = (stats.norm.sf(2) - lost) / (1 - lost)
+    assert rf.analyze(problem, "mcs", seed=0).pf == approx(pf, rel=0.08)
