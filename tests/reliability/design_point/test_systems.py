@@ -73,8 +73,10 @@ def test_level_at_the_value_of_the_median(system, pf, offset, method):
 @pytest.mark.parametrize("method", ["form", "sorm"])
 @pytest.mark.parametrize("system", [None, "series", "parallel"])
 @settings(max_examples=2)
-@given(st.floats(0, 1.5), st.floats(-0.1, 0.15))
+@given(st.floats(0.05, 1.5), st.floats(-0.1, 0.15))
 def test_pf_is_continuous_through_the_value_of_the_median(system, method, gap, bend):
+    """With no gap, a corner lies at the median, where SORM counts only the edge's curvature."""
+
     def model(a, b, c):
         first = a + bend * b**2
         second = np.exp(0.3 * (b + a * c / 4 + c)) - 1 + (gap if system == "series" else -gap / 3)
