@@ -45,7 +45,7 @@ def active_kriging(
         Where to evaluate next: "sur" (stepwise uncertainty reduction), "u", "eff", or a function
         that scores a pool of candidates.
     stopping
-        "bounds" (pf is steady and within `target_error`), "u" (the least U is above 2), or a
+        "bounds" (the error in pf is within `target_error`), "u" (the least U is above 2), or a
         function of that pool. With those, a result whose error is over four times `target_error`
         is not converged.
     """

@@ -14,7 +14,7 @@ from ..results.posterior import Posterior
 from .active_learning.assessment import UNSEEN, Assessment
 from .active_learning.pf_learning import PfLearning, takes_runs
 from .active_learning.report import CHECKED_BY_AUTO, estimates_from, rare_sample, shares_of
-from .active_learning.stopping import BoundsAndStability
+from .active_learning.stopping import bounds_within
 from .active_learning.surrogate import REMEDY
 from .estimate import Estimate, Target, WeightedSample, register_method
 from .sampling.intervals import relative_error
@@ -143,7 +143,7 @@ def _by_kriging(g: LimitState, target_error: float, batch: int) -> _Inner:
     if sum(found.error) / 4 <= spread:
         return found
     learner.target_error = min(max(2 * spread, TIGHTEST * target_error), target_error)
-    learner.stopping = BoundsAndStability(learner.target_error)
+    learner.stopping = bounds_within(learner.target_error)
     return _learnt(learner)
 
 

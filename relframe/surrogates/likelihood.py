@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from ..arrays import Array
 from .kernels import POWER, Kernel, pair_correlation
 
-NUGGET = 1e-10
+NUGGET = 1e-12  # more blurs a smooth response, which costs runs; less leaves too few digits
 TYPICAL_LENGTH = 6.0  # the prior's correlation length, for inputs on the scale of u-space
 
 

@@ -41,10 +41,12 @@ def test_harder_examples(case, inner, within):
 
 
 def test_the_interval_and_the_bound_include_the_surrogates_error():
-    """The measurements alone leave this pf between 0.222 and 0.224."""
-    result = rf.analyze(SINE_COSINE.problem, "bayesian", seed=7101)
-    assert result.interval[0] < 0.222 and 0.224 < result.interval[1] < 0.25
-    assert result.reliability < 1 - 0.224 and "wider than the posterior" in result.message
+    """The measurements alone leave this pf between 0.2224 and 0.2257, at 95 %."""
+    results = [rf.analyze(SINE_COSINE.problem, "bayesian", seed=seed) for seed in range(5)]
+    low, high = np.median([result.interval for result in results], axis=0)
+    assert 0.2 < low < 0.2224 and 0.2257 < high < 0.25
+    assert np.median([result.reliability for result in results]) < 1 - 0.2243
+    assert sum("wider than the posterior" in result.message for result in results) >= 3
 
 
 def test_the_interval_includes_the_error_of_a_small_sample():

@@ -9,7 +9,7 @@ from .allowance import whole_batches
 from .runs import Runs
 
 RADIUS = 3.5  # nearer, the first fit must extrapolate to failure; farther, models break down
-SPARE_POINTS = 4  # beyond the number of variables: fewer show no curvature, more are wasted
+SPARE_POINTS = 3  # beyond the number of variables: fewer show no curvature, more are wasted
 APART = 0.5  # runs nearer to each other than this, as a search's differences are, count as one
 
 

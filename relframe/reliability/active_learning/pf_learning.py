@@ -19,7 +19,7 @@ from .loop import ActiveLearning
 from .metamodel import Metamodel
 from .runs import Runs
 from .safeguards import Safeguard, default_safeguards
-from .stopping import BoundsAndStability, Stage, StoppingRule
+from .stopping import Stage, StoppingRule, bounds_within
 from .surrogate import check_size
 
 
@@ -56,7 +56,7 @@ class PfLearning(ActiveLearning[Assessment]):
             surrogate=surrogate,
             estimator=self._estimate,
             learning=learning,
-            stopping=stopping or BoundsAndStability(target_error),
+            stopping=stopping or bounds_within(target_error),
             safeguards=default_safeguards(target_error) if safeguards is None else safeguards,
             levels=np.array([t.level for t in targets if t.level is not None]),
             batch=batch,
@@ -82,4 +82,4 @@ class PfLearning(ActiveLearning[Assessment]):
         return assessment
 
     def _note_round(self, points: Array, stage: Stage) -> None:
-        self.log.compare(self.assessment.metamodel, points, is_check=stage > Stage.EARLY)
+        self.log.compare(self.assessment.metamodel, points, is_check=stage >= Stage.NEARLY_DONE)

@@ -9,10 +9,10 @@ from ...errors import InputError, unknown_name
 from .assessment import Assessment
 from .pool import Pool
 
-# Checks begin at this multiple of the target error, since their runs teach the surrogate too.
-# Earlier, they fail and are repeated; later, they add to the runs that learning takes.
-NEAR = 2.0
-STEADY = 0.7  # of the target error: how far the last runs may have moved pf
+# The multiples of the target error at which safeguards begin, since their runs teach the surrogate
+# too. Any later, those runs add to what learning takes.
+OUTLINED = 8.0  # earlier, the search for other regions does not know where the first one is
+NEAR = 3.0  # earlier, a poor surrogate may pass its checks by chance
 LEAST_U = 2.0
 
 
@@ -20,43 +20,28 @@ class Stage(enum.IntEnum):
     """How far learning has come."""
 
     EARLY = 0
-    NEARLY_DONE = 1
-    DONE = 2
+    OUTLINED = 1
+    NEARLY_DONE = 2
+    DONE = 3
 
 
 StoppingRule = Callable[[Assessment], Stage]  # called once after each fit
 
 
-class BoundsAndStability:
-    """The surrogate's error in pf is within the target, and the last runs have borne that out."""
+def bounds_within(target_error: float) -> StoppingRule:
+    """The rule that is met when the surrogate's error in pf is within the target."""
 
-    def __init__(self, target_error: float) -> None:
-        self.target_error = target_error
-        self._previous: Assessment | None = None
-
-    def __call__(self, assessment: Assessment) -> Stage:
-        previous, self._previous = self._previous, assessment
+    def rule(assessment: Assessment) -> Stage:
         if not assessment.seen.any():
             return Stage.DONE  # there is no estimate to refine
-        if assessment.worst_error > NEAR * self.target_error:
-            return Stage.EARLY
-        done = (
-            assessment.worst_error <= self.target_error
-            and not assessment.metamodel.surrogate.needs_more_runs
-            and previous is not None
-            and _shift(previous, assessment) <= STEADY * self.target_error
-        )
-        return Stage.DONE if done else Stage.NEARLY_DONE
+        excess = assessment.worst_error / target_error
+        if excess <= 1 and not assessment.metamodel.surrogate.needs_more_runs:
+            return Stage.DONE
+        if excess <= NEAR:
+            return Stage.NEARLY_DONE
+        return Stage.OUTLINED if excess <= OUTLINED else Stage.EARLY
 
-
-def _shift(before: Assessment, after: Assessment) -> float:
-    """The relative change in the rarest probability, on one population so that noise cancels."""
-    population, k = before.population, before.rarest
-    if not before.seen[k]:
-        return np.inf
-    level = before.levels[k]
-    flips = 1.0 * (after.metamodel(population.u) <= level) - (population.value <= level)
-    return abs(population.weights @ (flips * ~population.invalid)) / before.rare[k]
+    return rule
 
 
 def least_u_above_two(pool: Pool) -> bool:
@@ -80,7 +65,7 @@ def stopping_rule_from(option: str | Callable[[Pool], bool], target_error: float
     if callable(option):
         return when(option)
     rules: dict[str, StoppingRule] = {
-        "bounds": BoundsAndStability(target_error),
+        "bounds": bounds_within(target_error),
         "u": when(least_u_above_two),
     }
     if not isinstance(option, str) or option.lower() not in rules:

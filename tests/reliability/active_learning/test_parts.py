@@ -81,7 +81,7 @@ def test_functions_choose_the_runs_and_the_end():
     result = rf.analyze(
         r_minus_s(), "active_kriging", learning=leftmost, stopping=lambda p: p.n_runs >= 8, seed=0
     )
-    assert result.history.u[6:8] == approx(np.array(chosen))
+    assert result.history.u[8 - len(chosen) : 8] == approx(np.array(chosen))
     assert result.beta == approx(ROOT5, abs=0.01) and result.n_evals <= 11  # with the safeguards'
 
 
@@ -154,6 +154,6 @@ def test_expected_feasibility_is_its_integral(mean, std):
 @given(st.integers(1, 8), st.integers(0, 12), st.integers(0, 99))
 def test_a_first_design_suffices_and_a_cluster_does_not(dim, extra, seed):
     active, rng = np.ones(dim, bool), np.random.default_rng(seed)
-    design = sphere_design(active, dim + 4 + extra, rng)
-    assert len(np.unique(design, axis=0)) == dim + 4 + extra and shortfall(design, active) == 0
-    assert shortfall(1e-3 * design, active) == dim + 3
+    design = sphere_design(active, dim + 3 + extra, rng)
+    assert len(np.unique(design, axis=0)) == dim + 3 + extra and shortfall(design, active) == 0
+    assert shortfall(1e-3 * design, active) == dim + 2

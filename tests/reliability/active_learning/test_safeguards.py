@@ -14,7 +14,7 @@ from relframe.reliability.active_learning.safeguards.near_miss import NearMiss
 from relframe.reliability.active_learning.safeguards.new_mode import NewMode
 from relframe.reliability.active_learning.safeguards.region_search import RegionSearch
 from relframe.reliability.active_learning.safeguards.slope_check import SlopeCheck
-from relframe.reliability.active_learning.stopping import BoundsAndStability, Stage
+from relframe.reliability.active_learning.stopping import Stage, bounds_within
 from relframe.surrogates.base import Surrogate
 
 
@@ -91,10 +91,12 @@ def test_invalid_edge_runs_between_a_valid_and_an_invalid_point():
     assert 2 < edge(learner.update(), 8)[0, 1] < 4
 
 
-def test_stopping_waits_for_narrow_bounds_and_a_steady_estimate():
-    learner, rule = learner_of(plane), BoundsAndStability(0.05)
-    stages = []
-    for beta, std in [(3, 0.1), (3.1, 1e-3), (3.1, 1e-3)]:
-        learner.surrogate = Believing(lambda a, b, beta=beta: beta - a, std)
-        stages.append(rule(learner.update()))
-    assert stages == [Stage.EARLY, Stage.NEARLY_DONE, Stage.DONE]
+@pytest.mark.parametrize(
+    ("std", "stage"),
+    [(0.2, Stage.EARLY), (0.05, Stage.OUTLINED), (0.015, Stage.NEARLY_DONE), (1e-3, Stage.DONE)],
+)
+def test_stopping_follows_the_bounds(std, stage):
+    """At beta = 3, two deviations of the plane move pf by about 6.5 times the deviation."""
+    learner = learner_of(plane)
+    learner.surrogate = Believing(plane, std)
+    assert bounds_within(0.05)(learner.update()) is stage

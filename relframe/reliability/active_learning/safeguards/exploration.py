@@ -20,7 +20,7 @@ class Exploration:
     The rarer the failure and the more the variables, the more room there is to hide in.
     """
 
-    stage = Stage.NEARLY_DONE
+    stage = Stage.OUTLINED
 
     def __init__(self, most_runs: int) -> None:
         self._most_runs = most_runs
