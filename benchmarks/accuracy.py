@@ -95,31 +95,40 @@ def kinks(seeds):
 
 def safeguards(seeds):
     """Each safeguard off in turn, on problems of the kind that it is there for."""
-    problems = TWELVE | hard.HARD
+    problems = TWELVE | hard.HARD | {"invalid region": hard.INVALID_REGION}
     trials = {
-        "NewMode": ["hidden mode"],
+        "InvalidEdge": ["invalid region"],
+        "NewMode": ["hidden mode", "random modes"],
         "RegionSearch": ["island"],
         "Exploration": ["random modes"],
         "NearMiss": ["three regions"],
-        "SlopeCheck": ["power of two", "exponential ridge", "cracked plate"],
+        "SlopeCheck": ["power of two", "cubic", "fatigue life"],
     }
-    header("Without", "Problem", "Evaluations", "Worst error", "Converged while 10 % off")
-    for left_out, names in trials.items():
 
-        def method(g, targets, left_out=left_out):
+    def figures(name, left_out):
+        def method(g, targets):
             learner = PfLearning(g, targets, 0.05)
             learner.safeguards = [s for s in learner.safeguards if type(s).__name__ != left_out]
             return estimates_from(learner, learner.learn())
 
+        def run(seed):
+            return _run(problems.get(name) or random_modes(1000 + seed), method, seed)
+
+        evals, error, converged, _ = over(seeds, run).T
+        error = np.nan_to_num(error, nan=1)  # no answer
+        return (
+            f"{np.median(evals):g}",
+            f"{error.max():.1%}",
+            np.sum(error > 0.1),
+            np.sum(converged < 1),
+        )
+
+    header("Safeguard", "Problem", "Evaluations", "Worst error", "Over 10 % off", "Not converged")
+    for safeguard, names in trials.items():
         for name in names:
-
-            def run(seed, name=name, method=method):
-                case = problems.get(name) or random_modes(1000 + seed)
-                return _run(case, method, seed + 1000 * (name not in problems))
-
-            evals, error, converged, _ = over(seeds, run).T
-            wrong = np.sum((error > 0.1) & (converged > 0))
-            row(left_out, name, f"{np.median(evals):g}", f"{error.max():.1%}", wrong)
+            pairs = zip(figures(name, None), figures(name, safeguard), strict=True)
+            row(safeguard, name, *(f"{on} / {off}" for on, off in pairs))
+    print("\nEach cell is with the safeguard / without it.")
 
 
 def large(seeds):

@@ -144,3 +144,8 @@ HARD = {
         _many(100, rf.Exponential(1)), lambda **x: 140 - _total(x), stats.gamma.sf(140, 100)
     ),
 }
+
+# The model breaks down beyond x2 = 3.5, which counts as failure
+INVALID_REGION = _case(
+    standard(2), lambda x1, x2: np.where(x2 > 3.5, np.nan, 3 - x1), 1 - Phi(3) * Phi(3.5)
+)
