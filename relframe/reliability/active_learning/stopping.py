@@ -12,7 +12,7 @@ from .pool import Pool
 # The multiples of the target error at which safeguards begin, since their runs teach the surrogate
 # too. Any later, those runs add to what learning takes.
 OUTLINED = 8.0  # earlier, the search for other regions does not know where the first one is
-NEAR = 3.0  # earlier, a poor surrogate may pass its checks by chance
+NEAR = 3.0  # earlier, a poor surrogate passes checks by chance, and shows false hollows
 LEAST_U = 2.0
 
 

@@ -20,7 +20,7 @@ class NearMiss:
     Where there are several regions, kinks are likely, and their flanks are tried too.
     """
 
-    stage = Stage.OUTLINED
+    stage = Stage.NEARLY_DONE
 
     def __init__(self) -> None:
         self._spent = 0
