@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from .. import checks
-from ..design.assembly import solve_design
+from ..design.result_building import solve_design
 from ..design.space import DesignSpace
 from ..design.targets import Targets
 from ..design.task import DESIGN_METHODS, DesignTask

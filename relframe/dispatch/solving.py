@@ -13,11 +13,11 @@ from ..evaluation.cost import Cost
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.lifecycle import hand_over, start_run
 from ..evaluation.limit_state import LimitState
-from ..reliability.assembly import build_results, build_sweep
 from ..reliability.estimate import Estimate, Target
 from ..reliability.evidence import Updating
-from ..reliability.family import Family
 from ..reliability.method_call import Answer, MethodCall
+from ..reliability.result_building import build_results, build_sweep
+from ..reliability.swept_constant import Family
 from ..results.result import Result
 from ..results.sweep import Sweep
 from .request import Request

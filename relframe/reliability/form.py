@@ -11,7 +11,7 @@ from ..optimizers.search import Optimizer
 from .design_point.first_order import FirstOrder
 from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, no_effect, require_continuous
 from .estimate import Estimate, Target, register_method
-from .family import Family, over_constant
+from .swept_constant import Family, over_constant
 
 
 @register_method("form")

@@ -18,7 +18,7 @@ from .design_point.first_order import FirstOrder
 from .design_point.linearised import Linearised, Space
 from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, require_continuous
 from .estimate import Estimate, Located, Target, register_method
-from .family import Family, over_constant
+from .swept_constant import Family, over_constant
 
 LARGEST_CORRECTION = 0.3  # in beta, past which AMV warns that g is far from linear
 

@@ -10,7 +10,7 @@ from ..evaluation.cost import Cost
 from ..evaluation.limit_state import LimitState
 from ..registry import Plugin
 from .estimate import Estimate, Target
-from .family import Family
+from .swept_constant import Family
 
 
 @dataclass(frozen=True)

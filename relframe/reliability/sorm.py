@@ -18,7 +18,7 @@ from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, require_c
 from .design_point.search.hessian import second_derivatives, tangent_basis
 from .design_point.search.solution import Solution
 from .estimate import Estimate, Target, register_method
-from .family import Family, over_constant
+from .swept_constant import Family, over_constant
 
 Formula = Literal["breitung", "hohenbichler", "tvedt"]
 MOST_VARIABLES = 200  # the curvatures cost the square of this in evaluations

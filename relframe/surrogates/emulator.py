@@ -8,7 +8,7 @@ from ..arrays import Array
 from .base import Features
 from .calibration import Calibration
 from .envelope import Envelope
-from .form_selection import FormSelection
+from .kernel_selection import FormSelection
 from .kriging import Kriging
 from .mode_selection import ModeSelection
 from .warps import Warp

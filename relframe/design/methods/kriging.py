@@ -4,8 +4,8 @@ import numpy as np
 
 from ...checks import Count, Fraction
 from ...errors import InputError, NotConverged
-from ...reliability.active_learning.allowance import most_runs
 from ...reliability.active_learning.loop import ActiveLearning
+from ...reliability.active_learning.run_limits import most_runs
 from ...reliability.active_learning.surrogate import MOST_VARIABLES
 from ..on_kriging.estimator import ConfirmedOptimum, OptimumEstimator
 from ..on_kriging.runs import DesignRuns, latin_hypercube, varying_columns

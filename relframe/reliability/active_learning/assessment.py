@@ -8,7 +8,7 @@ from scipy import special
 
 from ...arrays import Array
 from ...surrogates.base import Surrogate
-from ...surrogates.selection import coherence
+from ...surrogates.informative_points import coherence
 from ..estimate import Target
 from .metamodel import Metamodel
 from .population import Cumulative, Population

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from .allowance import whole_batches
+from .run_limits import whole_batches
 from .runs import Runs
 
 RADIUS = 3.5  # nearer, the first fit must extrapolate to failure; farther, models break down

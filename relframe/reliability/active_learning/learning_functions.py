@@ -10,7 +10,7 @@ from scipy.spatial import distance
 from ...arrays import Array
 from ...errors import InputError, unknown_name
 from ...surrogates.base import Surrogate
-from ...surrogates.selection import most_informative
+from ...surrogates.informative_points import most_informative
 from .assessment import Assessment
 from .pool import Pool
 

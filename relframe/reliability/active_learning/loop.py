@@ -9,8 +9,8 @@ import numpy as np
 from ...arrays import Array
 from ...errors import BudgetExhausted
 from ...surrogates.base import Surrogate
-from .allowance import round_size
 from .learning_functions import Uncertainty, stepwise_uncertainty_reduction
+from .run_limits import round_size
 from .safeguards import Safeguard
 from .stopping import Stage
 from .surrogate import REMEDY, kriging_to_suit

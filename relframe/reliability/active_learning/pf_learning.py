@@ -9,7 +9,6 @@ from ...evaluation.limit_state import LimitState
 from ...registry import F
 from ...surrogates.base import Surrogate
 from ..estimate import Target
-from .allowance import most_runs
 from .assessment import Assessment
 from .estimator import ImportanceEstimator
 from .first_design import completing_sphere
@@ -17,6 +16,7 @@ from .learning_functions import LearningFunction, stepwise_uncertainty_reduction
 from .log import Log
 from .loop import ActiveLearning
 from .metamodel import Metamodel
+from .run_limits import most_runs
 from .runs import Runs
 from .safeguards import Safeguard, default_safeguards
 from .stopping import Stage, StoppingRule, bounds_within

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from ...errors import InputError, unknown_name
 from ...evaluation.limit_state import LimitState
-from ...surrogates.adapter import Adapter
 from ...surrogates.base import Features, Surrogate
 from ...surrogates.calibration import Calibrated
 from ...surrogates.separate import SeparateKriging
 from ...surrogates.shared_kriging import SharedKriging
+from ...surrogates.user_surrogate import UserSurrogate
 from .input_spaces import input_spaces
 from .training_set import TrainingSet
 
@@ -54,7 +54,7 @@ def surrogate_from(option: object, g: LimitState) -> Surrogate | None:
     if option is None:
         return None
     if not isinstance(option, str):
-        return Calibrated(Adapter(option, lambda u: u[:, g.active]))
+        return Calibrated(UserSurrogate(option, lambda u: u[:, g.active]))
     if option not in SURROGATES:
         raise unknown_name("surrogate", option, SURROGATES)
     return SURROGATES[option](g)

@@ -7,7 +7,7 @@ from ...errors import BudgetExhausted, NotConverged
 from ...evaluation.limit_state import LimitState
 from ..active_learning.pf_learning import PfLearning, takes_runs
 from ..estimate import Estimate, Target, register_method
-from ..family import Family, over_constant
+from ..swept_constant import Family, over_constant
 from .inquiry import Inquiry
 from .on_model.estimator import OnModel, usual_cost
 from .on_surrogate.estimator import OnSurrogate

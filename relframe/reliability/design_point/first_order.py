@@ -8,7 +8,7 @@ from scipy import special
 from ...errors import InputError, NotConverged
 from ...evaluation.limit_state import LimitState
 from ..estimate import Estimate, Target
-from ..family import Family
+from ..swept_constant import Family
 from .attempt import Attempt
 from .estimates import Correction, estimate_of_series
 from .options import SearchOptions

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ....arrays import Array, norm
-from ...active_learning.allowance import whole_batches
+from ...active_learning.run_limits import whole_batches
 from ..question import Question
 from ..region import Region
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ....arrays import Array, typical_deviation
-from ...active_learning.allowance import whole_batches
+from ...active_learning.run_limits import whole_batches
 from ..question import Question
 from ..region import Region
 from .probes import place_probes

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ....arrays import Array, typical_deviation
-from ...active_learning.allowance import whole_batches
+from ...active_learning.run_limits import whole_batches
 from ...estimate import Estimate
 from ...sampling.cross_entropy import fitted_density, mixture_about
 from ...sampling.mixture import Mixture

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Array, resample
-from ...active_learning.allowance import whole_batches
 from ...active_learning.design_points import design_points
 from ...active_learning.metamodel import Metamodel
 from ...active_learning.population import Population
 from ...active_learning.report import picture
+from ...active_learning.run_limits import whole_batches
 from ...estimate import Estimate, WeightedSample
 from ...sampling.rare_sample import RareSample
 from ..question import Question

@@ -14,7 +14,7 @@ from .smt_model import SmtModel, is_smt_model
 PROTOCOL = "A surrogate has fit(u, y), and predict(u), which returns (mean, std)."
 
 
-class Adapter(Surrogate):
+class UserSurrogate(Surrogate):
     """Fits copies of the model, so that the one given stays as it was.
 
     A model of one response is copied for each. One whose `all_responses` is true takes and gives
