@@ -61,6 +61,10 @@ class Evaluator:
         return self.budget.max_evals
 
     @property
+    def has_journal(self) -> bool:
+        return self._runner.journal is not None
+
+    @property
     def has_budget(self) -> bool:
         """Whether the driver set `max_evals` or `max_time`."""
         return self.budget.max_evals is not None or self.budget.max_time is not None

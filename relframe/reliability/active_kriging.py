@@ -58,5 +58,7 @@ def active_kriging(
         learning=learning_function_from(learning),
         stopping=stopping_rule_from(stopping, target_error),
     )
+    if not isinstance(surrogate, str | None) or (learning, stopping) != ("sur", "bounds"):
+        learner.remedy = "Try the default surrogate, learning and stopping, which need fewer runs."
     learner.add_earlier_runs()
     return estimates_from(learner, learner.learn())

@@ -93,7 +93,8 @@ class EarlierRuns:
             rows.include(self._screened)
         self._screened = rows
         self.counts = messages.counts(self._table, rows, self._repeated)
-        self.note = messages.note(self._table, rows, self._repeated, self._extra)
+        if self.counts["given"] or not self._is_own_journal:
+            self.note = messages.note(self._table, rows, self._repeated, self._extra)
         self.cautions = [] if self._is_own_journal else messages.cautions(self._table, rows)
         if self._responses is None or not len(kept):
             return rows.u[:0], None

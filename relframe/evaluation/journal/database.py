@@ -123,7 +123,7 @@ class Journal:
                 raise InputError(
                     f"The model has changed{python} since the journal {self.path} was written, so "
                     "its values may no longer hold. Give a new journal file or, if the change "
-                    "cannot alter any value, pass trust_journal=True once."
+                    "cannot alter any value, pass trust_journal=True or --trust-journal once."
                 )
             self._db = db = connection.with_best_log(db, self.path)
             with transaction(db):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from ...checks import Count, Fraction
 from ...errors import BudgetExhausted, NotConverged
 from ...evaluation.limit_state import LimitState
+from ...evaluation.offline import OfflineModel
 from ..active_learning.pf_learning import PfLearning, takes_runs
 from ..estimate import Estimate, Target, register_method
 from ..swept_constant import Family, over_constant
@@ -25,6 +26,7 @@ FEW_RESPONSES = 6
 MOST_KRIGING_VARIABLES = 400
 MOST_CLASSIFIED_VARIABLES = 64  # signs place a mode in more no sooner than sampling does
 FIRST_DESIGN = ("first design", "Runs in all directions gave a first surrogate.")
+EARLIER_RUNS = "earlier runs", "Some were repeated, to see that they are of this model."
 
 
 @takes_runs
@@ -57,7 +59,12 @@ def _over_constant(
     """One surrogate serves all values, with the constant as one more input."""
     limit_states = [g.tolerant() for g in family.limit_states]
     inquiry = Inquiry([Question(g, target) for g in limit_states], target_error, batch)
-    return _answer(inquiry, lambda: FamilyEmulation(limit_states, family.values))
+
+    def first_surrogate() -> Emulation:
+        with inquiry.step(*EARLIER_RUNS):
+            return FamilyEmulation(limit_states, family.values)
+
+    return _answer(inquiry, first_surrogate)
 
 
 def _answer(inquiry: Inquiry, first_surrogate: Callable[[], Emulation]) -> list[Estimate]:
@@ -68,7 +75,21 @@ def _answer(inquiry: Inquiry, first_surrogate: Callable[[], Emulation]) -> list[
             inquiry.stopped = inquiry.settle(OnModel(inquiry.target_error, inquiry.batch), reason)
     except NotConverged as stop:
         inquiry.stopped = str(stop)
+    if inquiry.stopped:
+        inquiry.stopped += _how_to_go_on(inquiry.g)
     return inquiry.estimates()
+
+
+def _how_to_go_on(g: LimitState) -> str:
+    """The points depend on `max_evals`, so under a new one a journal alone replays only some."""
+    evaluator = g.evaluator
+    if evaluator.max_evals is None or evaluator.earlier is not None:
+        return ""
+    if isinstance(evaluator.problem.limit_state, OfflineModel):
+        return " To build on all the runs so far, give a copy of their table as runs=."
+    if evaluator.has_journal:
+        return " To build on all the runs so far, give the journal as runs= too."
+    return ""
 
 
 def _against_kriging(g: LimitState) -> str:
@@ -83,7 +104,8 @@ def _against_kriging(g: LimitState) -> str:
 
 def _first_surrogate(inquiry: Inquiry, g: LimitState, targets: Sequence[Target]) -> Emulation:
     """Start from any runs that there are. On a small problem, go on by active learning."""
-    runs, dim = runs_so_far(g, targets), int(g.active.sum())
+    with inquiry.step(*EARLIER_RUNS):
+        runs, dim = runs_so_far(g, targets), int(g.active.sum())
     if dim > FEW_VARIABLES or len(runs) > MOST_SEPARATE or g.remaining < 3 * dim + 15:
         return Emulation(runs)
     learner = PfLearning(g, targets, inquiry.target_error, batch=inquiry.batch)

@@ -85,6 +85,19 @@ def test_functions_choose_the_runs_and_the_end():
     assert result.beta == approx(ROOT5, abs=0.01) and result.n_evals <= 11  # with the safeguards'
 
 
+def test_parts_that_never_finish_are_blamed_before_the_model():
+    with pytest.warns(rf.ReliabilityWarning, match="Try the default surrogate"):
+        result = rf.analyze(
+            r_minus_s(),
+            "active_kriging",
+            surrogate=Plane(),
+            stopping=lambda p: False,
+            batch=90,
+            seed=0,
+        )
+    assert not result.converged
+
+
 @pytest.mark.parametrize(
     ("options", "complaint"),
     [

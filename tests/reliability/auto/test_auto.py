@@ -120,3 +120,12 @@ def test_too_long_a_sweep_is_refused_at_once():
     with pytest.raises(rf.InputError, match="at most 500"):
         rf.sweep(rf.Problem({"a": U}, model), levels=np.arange(501), method="auto")
     assert model.points == 0
+
+
+def test_going_on_after_a_budget_builds_on_the_journal(tmp_path):
+    problem, journal = standard(lambda a, b: 3 - a + 0.1 * b**2), tmp_path / "runs.db"
+    with pytest.warns(rf.ReliabilityWarning, match="give the journal as runs="):
+        cut = rf.analyze(problem, "auto", seed=0, max_evals=15, journal=journal)
+    result = rf.analyze(problem, "auto", seed=0, max_evals=200, journal=journal, runs=journal)
+    assert result.earlier_runs["used"] == cut.n_evals
+    check(result, stats.norm.expect(lambda b: Phi(-3 - 0.1 * b**2)))
