@@ -48,6 +48,22 @@ def test_a_thousand_variables():
     assert result.n_evals < 4100 and "20 most important of 1,000" in str(result)
 
 
+@pytest.mark.parametrize("method", ["form", "amv+"])
+def test_a_saddle_between_two_slight_variables_that_are_nearly_alike(method):
+    """With v = (c - d) / sqrt(2), the surface is about a = 3 - v^2 / 2, nearest at sqrt(5)."""
+
+    def limit_state(a, b, c, d):
+        return 3 - a + 0.05 * (b - 1) ** 2 - 0.05 - 0.003 * c - 0.00301 * d - (c - d) ** 2 / 4
+
+    def distance(b):
+        return np.sqrt(b**2 + 2 * (2.95 + 0.05 * (b - 1) ** 2) - 1)
+
+    problem = rf.Problem(dict.fromkeys("abcd", rf.Normal(0, 1)), limit_state)
+    with unwarned():
+        found = rf.analyze(problem, method)
+    assert found.beta == approx(distance(np.linspace(-1, 1, 201)).min(), abs=1e-3)
+
+
 def test_a_sweep_that_passes_from_a_minimum_to_a_saddle():
     levels = np.linspace(2.8, -1, 20)
     with unwarned():

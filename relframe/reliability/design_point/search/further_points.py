@@ -74,16 +74,17 @@ def _leads_back(g: LimitState, start: Array, found: list[Solution]) -> bool:
 
 def _try(searcher: DesignPointSearch, target: Target, start: Array, found: list[Solution]) -> bool:
     """Search from `start`, and add what is found if it is new."""
-    solution = searcher.try_solve(target, start)
-    if solution is None:
-        return False
-    apart = 0.1 + 0.05 * abs(solution.beta) + 20 * solution.beta_noise
-    if any(norm(solution.point.u - other.point.u) < apart for other in found):
+    solution = None if _is_among(start, found) else searcher.try_solve(target, start)
+    if solution is None or _is_among(solution.point.u, found):
         return False
     found.append(solution)
     for mirror in solution.mirrors:
         _try(searcher, target, mirror, found)
     return True
+
+
+def _is_among(u: Array, found: list[Solution]) -> bool:
+    return any(norm(u - s.point.u) < 0.1 + 0.05 * abs(s.beta) + 20 * s.beta_noise for s in found)
 
 
 def _nearest_first(found: list[Solution]) -> list[Solution]:

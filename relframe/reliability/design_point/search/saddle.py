@@ -54,8 +54,9 @@ def _hidden(g: LimitState, alpha: Array, iterates: Sequence[Array]) -> Array:
         directions = [along(*((i, 1.0) for i in unweighted[k::6])) for k in range(6)]
     else:
         directions = [along((i, 1.0)) for i in unweighted]
-    for i, j in itertools.pairwise(weighted):
-        if weight[j] - weight[i] < 1e-3 * weight[j] and len(directions) < MOST_DIRECTIONS:
+    # A search leaves the same error in every weight, however small that weight is
+    for i, j in sorted(itertools.pairwise(weighted), key=lambda pair: np.ptp(weight[list(pair)])):
+        if weight[j] - weight[i] < 1e-3 * weight.max() and len(directions) < MOST_DIRECTIONS:
             directions.append(along((i, np.sign(alpha[i])), (j, -np.sign(alpha[j]))))
     if all(norm(u - (u @ alpha) * alpha) < 0.01 for u in iterates):
         directions += [generic_direction(g.dim, k) * g.active for k in range(3)]
