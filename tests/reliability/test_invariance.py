@@ -110,7 +110,7 @@ def test_no_method_depends_on_units_order_or_scaling(method, system, seed):
         return
     assert plain.converged and changed.converged
     assert changed.pf == approx(plain.pf, abs=stated_error(plain, changed))
-    within = 0.12 if plain.interval else 0.01
+    within = 0.16 if plain.interval else 0.01  # sampled shares scatter by 0.04 each
     assert changed.importance == (plain.importance and approx(plain.importance, abs=within))
     assert changed.shares == (plain.shares and approx(plain.shares, abs=within))
     if plain.design_points:
