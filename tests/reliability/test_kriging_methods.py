@@ -60,13 +60,14 @@ def test_a_kink_between_two_rare_safe_regions_in_six_variables():
     assert result.beta == approx(special.ndtri(case.pf), abs=0.01) and result.n_evals < 70
 
 
-def test_one_surrogate_serves_all_levels_of_the_short_column():
+@pytest.mark.parametrize(("batch", "most_runs"), [(1, 60), (8, 80)])
+def test_one_surrogate_serves_all_levels_of_the_short_column(batch, most_runs):
     exact = short_column.REFERENCE
     found = rf.sweep(
-        short_column.problem(), exact["level"], method="active_kriging", batch=8, seed=0
+        short_column.problem(), exact["level"], method="active_kriging", batch=batch, seed=0
     )
     assert found.beta == approx(-special.ndtri(exact["pf_exact"]), abs=0.015)
-    assert found.converged and found.n_evals <= 60
+    assert found.converged and found.n_evals <= most_runs
 
 
 def test_batches_and_levels_for_betas():

@@ -5,6 +5,7 @@ import pytest
 from helpers import standard, unwarned
 from pytest import approx
 from scipy import special
+from scipy.spatial import distance
 
 import relframe as rf
 from relframe.reliability.active_learning.pf_learning import PfLearning
@@ -66,7 +67,11 @@ def test_exploration_looks_behind_the_runs_and_then_ends():
 
 def test_near_miss_visits_a_hollow_apart_from_the_known_region():
     hollow = learner_of(plane, lambda a, b: np.minimum(3 - a, 0.5 + (a + 3.7) ** 2 + b**2))
-    assert NearMiss()(hollow.update(), 8) == approx(np.array([[-3.7, 0]]), abs=0.4)
+    assessment = hollow.update()
+    assert len(NearMiss()(assessment, 1)) == 1
+    a_round = NearMiss()(assessment, 8)
+    assert distance.cdist(a_round, [[-3.7, 0]]).min() < 0.4
+    assert len(a_round) > 1 and distance.pdist(a_round).min() > 0.5
     assert len(NearMiss()(learner_of(plane).update(), 8)) == 0
 
 

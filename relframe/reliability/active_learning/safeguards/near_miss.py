@@ -14,7 +14,7 @@ CLOSE = 0.4  # as a share of the margin at the origin: more costs runs, less mis
 
 
 class NearMiss:
-    """Runs an unvisited point where g nears the level, behind a ridge from the known region.
+    """Runs unvisited points where g nears the level, behind a ridge from the known region.
 
     Kriging rounds off kinks, so it may show a separate failure region as no more than a hollow.
     Where there are several regions, kinks are likely, and their flanks are tried too.
@@ -47,10 +47,12 @@ class NearMiss:
         if np.mean(rare @ rare.mean(axis=0) < 0) > 0.02:  # there are several regions
             doubtful |= (gaps > 0.7) & (margins > -0.1)
         doubtful &= (margins < CLOSE) & ~metamodel.runs.in_invalid_region(points)
-        if not doubtful.any():
-            return no_points(assessment)
-        self._spent += 1
-        return points[[np.where(doubtful, margins, np.inf).argmin()]]
+        chosen: list[int] = []
+        while doubtful.any() and len(chosen) < min(most, MOST_RUNS - self._spent):
+            chosen.append(int(np.where(doubtful, margins, np.inf).argmin()))
+            doubtful &= np.linalg.norm(points - points[chosen[-1]], axis=1) > 0.7
+        self._spent += len(chosen)
+        return points[chosen]
 
 
 def _nearest_in_bulk(trials: Array, rare: Array) -> Array:
