@@ -16,10 +16,9 @@ from .warps import Warp
 SURPRISE = 4.0  # an error, in deviations, after which every form is tried again: less costs time
 SHORT_LENGTH = 0.08  # a theta above it is a correlation length below 2.5, as ripples or kinks give
 # A warp is trusted after so many runs beyond the number of variables. Runs on the axes show no
-# interaction, so they count only if the last few runs held no surprise. With fewer, a cubic passes
-# for an exponential; more are spent on real ones.
+# interaction, so they do not count. With fewer, a cubic passes for an exponential; more are spent on
+# real ones.
 WARP_SPARE_RUNS = 11
-WARP_CALM_RUNS = 4
 
 
 class Emulator:
@@ -106,7 +105,7 @@ class Emulator:
     def needs_more_runs(self) -> bool:
         """A warp can hide a wrong slope at the level, so it needs more runs to prove it."""
         size, dim = self.kriging.x.shape
-        if max(self.calibration.errors[-WARP_CALM_RUNS:], default=0) > SURPRISE and dim > 1:
+        if dim > 1:
             size -= self._n_on_axes
         return self.warp.kind != "none" and size < dim + WARP_SPARE_RUNS
 

@@ -53,6 +53,13 @@ def test_a_steep_mode_that_shows_only_in_safe_values_is_followed_up(seed):
     assert result.pf == approx(HARD["hidden mode"].pf, rel=0.05) and result.n_evals < 60
 
 
+@pytest.mark.parametrize("seed", [2, 91, 118])
+def test_an_axial_design_does_not_pass_a_cubic_for_an_exponential(seed):
+    """With these seeds the first runs fit a logarithmic warp, whose pf is 15 to 20 % low."""
+    case = TWO_STAGE_EXAMPLES["cubic"]
+    assert rf.analyze(case.problem, "two_stage_kriging", seed=seed).pf == approx(case.pf, rel=0.06)
+
+
 def test_a_kink_between_two_rare_safe_regions_in_six_variables():
     case = HARD["rare, two regions"]
     problem = rf.Problem(case.problem.variables, lambda **x: -case.problem.limit_state(**x))
