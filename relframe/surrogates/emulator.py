@@ -16,8 +16,8 @@ from .warps import Warp
 SURPRISE = 4.0  # an error, in deviations, after which every form is tried again: less costs time
 SHORT_LENGTH = 0.08  # a theta above it is a correlation length below 2.5, as ripples or kinks give
 # A warp is trusted after so many runs beyond the number of variables. Runs on the axes show no
-# interaction, so they do not count. With fewer, a cubic passes for an exponential; more are spent on
-# real ones.
+# interaction, so they do not count. With fewer, a cubic passes for an exponential; more are spent
+# on real ones.
 WARP_SPARE_RUNS = 11
 
 
