@@ -145,7 +145,7 @@ HARD = {
     ),
 }
 
-# The model breaks down beyond x2 = 3.5, which counts as failure
+# The model breaks down beyond x2 = 3, which counts as failure
 INVALID_REGION = _case(
-    standard(2), lambda x1, x2: np.where(x2 > 3.5, np.nan, 3 - x1), 1 - Phi(3) * Phi(3.5)
+    standard(2), lambda x1, x2: np.where(x2 > 3, np.nan, 2 - x1), 1 - Phi(2) * Phi(3)
 )
