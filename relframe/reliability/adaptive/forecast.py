@@ -260,7 +260,8 @@ class Forecast(Generic[P]):
     def proposal(self) -> Mixture:
         """With a wide part, which bounds every weight, and a part at each traced region."""
         beta = min(float(np.linalg.norm(self.core.centres, axis=1).min()), 8)
-        parts = [(0.9, self.core), (0.1, Mixture.wide(self.event.g.dim, beta))]
+        wide = Mixture.wide(self.event.g.dim, beta)
+        parts = [(0.75, self.core), (0.15, self.core.spread()), (0.1, wide)]
         if self._modes is not None:
             parts.append((0.4, self._modes))
         if self.event.own_density is not None:
@@ -338,8 +339,13 @@ class Forecast(Generic[P]):
         return self.score(*self.predict(points[:, :-1]), k) + points[:, -1]
 
     def _by_cross_entropy(self, pilot: Population) -> Mixture:
-        """To where the rarer sides lie or are in doubt, with each level counting alike."""
-        interest = pilot.weights[:, None] * (pilot.chance + np.sqrt(pilot.doubt))
+        """To where the rarer sides lie or are in doubt, with each level counting alike.
+
+        Doubt gets at most half, lest it crowd out a region that the pilot has only just met.
+        """
+        spread = np.sqrt(pilot.doubt)
+        spread /= np.maximum(pilot.weights @ spread / (pilot.rare + 1e-300), 1)
+        interest = pilot.weights[:, None] * (pilot.chance + spread)
         totals = interest.sum(axis=0)
         if not totals.max() > UNSEEN:
             return self.core

@@ -12,7 +12,10 @@ from .streams import sobol_normals
 
 @dataclass(frozen=True)
 class Mixture:
-    """Each component has a centre, a weight, and a `scale`: a number, or a Cholesky factor."""
+    """Each component has a centre, a weight, and a `scale`.
+
+    That is a standard deviation, one for each variable, or a Cholesky factor.
+    """
 
     centres: Array
     weights: Array
@@ -55,6 +58,17 @@ class Mixture:
         factors = [np.linalg.cholesky((1 + 1 / dim) * s + 0.02 * np.eye(dim)) for s in shapes]
         return cls.blend([(0.4, unit), (0.6, cls(centres, unit.weights, tuple(factors)))])
 
+    def spread(self) -> "Mixture":
+        """One component over them all, which is wider in the variables that they shift.
+
+        It reaches the rest of a region that bends away from them, however many variables are idle.
+        """
+        mean, deviations = (
+            self.weights @ self.centres,
+            np.sqrt(1 + self.weights @ self.centres**2 / 2),
+        )
+        return Mixture(mean[None], np.ones(1), (deviations,))
+
     def draw(self, size: int, rng: np.random.Generator, even: bool = False) -> Array:
         """Independent points or, if `even`, Sobol points shared out among the components."""
         dim = self.centres.shape[1]
@@ -67,7 +81,7 @@ class Mixture:
         blocks = np.split(u, edges[:-1].astype(int))
         for block, centre, scale in zip(blocks, self.centres, self.scales, strict=True):
             block[:] = centre + (
-                block @ scale.T if isinstance(scale, np.ndarray) else block * scale
+                block @ np.transpose(scale) if np.ndim(scale) == 2 else block * scale
             )
         return u
 
@@ -78,11 +92,10 @@ class Mixture:
         total = np.zeros(len(u))
         for centre, weight, scale in zip(self.centres, self.weights, self.scales, strict=True):
             if isinstance(scale, np.ndarray):
-                white = np.linalg.inv(scale) @ (points - centre[:, None])
-                distance, log_size = (
-                    np.einsum("ij,ij->j", white, white),
-                    np.log(scale.diagonal()).sum(),
-                )
+                white, is_factor = points - centre[:, None], scale.ndim == 2
+                white = np.linalg.inv(scale) @ white if is_factor else white / scale[:, None]
+                distance = np.einsum("ij,ij->j", white, white)
+                log_size = np.log(scale.diagonal() if is_factor else scale).sum()
             else:
                 distance = (square - 2 * (centre @ points) + centre @ centre) / scale**2
                 log_size = dim * math.log(scale)
