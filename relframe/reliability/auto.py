@@ -108,7 +108,7 @@ def _answer(
     regions: list[Region] = []
     answers = {}
     for done, event in enumerate(dict.fromkeys([events[0], events[-1], *events])):
-        event.regions = [Region(region.point, region.side) for region in regions]
+        event.regions = [Region(region.point, region.side, region.is_guess) for region in regions]
         most = MOST_PROBES if done < 2 or regions else 0
         search = Search(event, loop.runs, loop.account, probes, most)
         check, kept = Check(event, target_error, required), 1 - 2 / (len(events) - done + 1)

@@ -18,7 +18,9 @@ GROWTH = 0.25  # of the runs, in one round. Less takes more fits, and more learn
 MOST_IN_A_ROUND = 20_000  # a population must hold ten times as many
 Z = 2.0  # a little over 1.96, which allows for stopping at a look of its own choosing
 Z_OF_VERDICT = 2.6  # Pocock's bound for ten looks at 95 %
-LOOSEST = 0.28  # the CoV of a verdict. Past it, an estimate is too skewed for its interval
+# The CoV of a verdict, if the estimate is above the required probability, and if it is below. Past
+# the first it is too skewed for its interval. Past the second, a mode may still be half learnt.
+LOOSEST = 0.28, 0.075
 # Rounds are given up once diluting their errors would take this many times the runs of a new start
 REFUTED = 1.5
 LEAP = 5  # times the estimate so far: a forecast that high is more often a fit gone astray
@@ -94,7 +96,9 @@ class Check:
             return covs
         required = np.where(self.event.sides > 0, self._required, 1 - self._required)
         apart = np.abs(np.log(np.maximum(rare, UNSEEN) / np.maximum(required, UNSEEN)))
-        return np.maximum(covs, np.minimum(apart / Z_OF_VERDICT, LOOSEST))
+        return np.maximum(
+            covs, np.minimum(apart / Z_OF_VERDICT, np.where(rare > required, *LOOSEST))
+        )
 
     @property
     def shortfall(self) -> Array:

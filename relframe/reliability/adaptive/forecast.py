@@ -33,6 +33,7 @@ TAIL = 0.03
 # all, before it is left to probes. More spends runs on models that cannot fail.
 PATIENCE = 3
 NEAR = 0.2  # of a probability: about the error that a check must not overlook
+GUESSED = 0.3  # of a probability, in a guessed region. More takes many runs to rule out
 BLUR = 0.4  # in u: how well a traced region's edge is known
 
 
@@ -41,10 +42,12 @@ class Region:
     """A part of one side of the levels that the surrogate did not know of.
 
     `missed` over `tried` is the share of the runs near it that the forecast has lately got wrong.
+    If it `is_guess`, only its direction is known, and it is kept just where it would matter.
     """
 
     point: Array
     side: int
+    is_guess: bool = False
     missed: Array | float = 1.0
     tried: float = 0.0
 
@@ -109,6 +112,11 @@ class Event:
         self.futile = np.where(
             pilot.scale > UNSEEN, (self.futile + growth) * ~is_shown, self.futile + 1
         )
+        for region in self.regions:
+            if region.is_guess:
+                share = GUESSED * pilot.rare[self.sides == region.side].min(initial=0.5)
+                beta = min(-special.ndtri(share), 6)
+                region.point = region.point * beta / np.linalg.norm(region.point)
 
     def occurs(self, values: Array) -> Array:
         """Whether each run is on the rarer side of each level. An invalid one has failed."""

@@ -1,10 +1,14 @@
-"""The search for failure regions that no surrogate foresees: far probes, and tracing."""
+"""The search for failure regions that no surrogate foresees: far probes, a survey, and tracing."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
 from ...arrays import Array, norm, typical_deviation
 from ...results.steps import Account
+from ...surrogates.competition import Competition
+from ..sampling.mixture import Mixture
 from ..sampling.rare_event import rare_margin
 from .forecast import UNSEEN, Event, Forecast, Region
 from .probes import HEADROOM, MOST_PROBES, Test, place_probes
@@ -16,6 +20,10 @@ FURTHEST = 6.6  # how far out to look where nothing is known of the rare side
 NEAR_MISS = 0.5  # in u: how far a trace may stop short, where it follows several modes as one
 MOST_REGIONS = 20
 MOST_TRACES = 3  # in one look. Each takes a few runs a variable
+SURVEYS = 16, 32, 48  # runs. A band that holds as much as pf draws a few in a hundred
+MOST_SURVEYED = 20  # variables. With more, next to no likely point falls in any one region
+SOON_LEARNT = 50  # runs. A model that took fewer is smooth, and gets no survey
+SURPRISE = 0.7  # of the margin foreseen. With more, a kink keeps a survey going; less misses bands
 SURE = 3.0  # standard deviations, at which a surrogate rules out a likely point
 NEGLECT = 30  # times pf: the weight at which the proposal is taken to neglect a point
 
@@ -44,9 +52,11 @@ class Search:
         self._reaches: dict[int, float] = {}
         self._explained = np.empty(0, dtype=int)
         self._dismissed: list[Array] = []
+        self._directions: list[Array] = []
+        self._surveys: Sequence[int] = SURVEYS if most >= MOST_PROBES else ()
         self.is_done = self.is_inconclusive = False
 
-    def finds(self, forecast: Forecast) -> bool:
+    def finds(self, forecast: Forecast[Competition]) -> bool:
         """Whether there is a new region. It probes if it has not yet done so this far out."""
         self.is_done, name = False, "search for hidden regions"
         reason = "Far probes, where no failure was expected, tested for further failure modes."
@@ -56,10 +66,10 @@ class Search:
         finally:
             if self._event.regions or self.is_done:
                 outcome = "pf includes those that they found" * bool(self._event.regions)
-                self._account.explain(name, f"{reason} {outcome or 'They found none'}.")
+                self._account.explain(name, f"{reason} {outcome or 'They found no other'}.")
         return not self.is_done
 
-    def _look(self, forecast: Forecast) -> bool:
+    def _look(self, forecast: Forecast[Competition]) -> bool:
         event, runs, before = self._event, self._runs, len(self._event.regions)
         is_seen = event.is_seen
         usual = forecast.predict(event.g.rng.standard_normal((64, event.g.dim)))[0]
@@ -70,10 +80,12 @@ class Search:
             is_clear = _ruled_out(forecast, usual, k, reaches[k]) if is_seen[k] else _anywhere
             if k in probed and reaches[k] > self._reaches.get(k, -1) + 0.3:
                 self._probe(forecast, is_clear, k, reaches[k])
+                self._survey(forecast, k, reaches[k])
             self._explain(forecast, is_clear, k, reaches[k])
         came_in_sight = (event.occurs_among(runs) & ~event.has_occurred & ~is_seen).any()
         if found := bool(len(event.regions) > before or came_in_sight):
             runs.learn(np.flatnonzero(is_likely(runs.u, reaches.max())))
+            runs.inputs.add_directions(self._directions)  # only now: the forecast lacks them
             self._reaches.clear()  # a probe that failed in this region has ruled out no other
         return found
 
@@ -88,6 +100,26 @@ class Search:
         for part in np.split(probes, [event.g.evaluator.affordable(len(probes))]):
             runs.run(event.g, part, learn=False)
         self._reaches[k], self._least = reach, 0
+
+    def _survey(self, forecast: Forecast[Competition], k: int, reach: float) -> None:
+        """Run likely points in all directions, for as long as some come out far nearer to failure
+        than was foreseen. Such a model may hide a band, as of resonance, that far probes leap over.
+        """
+        g, runs, surrogate = self._event.g, self._runs, forecast.surrogate
+        dim = int(g.active.sum())
+        sizes, self._surveys = self._surveys, ()
+        for size in sizes if dim <= MOST_SURVEYED and runs.n_learnt > SOON_LEARNT else ():
+            u = np.zeros((max(g.evaluator.affordable(size), 1), g.dim))
+            u[:, g.active] = Mixture.wide(dim, reach).draw(len(u), g.rng)
+            runs.run(g, u)
+            inputs, values = (part[runs.n_learnt - len(u) :] for part in runs.learnt())
+            with np.errstate(all="ignore"):  # a value may be infinite
+                foreseen, found = (
+                    forecast.score(y, np.ones(1), k)
+                    for y in (surrogate.process.predict(inputs)[0], surrogate.warp(values))
+                )
+            if not ((foreseen > 0) & (found < SURPRISE * foreseen)).any():
+                return
 
     def _explain(self, forecast: Forecast, is_clear: Test, k: int, reach: float) -> None:
         event, runs = self._event, self._runs
@@ -114,8 +146,8 @@ class Search:
             trace = Trace(self._margin(k), point, event.g.active, reach, event.g.rng)
             is_near = trace.matters or norm(trace.point) < reach + NEAR_MISS
             if is_near and not _is_foreseen(forecast, trace.point, k):
-                event.regions.append(Region(trace.point, int(event.sides[k])))
-                runs.inputs.add_directions([trace.point / norm(trace.point), *trace.normals])
+                event.regions.append(Region(trace.point, int(event.sides[k]), trace.is_guess))
+                self._directions += [trace.point / norm(trace.point), *trace.normals]
             else:
                 self._dismissed.append(trace.point)
         if n_traces == MOST_TRACES and len(event.regions) > n_regions:

@@ -24,6 +24,8 @@ class Trace:
         The likeliest, as far as it is known.
     matters
         Whether that may be within `reach`.
+    is_guess
+        Whether only its direction is known, and no run there has failed.
     normals
         Of the planes.
     """
@@ -34,6 +36,7 @@ class Trace:
         self._margin, self._active, self._reach, self._rng = margin, active, reach, rng
         self.normals: list[Array] = []
         self._feet: list[Array] = []
+        self.is_guess = False
         self.point, self.matters = self._follow(self._edge(0 * start, start * active))
 
     def _follow(self, u: Array) -> tuple[Array, bool]:
@@ -63,7 +66,8 @@ class Trace:
                 break
         if norm(aim) > reach:
             return u, False
-        return u * 0.9 * reach / norm(u), True  # it is not settled, so let the check look there
+        self.is_guess = True  # it is not settled, so let the check look there
+        return u * 0.9 * reach / norm(u), True
 
     def _is_inside(self, u: Array) -> bool:
         return bool(self._margin(u[None])[0] <= 0)
