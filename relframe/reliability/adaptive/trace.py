@@ -43,11 +43,12 @@ class Trace:
         reach = self._reach
         for _ in range(MOST_PLANES):
             here, deeper = self._margin(np.array([u, 1.03 * u]))
+            around = u[None]
             if has_values := here != deeper and np.isfinite([here, deeper]).all():
                 normal = self._normal_by_values(u, here, (here - deeper) / 0.03)
             else:
                 u = self._edge(0 * u, self._thinned(u), steps=6)
-                normal = self._normal_by_signs(u)
+                normal, around = self._normal_by_signs(u)
             if normal is None:
                 return u, False
             self.normals.append(normal)
@@ -59,6 +60,7 @@ class Trace:
             inside = next(filter(self._is_inside, trials), None)
             nearer = self._edge(1.2 * aim, u) if inside is None else inside
             nearer = self._edge(0 * u, nearer) if norm(nearer) > 1.1 * norm(aim) else nearer
+            nearer = min([nearer, *around], key=norm)  # a plane by signs may be well out
             u, gain = min(nearer, u, key=norm), 1 - norm(nearer) / norm(u)
             if norm(u) <= reach:
                 return u, True
@@ -103,12 +105,13 @@ class Trace:
                 return None
         return slopes @ axes / norm(slopes) if slopes.any() else u / norm(u)
 
-    def _normal_by_signs(self, u: Array) -> Array:
+    def _normal_by_signs(self, u: Array) -> tuple[Array, Array]:
+        """From runs around u; and those of them that are in the region."""
         steps = 0.5 * self._rng.standard_normal((3 * self._active.sum() + 8, len(u))) * self._active
         inside = 1.0 * (self._margin(u + steps) <= 0)
         normal = (inside - inside.mean()) @ steps
         normal = normal if normal @ u > 0 else u
-        return normal / norm(normal)
+        return normal / norm(normal), u + steps[inside > 0]
 
 
 def _nearest_beyond(feet: Array) -> Array:

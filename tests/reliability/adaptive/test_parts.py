@@ -120,3 +120,14 @@ def test_expected_feasibility_is_its_integral():
     pool = Pool(np.zeros((1, 1)), np.array([0.7]), np.array([0.5]), 0.1, 0.1, 3)
     integral = stats.norm(0.7, 0.5).expect(lambda g: 1 - abs(g), lb=-1, ub=1)
     assert expected_feasibility(pool) == approx([integral])
+
+
+def test_a_trace_by_signs_seldom_stops_short_of_a_corner():
+    """The corner is 2.6 from the origin, and the traces start at about 7."""
+
+    def margin(u):
+        return np.where(u[:, 1:].min(axis=1) > 1.5, -1.0, 1.0)
+
+    rng = np.random.default_rng(0)
+    starts = rng.uniform(1.6, 5.8, (300, 4))
+    assert np.mean([Trace(margin, u, np.ones(4, bool), 4.4, rng).matters for u in starts]) > 0.97
