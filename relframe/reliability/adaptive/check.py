@@ -198,8 +198,9 @@ class Check:
         rare = min(rare, 1 - 1e-9)
         if not self.forecast.surrogate.is_tried:  # it may be out by any factor
             std = max(std, 4 * rare)
-        # The search lets small regions go, so no interval is narrower than half of the target
-        return rare, max(std, math.log1p(self.target_error / 2) / Z * min(rare, 1 - rare))
+        # The search lets small regions go, and a vague forecast has a tail that few runs reach
+        share = np.clip(2 * self.forecast.pilot.vagueness[k] / self.target_error, 0.5, 0.97)
+        return rare, max(std, math.log1p(share * self.target_error) / Z * min(rare, 1 - rare))
 
     def estimate(self, k: int) -> Estimate:
         rare, std = self.answer(k)

@@ -20,10 +20,11 @@ FURTHEST = 6.6  # how far out to look where nothing is known of the rare side
 NEAR_MISS = 0.5  # in u: how far a trace may stop short, where it follows several modes as one
 MOST_REGIONS = 20
 MOST_TRACES = 3  # in one look. Each takes a few runs a variable
-SURVEYS = 16, 32, 48  # runs. A band that holds as much as pf draws a few in a hundred
+# The runs of each survey, and the share of the margin foreseen below which a run calls for the next.
+# A band that holds as much as pf draws a few runs in a hundred. At a larger share, so would a kink.
+SURVEYS = (16, 0.7), (32, 0.5), (48, 0.0)
 MOST_SURVEYED = 20  # variables. With more, next to no likely point falls in any one region
 SOON_LEARNT = 50  # runs. A model that took fewer is smooth, and gets no survey
-SURPRISE = 0.7  # of the margin foreseen. With more, a kink keeps a survey going; less misses bands
 SURE = 3.0  # standard deviations, at which a surrogate rules out a likely point
 NEGLECT = 30  # times pf: the weight at which the proposal is taken to neglect a point
 
@@ -53,7 +54,7 @@ class Search:
         self._explained = np.empty(0, dtype=int)
         self._dismissed: list[Array] = []
         self._directions: list[Array] = []
-        self._surveys: Sequence[int] = SURVEYS if most >= MOST_PROBES else ()
+        self._surveys: Sequence[tuple[int, float]] = SURVEYS if most >= MOST_PROBES else ()
         self.is_done = self.is_inconclusive = False
 
     def finds(self, forecast: Forecast[Competition]) -> bool:
@@ -107,8 +108,8 @@ class Search:
         """
         g, runs, surrogate = self._event.g, self._runs, forecast.surrogate
         dim = int(g.active.sum())
-        sizes, self._surveys = self._surveys, ()
-        for size in sizes if dim <= MOST_SURVEYED and runs.n_learnt > SOON_LEARNT else ():
+        surveys, self._surveys = self._surveys, ()
+        for size, share in surveys if dim <= MOST_SURVEYED and runs.n_learnt > SOON_LEARNT else ():
             u = np.zeros((max(g.evaluator.affordable(size), 1), g.dim))
             u[:, g.active] = Mixture.wide(dim, reach).draw(len(u), g.rng)
             runs.run(g, u)
@@ -118,7 +119,7 @@ class Search:
                     forecast.score(y, np.ones(1), k)
                     for y in (surrogate.process.predict(inputs)[0], surrogate.warp(values))
                 )
-            if not ((foreseen > 0) & (found < SURPRISE * foreseen)).any():
+            if not ((foreseen > 0) & (found < share * foreseen)).any():
                 return
 
     def _explain(self, forecast: Forecast, is_clear: Test, k: int, reach: float) -> None:
