@@ -34,7 +34,8 @@ TAIL = 0.03
 PATIENCE = 3
 NEAR = 0.2  # of a probability: about the error that a check must not overlook
 GUESSED = 0.3  # of a probability, in a guessed region. More takes many runs to rule out
-BLUR = 0.4  # in u: how well a traced region's edge is known
+BLUR = 0.4  # in u: how well a traced region's edge is known, out to a beta of 4
+TELLING = 40  # runs near a region in one round. Fewer may all miss a narrow one by chance
 
 
 @dataclass
@@ -50,19 +51,21 @@ class Region:
     is_guess: bool = False
     missed: Array | float = 1.0
     tried: float = 0.0
+    prior: float = 0.25  # misses assumed besides. It fades, or a thin region would never settle
 
     def nearness(self, u: Array) -> Array:
         beta = np.linalg.norm(self.point) + 1e-12
-        return special.ndtr((u @ self.point / beta - beta) / BLUR)
+        return special.ndtr((u @ self.point / beta - beta) / BLUR * max(beta / 4, 1))
 
     def doubt(self, u: Array) -> Array:
-        return np.outer(self.nearness(u), (self.missed + 0.25) / (self.tried + 4))
+        return np.outer(self.nearness(u), (self.missed + self.prior) / (self.tried + 4))
 
     def learn(self, u: Array, weights: Array, errors: Array) -> None:
         near = self.nearness(u) * weights
         near *= near.sum() / (near @ near + 1e-300)  # so that they sum to the effective number
         self.missed = 0.3 * self.missed + near @ errors**2
         self.tried = 0.5 * self.tried + near.sum()
+        self.prior /= 4 if near.sum() > TELLING else 1
 
 
 class Event:

@@ -20,7 +20,7 @@ FURTHEST = 6.6  # how far out to look where nothing is known of the rare side
 NEAR_MISS = 0.5  # in u: how far a trace may stop short, where it follows several modes as one
 MOST_REGIONS = 20
 MOST_TRACES = 3  # in one look. Each takes a few runs a variable
-# The runs of each survey, and the share of the margin foreseen below which a run calls for the next.
+# Each survey's runs, and the share of the margin foreseen below which a run calls for the next.
 # A band that holds as much as pf draws a few runs in a hundred. At a larger share, so would a kink.
 SURVEYS = (16, 0.7), (32, 0.5), (48, 0.0)
 MOST_SURVEYED = 20  # variables. With more, next to no likely point falls in any one region
