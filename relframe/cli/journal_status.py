@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from ..evaluation.journal.reader import JournalRuns
-from ..results.display.rendering import Block, Cell, Table
+from ..results.display.rendering import Block, Table, TableCell
 
 MOST_CAUSES_SHOWN = 5
 
@@ -16,7 +16,10 @@ def summary(runs: JournalRuns) -> list[Block]:
     """How many runs have finished or failed, how long they take, and why they failed."""
     errors = _errors(runs)
     n_failed = sum(map(bool, errors))
-    rows: list[list[Cell]] = [["runs finished", len(errors) - n_failed], ["runs failed", n_failed]]
+    rows: list[list[TableCell]] = [
+        ["runs finished", len(errors) - n_failed],
+        ["runs failed", n_failed],
+    ]
     seconds = runs.seconds[~np.isnan(runs.seconds)]
     if len(seconds):
         least, median, most = map(_duration, np.percentile(seconds, [0, 50, 100]))

@@ -52,7 +52,7 @@ def solve_design(
             message += f" {NOT_CHECKED}"
     except NotConverged as failure:
         converged, message, fields = False, str(failure), _without_optimum(task, failure)
-    cautions += [*_doubtful_targets(task, fields), *scarce_data_note(problem)]
+    cautions += [*_target_cautions(task, fields), *scarce_data_note(problem)]
     return DesignResult(
         method=name,
         inputs=inputs,
@@ -113,7 +113,7 @@ def _targets(task: DesignTask) -> dict[str, float]:
     return targets
 
 
-def _doubtful_targets(task: DesignTask, fields: dict[str, Any]) -> list[str]:
+def _target_cautions(task: DesignTask, fields: dict[str, Any]) -> list[str]:
     cautions = []
     if np.any(task.required < 0):
         cautions.append("A target lets failure be likelier than not. Reliability is 1 - pf.")

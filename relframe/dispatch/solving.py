@@ -16,7 +16,7 @@ from ..reliability.estimate import Estimate, Target
 from ..reliability.evidence import Updating
 from ..reliability.method_call import Answer, MethodCall
 from ..reliability.result_building import build_results, build_sweep
-from ..reliability.swept_constant import Family
+from ..reliability.swept_constant import SweptConstant
 from ..reliability.verdict import meets
 from ..results.result import Result
 from ..results.sweep import Sweep
@@ -84,7 +84,7 @@ class Analysis:
         if over is None:
             yield from call.at_targets(limit_states[0], targets)
         elif len(set(targets)) == 1:
-            family = Family(over, np.unique(self.request.values), limit_states)
+            family = SweptConstant(over, np.unique(self.request.values), limit_states)
             yield from call.over_family(family, targets[0])
         else:
             yield from map(call.alone, limit_states, targets)

@@ -10,7 +10,7 @@ from ..errors import InputError, unknown_name
 from .dependence.conditional import Conditional
 from .dependence.copulas.copula import Copula
 from .dependence.copulas.family import CopulaFamily
-from .dependence.copulas.gaussian import Gaussian
+from .dependence.copulas.gaussian import GaussianCopula
 from .dependence.copulas.transform import Coupled
 from .dependence.correlation import (
     Pairs,
@@ -145,7 +145,7 @@ def _listed(copulas: Any) -> tuple[Copula, ...]:
     return () if copulas is None else listed
 
 
-def _rank_copula(pairs: Pairs, names: tuple[str, ...]) -> Gaussian:
+def _rank_copula(pairs: Pairs, names: tuple[str, ...]) -> GaussianCopula:
     """The Gaussian copula that has these Spearman coefficients."""
     correlation = 2 * np.sin(np.pi / 6 * matrix_of(pairs, names))
     np.fill_diagonal(correlation, 1)
@@ -155,4 +155,4 @@ def _rank_copula(pairs: Pairs, names: tuple[str, ...]) -> Gaussian:
         "strongest coefficients. If two variables are perfectly correlated, compute one from the "
         "other in the model.",
     )
-    return Gaussian(correlation)
+    return GaussianCopula(correlation)

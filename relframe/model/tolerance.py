@@ -15,7 +15,7 @@ from ..files import FilePath
 from .tables.cells import Cell
 from .tables.header import LENGTHS, is_bare_unit, plain, tidied
 from .tables.reader import Dialect, read_table
-from .tables.table import Column, Table
+from .tables.table import Column, DataTable
 
 _ROLES = (
     r"lower|from|min|over|above|이상|초과",
@@ -74,7 +74,7 @@ class ToleranceTable:
         `sheet`, `decimal`, `delimiter` and `encoding` are as for `read_samples`.
         """
 
-        def pick(table: Table) -> "ToleranceTable":
+        def pick(table: DataTable) -> "ToleranceTable":
             edges, tolerances = _read_bands(table, columns)
             return cls(edges, tolerances, sigmas)
 
@@ -110,7 +110,7 @@ class ToleranceTable:
         return f"ToleranceTable({self.edges.tolist()}, {self.tolerances.tolist()}, {self.sigmas:g})"
 
 
-def _read_bands(table: Table, columns: Sequence[str | int] | None) -> tuple[Array, Array]:
+def _read_bands(table: DataTable, columns: Sequence[str | int] | None) -> tuple[Array, Array]:
     """The edges, and the tolerances in the unit of the edges."""
     *bounds, last = [table.find(column) for column in columns] if columns else _columns(table)
     # A band may be written as "> 3" and "≤ 6"
@@ -122,7 +122,7 @@ def _read_bands(table: Table, columns: Sequence[str | int] | None) -> tuple[Arra
     return edges, tolerances
 
 
-def _columns(table: Table) -> list[int]:
+def _columns(table: DataTable) -> list[int]:
     names = {k: plain(name) for k, name in enumerate(table.names) if name}
     tolerance = [k for k, name in names.items() if re.search(_ROLES[2], name)]
     others = [(k, name) for k, name in names.items() if not re.search(_ROLES[2], name)]
@@ -156,7 +156,7 @@ def _edges(columns: list[Column]) -> Array:
     return np.append(lower, upper[-1])
 
 
-def _conversion(table: Table, bounds: list[int], last: int) -> float:
+def _conversion(table: DataTable, bounds: list[int], last: int) -> float:
     """The factor from the unit of the tolerances to that of the edges."""
     of_edges = {_length_in_metres(u) or u: u for k in bounds if (u := _unit(table, k))}
     if len(of_edges) > 1:
@@ -184,13 +184,13 @@ def _conversion(table: Table, bounds: list[int], last: int) -> float:
     return 1.0
 
 
-def _units_in_titles(table: Table) -> list[str]:
+def _units_in_titles(table: DataTable) -> list[str]:
     text = " ".join(str(cell) for row in table.titles for cell in row.cells)[:10_000]
     words = re.findall(r"\w+", text)
     return [_unit_in(word) for word in words if word not in ("in", "In", "IN") and len(word) > 1]
 
 
-def _unit(table: Table, column: int) -> str:
+def _unit(table: DataTable, column: int) -> str:
     """The unit in the column's name or under it; "" if there is none that is known."""
     return _unit_in(f"({table.units[column]})") or _unit_in(table.names[column])
 

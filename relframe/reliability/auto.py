@@ -7,7 +7,7 @@ from scipy import special
 from ..checks import BatchSize, Finite, Fraction, Natural
 from ..errors import InputError, NotConverged
 from ..evaluation.limit_state import LimitState
-from ..surrogates.competition import Candidate, Competition
+from ..surrogates.competition import Competition, Competitor
 from ..surrogates.network import Classifier, Networks
 from ..surrogates.polynomial import SparsePolynomial
 from .adaptive.check import Check
@@ -19,9 +19,9 @@ from .adaptive.learning import krigings
 from .adaptive.loop import Loop
 from .adaptive.probes import MOST_PROBES
 from .adaptive.runs import Runs
-from .adaptive.search import Search
+from .adaptive.search import HiddenRegionSearch
 from .estimate import Estimate, Target, register_method
-from .swept_constant import Family, over_constant
+from .swept_constant import SweptConstant, over_constant
 
 MOST_VALUES = 500  # of a sweep
 MOST_ASKED_PROBES = 5000
@@ -73,7 +73,7 @@ def auto(
 
 @over_constant(auto)
 def _over_constant(
-    family: Family,
+    family: SweptConstant,
     target: Target,
     *,
     target_error: float = 0.1,
@@ -110,7 +110,7 @@ def _answer(
     for done, event in enumerate(dict.fromkeys([events[0], events[-1], *events])):
         event.regions = [Region(region.point, region.side, region.is_guess) for region in regions]
         most = MOST_PROBES if done < 2 or regions else 0
-        search = Search(event, loop.runs, loop.account, probes, most)
+        search = HiddenRegionSearch(event, loop.runs, loop.account, probes, most)
         check, kept = Check(event, target_error, required), 1 - 2 / (len(events) - done + 1)
         with event.g.evaluator.keeping_back(kept and kept * event.g.remaining, kept):
             answers[event] = settled(loop, check, search)
@@ -124,15 +124,15 @@ def _answer(
 def competitors(runs: Runs) -> Competition:
     """Each of kriging's rivals joins once there are runs enough for it to stand a chance."""
     rng, dim = runs.limit_states[0].rng, int(runs.limit_states[0].active.sum())
-    rivals = [Candidate(SparsePolynomial(), 60)]
+    rivals = [Competitor(SparsePolynomial(), 60)]
     if dim <= MOST_NETWORK_VARIABLES:
-        rivals.append(Candidate(Classifier(rng), max(100, 3 * dim)))
+        rivals.append(Competitor(Classifier(rng), max(100, 3 * dim)))
         if runs.n_modelled <= MOST_NETWORK_RESPONSES:
-            rivals.append(Candidate(Networks(rng), max(40, 2 * dim)))
+            rivals.append(Competitor(Networks(rng), max(40, 2 * dim)))
     return krigings(runs, rivals)
 
 
-def settled(loop: Loop, check: Check, search: Search) -> list[Estimate]:
+def settled(loop: Loop, check: Check, search: HiddenRegionSearch) -> list[Estimate]:
     """An estimate for each level of the check's event."""
     stopped = ""
     try:
@@ -145,7 +145,7 @@ def settled(loop: Loop, check: Check, search: Search) -> list[Estimate]:
     return estimates
 
 
-def _estimate(check: Check, search: Search, k: int, stopped: str) -> Estimate:
+def _estimate(check: Check, search: HiddenRegionSearch, k: int, stopped: str) -> Estimate:
     if not check.event.is_seen[k] or not check.answer(k)[0] > 0:
         return out_of_sight(check.forecast, k, "" if search.is_done else stopped)
     estimate = check.estimate(k)

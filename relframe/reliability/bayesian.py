@@ -19,7 +19,7 @@ from .adaptive.forecast import UNSEEN, Event, Forecast
 from .adaptive.learning import ASSUMPTION, FEW_PROBES, Learning
 from .adaptive.loop import Loop
 from .adaptive.runs import Runs
-from .adaptive.search import Search
+from .adaptive.search import HiddenRegionSearch
 from .auto import LIMITS, competitors, settled
 from .estimate import Estimate, Target, WeightedSample, register_method
 from .sampling.intervals import relative_error
@@ -163,7 +163,7 @@ def _by_kriging(g: LimitState, target_error: float, batch: int) -> _Inner:
             return found
     loop.most_runs, loop.remedy = MOST_RUNS, GAVE_UP
     check = Check(event, target_error)
-    search = Search(event, loop.runs, loop.account, most=FEW_PROBES)
+    search = HiddenRegionSearch(event, loop.runs, loop.account, most=FEW_PROBES)
     found = _checked(loop, check, search)
     if not found.verdict.converged:
         return found
@@ -179,7 +179,7 @@ def _spread(g: LimitState, found: _Inner) -> float:
     return _posterior(g, replace(found, error=(0, 0))).std / found.sample.weights.sum()
 
 
-def _checked(loop: Loop, check: Check, search: Search) -> _Inner:
+def _checked(loop: Loop, check: Check, search: HiddenRegionSearch) -> _Inner:
     (verdict,) = settled(loop, check, search)
     if verdict.interval is None:
         raise NotConverged(verdict.message)

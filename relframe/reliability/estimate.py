@@ -44,7 +44,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Located:
+class Mpp:
     """A design point in u-space, with the unit normal `alpha` that points into failure."""
 
     u: Array
@@ -120,9 +120,9 @@ class Estimate:
     interval: tuple[float, float] | None = None
     level_interval: tuple[float, float] | None = None
     target_error: float | None = None
-    design_points: Sequence[Located] = ()
+    design_points: Sequence[Mpp] = ()
     sensitivities: bool = False
-    faces: Sequence[tuple[float, Located]] = ()
+    faces: Sequence[tuple[float, Mpp]] = ()
     moments: Moments | None = None
     posterior: Posterior | None = None
     confidence: float | None = None

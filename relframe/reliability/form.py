@@ -11,7 +11,7 @@ from ..optimizers.search import Optimizer
 from .design_point.first_order import FirstOrder
 from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, no_effect, require_continuous
 from .estimate import Estimate, Target, register_method
-from .swept_constant import Family, over_constant
+from .swept_constant import SweptConstant, over_constant
 
 
 @register_method("form")
@@ -60,7 +60,7 @@ def form(
 
 
 @over_constant(form)
-def _form_over_constant(family: Family, target: Target, **given: Any) -> list[Estimate]:
+def _form_over_constant(family: SweptConstant, target: Target, **given: Any) -> list[Estimate]:
     g = family.limit_states[0]
     require_continuous(g, "form")
     options = SearchOptions.read(g, shortcuts=given.pop("shortcuts", None), **given)

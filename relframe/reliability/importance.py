@@ -13,14 +13,14 @@ from ..checks import Count, Fraction
 from ..errors import BudgetExhausted, InputError
 from ..evaluation.limit_state import LimitState
 from ..optimizers.search import Optimizer
-from .estimate import Estimate, Located, register_method
+from .estimate import Estimate, Mpp, register_method
 from .sampling.intervals import relative_error
 from .sampling.locating import MOST_DESIGN_POINTS, locate, rare_points
 from .sampling.mixture import Mixture
 from .sampling.rare_event import RareEvent
 from .sampling.rare_sample import RareSample
 from .sampling.sample_size import SampleSize, no_room
-from .sampling.trace import Trace
+from .sampling.trace import RunningEstimates
 from .sampling.weighted_mean import WeightedMean, effective_size
 
 FEWEST_FOR_A_VARIANCE = 20
@@ -73,7 +73,7 @@ def importance_sampling(
     return estimate
 
 
-def _about_design_points(points: Sequence[Located]) -> Mixture:
+def _about_design_points(points: Sequence[Mpp]) -> Mixture:
     centres = np.array([point.u for point in points])
     distances = np.array([norm(centre) for centre in centres])
     # Flatter than the first-order shares, which curvature can make very wrong
@@ -94,7 +94,7 @@ def _guarded(density: Mixture, beta: float) -> Mixture:
 def _sample(event: RareEvent, first_density: Mixture, sample_size: SampleSize) -> Estimate:
     g, density = event.g, first_density
     rare, invalid = WeightedMean(), WeightedMean()
-    sample, trace = RareSample(g, event.side), Trace()
+    sample, trace = RareSample(g, event.side), RunningEstimates()
     recent: deque[tuple[Array, Array]] = deque(maxlen=12)
     with contextlib.suppress(BudgetExhausted):
         while size := _next_batch(g, rare.size, sample_size.limit):

@@ -17,8 +17,8 @@ from ..optimizers.search import OPTIMIZERS, Optimizer, Point, Search
 from .design_point.first_order import FirstOrder
 from .design_point.linearised import Linearised, Space
 from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, require_continuous
-from .estimate import Estimate, Located, Target, register_method
-from .swept_constant import Family, over_constant
+from .estimate import Estimate, Mpp, Target, register_method
+from .swept_constant import SweptConstant, over_constant
 
 LARGEST_CORRECTION = 0.3  # in beta, past which AMV warns that g is far from linear
 
@@ -81,7 +81,7 @@ def _corrected(model: Linearised, target: Target, u: Array, value: float) -> Est
     estimate = Estimate(
         beta=beta,
         level=value,
-        design_points=[Located(beta * alpha, alpha)],
+        design_points=[Mpp(beta * alpha, alpha)],
         iterates=[u],
         message="A screening estimate: one correction, with no test of convergence.",
     )
@@ -121,7 +121,7 @@ def iterated_mean_value(
 
 @over_constant(iterated_mean_value)
 def _iterated_over_constant(
-    family: Family, target: Target, space: Space = "x", **given: Any
+    family: SweptConstant, target: Target, space: Space = "x", **given: Any
 ) -> list[Estimate]:
     g = family.limit_states[0]
     return _iterated(g, space, SearchOptions.read(g, **given)).run_over(family, target)

@@ -12,7 +12,7 @@ from ..evaluation.limit_state import LimitState
 from ..registry import Plugin
 from .estimate import Estimate, Target
 from .sampling.sample_size import USUAL_TARGET_COV
-from .swept_constant import Family
+from .swept_constant import SweptConstant
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class MethodCall:
         for target, estimate in zip(targets, estimates, strict=True):
             yield Answer(g, target, estimate)
 
-    def over_family(self, family: Family, target: Target) -> Iterator[Answer]:
+    def over_family(self, family: SweptConstant, target: Target) -> Iterator[Answer]:
         together = self.over_constant
         if together is None or not self.warm:
             yield from (self.alone(g, target) for g in family.limit_states)

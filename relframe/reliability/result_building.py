@@ -53,9 +53,9 @@ def build_results(
         message = estimate.message or ("Converged." if converged else "The method gave no answer.")
         if converged and (missed := missed_target(estimate, figures["pf"], cost)):
             converged, message = False, missed
-        doubts = [*estimate.cautions, *cautions]
+        own_cautions = [*estimate.cautions, *cautions]
         if method != "bayesian" and estimate.posterior is None:
-            doubts += scarce_data_note(evaluator.problem)
+            own_cautions += scarce_data_note(evaluator.problem)
         history = _history(answer.g, estimate.cost) if estimate.cost else shared_history
         results.append(
             Result(
@@ -75,7 +75,7 @@ def build_results(
                 updated_std=estimate.updated[1] if estimate.updated else None,
                 earlier_runs=None if earlier is None else dict(earlier.counts),
                 **verdict_fields(
-                    evaluator, estimate.cost or cost, converged, message, doubts, remarks
+                    evaluator, estimate.cost or cost, converged, message, own_cautions, remarks
                 ),
                 **figures,
                 **fields | sensitivity_fields(answer, figures["beta"]),

@@ -16,9 +16,9 @@ from ..optimizers.search import Optimizer
 from .design_point.first_order import FirstOrder
 from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, require_continuous
 from .design_point.search.hessian import second_derivatives, tangent_basis
-from .design_point.search.solution import Solution
+from .design_point.search.solution import TangentPlane
 from .estimate import Estimate, Target, register_method
-from .swept_constant import Family, over_constant
+from .swept_constant import SweptConstant, over_constant
 
 Formula = Literal["breitung", "hohenbichler", "tvedt"]
 MOST_VARIABLES = 200  # the curvatures cost the square of this in evaluations
@@ -59,7 +59,7 @@ def sorm(
 
 @over_constant(sorm)
 def _sorm_over_constant(
-    family: Family, target: Target, formula: Formula = "tvedt", **given: Any
+    family: SweptConstant, target: Target, formula: Formula = "tvedt", **given: Any
 ) -> list[Estimate]:
     _check(family.limit_states[0], target)
     options = SearchOptions.read(family.limit_states[0], **given)
@@ -81,7 +81,7 @@ class _SecondOrder:
     def __init__(self, formula: Formula) -> None:
         self._formula = formula
 
-    def __call__(self, g: LimitState, solution: Solution) -> tuple[float, list[str]]:
+    def __call__(self, g: LimitState, solution: TangentPlane) -> tuple[float, list[str]]:
         beta, kappa = solution.beta, curvatures(g, solution)
         rare = 1 if beta >= 0 else -1
         betas = generalised_betas(beta, kappa, rare)
@@ -93,7 +93,7 @@ class _SecondOrder:
             )
         log_chances = special.log_ndtr(-rare * np.array([chosen, *betas.values()]))
         agree = np.abs(log_chances - log_chances[0]).max() <= math.log(1 + AGREEMENT)
-        doubt = (
+        caution = (
             f"The three second-order formulas disagree by more than {100 * AGREEMENT:g} %. "
             f"{_REMEDY}"
         )
@@ -101,7 +101,7 @@ class _SecondOrder:
         if abs(beta) < BLEND:
             other = generalised_betas(beta, kappa, -rare)[self._formula]
             chosen += np.nan_to_num(other - chosen) * (1 - abs(beta) / BLEND) / 2
-        return chosen - beta, [] if agree else [doubt]
+        return chosen - beta, [] if agree else [caution]
 
     def describe(self, estimates: list[Estimate]) -> list[Estimate]:
         for estimate in estimates:
@@ -112,7 +112,7 @@ class _SecondOrder:
         return estimates
 
 
-def curvatures(g: LimitState, solution: Solution) -> Array:
+def curvatures(g: LimitState, solution: TangentPlane) -> Array:
     """The principal curvatures, positive where the surface bends so as to narrow the failures.
 
     Where several responses meet, they are those along the edge that they have in common.

@@ -17,7 +17,7 @@ from .sampling.rare_event import RareEvent, as_pf
 from .sampling.rare_sample import RareSample
 from .sampling.sample_size import SampleSize, no_room
 from .sampling.splitting import Stage, reach_zero
-from .sampling.trace import Trace
+from .sampling.trace import RunningEstimates
 
 FIRST_SIZE = 1000
 FEWEST_SEEDS = 2
@@ -57,9 +57,9 @@ def subset_simulation(
     event, spent = RareEvent.of(g), g.n_evals
     sample_size = SampleSize.of(g, None, target_cov, scalar=10**6, vectorized=10**7)
     size = samples or max(g.evaluator.affordable(USUAL_STAGES * FIRST_SIZE) // USUAL_STAGES, 20)
-    runs = _Runs(event, stage_probability, size)
+    runs = _Descents(event, stage_probability, size)
     if runs.first.p > COMMON and g.remaining >= size:  # the median point can mislead in a system
-        runs = _Runs(event.opposite(), stage_probability, size)
+        runs = _Descents(event.opposite(), stage_probability, size)
     while not samples:
         size = runs.next_size(sample_size.target_cov, sample_size.limit - (g.n_evals - spent))
         if size < FIRST_SIZE / 5 or not runs.add(size):
@@ -97,7 +97,7 @@ def _check_options(g: LimitState, samples: int | None, stage_probability: float)
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Descent:
     """One descent from a first stage of `size` independent points to the event."""
 
     size: int
@@ -110,13 +110,13 @@ class _Run:
     n_evals: int
 
 
-class _Runs:
+class _Descents:
     """Independent runs, and the estimate that they give together."""
 
     def __init__(self, event: RareEvent, stage_probability: float, size: int) -> None:
         self.event, self._g, self._stage_probability = event, event.g, stage_probability
-        self.sample, self.trace = RareSample(event.g, event.side), Trace()
-        self._runs: list[_Run] = []
+        self.sample, self.trace = RareSample(event.g, event.side), RunningEstimates()
+        self._runs: list[_Descent] = []
         if not self.add(size):
             raise no_room(event.g)
         self.first = self._runs[0]
@@ -196,12 +196,12 @@ class _RecordingMargin:
         return np.array([self._failed[first] for first in u[:, 0].tolist()])
 
 
-def _summary(last: Stage, failing: Stage, size: int, finished: bool, n_evals: int) -> _Run:
+def _summary(last: Stage, failing: Stage, size: int, finished: bool, n_evals: int) -> _Descent:
     inside = last.h <= 0
     p = last.probability * inside.mean()
     descent = np.bincount(last.ancestors[inside], minlength=size) / max(inside.sum(), 1)
     squares = float(descent @ descent)
-    return _Run(
+    return _Descent(
         size=size,
         p=p,
         relative_variance=max(squares - 1 / size, 0),
@@ -213,7 +213,7 @@ def _summary(last: Stage, failing: Stage, size: int, finished: bool, n_evals: in
     )
 
 
-def _nothing_found(event: RareEvent, run: _Run) -> str:
+def _nothing_found(event: RareEvent, run: _Descent) -> str:
     reached = f"{no_region(event.is_failure)} down to a probability of {run.bound:.0e}"
     if not run.finished:
         return f"{reached}. {event.g.evaluator.budget.exhausted()}"

@@ -9,7 +9,7 @@ from ..registry import F, Plugin
 
 
 @dataclass(frozen=True)
-class Family:
+class SweptConstant:
     """The limit states at all the values of a constant. They share one evaluator and one u-space.
 
     Attributes

@@ -81,8 +81,8 @@ def _as_published(loop: Loop, learner: Learning, optimizer: GlobalOptimizer) -> 
 def _most_explained_variance(optimizer: GlobalOptimizer, learner: Learning, size: int) -> Array:
     """One point, from the box around the probability that is in doubt."""
     g, forecast, process = learner.event.g, learner.forecast, learner.forecast.surrogate.process
-    doubtful = forecast.pilot.u[resample(learner.doubt, 100, g.rng)]
-    sites = forecast.inputs(doubtful)
+    uncertain = forecast.pilot.u[resample(learner.misclassified, 100, g.rng)]
+    sites = forecast.inputs(uncertain)
     variances = np.maximum(process.covariance(sites, sites).diagonal(), 1e-16)
 
     def explained_variance(u: Array) -> Array:
@@ -93,7 +93,7 @@ def _most_explained_variance(optimizer: GlobalOptimizer, learner: Learning, size
         certainty = np.abs(forecast.score(*forecast.predict(u), 0))
         return shares.mean(axis=1) * (1 + special.ndtr(-certainty))
 
-    low, high = np.quantile(doubtful, [0.05, 0.95], axis=0)
+    low, high = np.quantile(uncertain, [0.05, 0.95], axis=0)
     return _maximise(
         g, optimizer, explained_variance, (low + high) / 2, np.maximum((high - low) / 2, 0.5)
     )

@@ -10,8 +10,8 @@ from .. import plot
 from ..results.design_result import DesignResult
 from ..results.display import design_tables, sweep_tables
 from ..results.display.rendering import (
-    Cell,
     Table,
+    TableCell,
     format_cell,
     format_interval,
     format_probability,
@@ -31,7 +31,7 @@ MOST_WARNINGS = 10
 
 def overview(results: Sequence[tuple[str, Record]]) -> Table:
     """A row for each of several results."""
-    rows: list[list[Cell]] = []
+    rows: list[list[TableCell]] = []
     for stem, record in results:
         head = headline(record)
         figures = "\n".join(f"{label}: {text}" for label, text in head.figures.items())

@@ -16,7 +16,7 @@ class Step:
     n_evals: int
 
 
-class Account:
+class StepCounter:
     """Charges evaluations to the step in hand. Steps may be nested, and taken up again."""
 
     def __init__(self, count: Callable[[], int]) -> None:

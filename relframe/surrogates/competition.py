@@ -20,7 +20,7 @@ OUT_OF_RUNNING = 6.0  # in log-likelihood. One so far behind waits until the run
 
 
 @dataclass
-class Candidate:
+class Competitor:
     """`losses` has the negative log-likelihood of the unseen runs, for each of `FACTORS`."""
 
     surrogate: Surrogate
@@ -39,10 +39,10 @@ class Candidate:
 class Competition:
     """The `process` always runs, and chooses the warp in which all of them work."""
 
-    def __init__(self, process: Process, others: Sequence[Candidate] = ()) -> None:
+    def __init__(self, process: Process, others: Sequence[Competitor] = ()) -> None:
         self.process = process
-        self._candidates = [Candidate(process, behind=0.0), *others]
-        self._running: list[Candidate] = []
+        self._candidates = [Competitor(process, behind=0.0), *others]
+        self._running: list[Competitor] = []
         self._n_judged = 0
 
     def fit(self, training: Training) -> None:
@@ -74,7 +74,7 @@ class Competition:
         """Whether enough unseen runs have shown how far to trust a surrogate."""
         return self._n_judged >= 6
 
-    def _is_due(self, candidate: Candidate, training: Training) -> bool:
+    def _is_due(self, candidate: Competitor, training: Training) -> bool:
         is_unfit = isinstance(candidate.surrogate, Classifier) and not training.one_level
         if is_unfit or len(training) > candidate.most_runs:
             return False

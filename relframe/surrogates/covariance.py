@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from ..arrays import Array
 from .smt_model import trained_factor
 
-Kernel = Literal["squar_exp", "matern52"]
+KernelName = Literal["squar_exp", "matern52"]
 
 CONSTANT = 100.0  # the variance of the mean, beside terms of order 1: nearly a flat prior
 LOG_VARIANCES = (-22.0, 7.0)  # wider, and the Cholesky factor runs out of digits
@@ -31,7 +31,7 @@ class Regressors:
     inputs: Array
 
 
-def correlation(kernel: Kernel, squares: Array) -> Array:
+def correlation(kernel: KernelName, squares: Array) -> Array:
     """From squared distances, each input weighted by its theta."""
     if kernel == "squar_exp":
         return np.exp(squares / -6)  # as curved at 0 as the other
@@ -46,18 +46,18 @@ class Covariance:
     `logs` holds the logarithms of their variances, but for the constant's, and then of theta.
     """
 
-    kernel: Kernel
+    kernel: KernelName
     logs: Array
     blocks: int
 
     @classmethod
-    def typical(cls, kernel: Kernel, x: Regressors) -> "Covariance":
+    def typical(cls, kernel: KernelName, x: Regressors) -> "Covariance":
         variances = [-1.0] * len(x.trend) + [-2.0, -7.0]
         thetas = np.full(x.inputs.shape[1], _typical_log_theta(x.inputs.shape[1]))
         return cls(kernel, np.concatenate([variances, thetas]), len(x.trend))
 
     @classmethod
-    def linear(cls, kernel: Kernel, x: Regressors, block: int) -> "Covariance":
+    def linear(cls, kernel: KernelName, x: Regressors, block: int) -> "Covariance":
         """With next to nothing but one block of the trend."""
         found = cls.typical(kernel, x)
         found.logs[: found.blocks + 2] = -9.0

@@ -9,15 +9,15 @@ SITES = 300  # points that stand for the doubt: time grows with their square
 
 
 def most_informative(
-    process: Process, inputs: Array, doubt: Array, size: int, rng: np.random.Generator
+    process: Process, inputs: Array, misclassified: Array, size: int, rng: np.random.Generator
 ) -> Array:
     """The numbers of up to `size` rows whose runs would remove the most doubt.
 
-    `doubt` is the probability that each row is expected to misclassify. A run shrinks it in
+    `misclassified` is the probability that each row is expected to misclassify. A run shrinks it in
     proportion to the standard deviation, wherever errors are correlated with that run's. That needs
     no value, so each point of a batch can allow for the ones before it.
     """
-    rows, weights = tally(doubt, max(SITES, 4 * size), rng)
+    rows, weights = tally(misclassified, max(SITES, 4 * size), rng)
     covariance, nugget = process.covariance(inputs[rows], inputs[rows]), process.nugget
     chosen: list[int] = []
     for _ in range(min(size, len(rows))):
@@ -31,15 +31,21 @@ def most_informative(
     return rows[chosen]
 
 
-def doubt_or_nearest(doubt: Array, scores: Array) -> Array:
+def misclassified_or_nearest(misclassified: Array, scores: Array) -> Array:
     """With no doubt, as for a plane, the rows nearest to any limit state stand for it."""
-    return doubt if doubt.sum() > 0 else np.argsort(np.argsort(np.abs(scores).min(axis=1))) < 30
+    return (
+        misclassified
+        if misclassified.sum() > 0
+        else np.argsort(np.argsort(np.abs(scores).min(axis=1))) < 30
+    )
 
 
-def coherence(process: Process, inputs: Array, doubt: Array, rng: np.random.Generator) -> float:
+def coherence(
+    process: Process, inputs: Array, misclassified: Array, rng: np.random.Generator
+) -> float:
     """The deviation of the summed error where there is doubt, over what it would be if all errors
     went the same way. It is below 1 because errors of opposite sign cancel in pf."""
-    rows, weights = tally(doubt, SITES // 2, rng)
+    rows, weights = tally(misclassified, SITES // 2, rng)
     covariance = process.covariance(inputs[rows], inputs[rows])
     scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-16))
     variance = weights @ (covariance / np.outer(scale, scale)).clip(-1, 1) @ weights

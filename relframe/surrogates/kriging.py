@@ -7,10 +7,10 @@ from scipy import linalg
 
 from ..arrays import Array, norm
 from . import warp
-from .covariance import CONSTANT, Covariance, Kernel, Regressors, likeliest
+from .covariance import CONSTANT, Covariance, KernelName, Regressors, likeliest
 from .training import Training
 
-KERNELS: tuple[Kernel, ...] = ("matern52", "squar_exp")
+KERNELS: tuple[KernelName, ...] = ("matern52", "squar_exp")
 # The time of a prediction grows with the square of the runs, and that of tuning, which takes half
 # of them, with their cube. Hundreds of variables need more, up to the second number.
 MOST_RUNS = 600, 3000
@@ -30,7 +30,7 @@ class Kriging:
     name = "kriging"
 
     def __init__(self) -> None:
-        self._priors: dict[tuple[str, Kernel], Covariance] = {}
+        self._priors: dict[tuple[str, KernelName], Covariance] = {}
 
     def tune(self, training: Training) -> warp.Warp:
         """Choose the covariance and the responses' warps, from values that are not yet warped."""

@@ -88,7 +88,7 @@ _LOG_PRIOR = np.array([-0.5 * abs(math.log(shape.curvature / 0.05)) for shape in
 _LOG_PRIOR -= special.logsumexp(_LOG_PRIOR)
 
 
-class Mode:
+class ModeProcess:
     """The process through some of the points.
 
     Attributes
@@ -184,12 +184,12 @@ class Sorter:
     """Searches for the labels, one for each point, that have the greatest evidence."""
 
     def __init__(self, x: Array, y: Array) -> None:
-        self._x, self._y, self._known = x, y, dict[bytes, Mode]()
+        self._x, self._y, self._known = x, y, dict[bytes, ModeProcess]()
         self._covariances = np.array(
             [shape.covariance(x, x) + shape.noise**2 * np.eye(len(x)) for shape in SHAPES]
         )
 
-    def modes(self, labels: Array) -> list[Mode]:
+    def modes(self, labels: Array) -> list[ModeProcess]:
         """A label of -1 is a point not yet sorted."""
         return [self._mode(labels == k) for k in np.unique(labels[labels >= 0])]
 
@@ -210,9 +210,9 @@ class Sorter:
             best = rival
         return best
 
-    def _mode(self, own: Array) -> Mode:
+    def _mode(self, own: Array) -> ModeProcess:
         if (key := own.tobytes()) not in self._known:
-            self._known[key] = Mode(self._covariances, self._y, own)
+            self._known[key] = ModeProcess(self._covariances, self._y, own)
         return self._known[key]
 
     def _resorted(self, labels: Array) -> Array:

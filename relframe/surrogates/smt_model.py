@@ -25,13 +25,13 @@ def trained_factor(
     `correlation` takes squared distances in x. SMT's own search for theta and its predictor take 10
     to 1,000 times longer than ours, so x comes scaled by theta, and we predict from the factor.
     """
-    from smt.kernels import Kernel  # takes a second, and loads pyplot
+    from smt.kernels import KernelName  # takes a second, and loads pyplot
     from smt.surrogate_models import KRG
 
     if len(x) < 3 or len(x) * x.size / 2 > MOST_TRAINING_DIFFERENCES:
         return None
 
-    class Radial(Kernel):
+    class Radial(KernelName):
         def __call__(self, d: Array, *_: Any, **__: Any) -> Array:
             return correlation(d**2 @ model.X_scale**2)[:, None]  # SMT standardises x
 

@@ -7,7 +7,7 @@ from scipy import optimize
 from smt.surrogate_models import KRG
 
 from relframe.surrogates import warp
-from relframe.surrogates.competition import Candidate, Competition
+from relframe.surrogates.competition import Competition, Competitor
 from relframe.surrogates.covariance import Covariance, Regressors, cost
 from relframe.surrogates.kriging import Kriging
 from relframe.surrogates.modes import Modes
@@ -49,7 +49,7 @@ def test_each_surrogate_learns_the_kind_of_function_that_it_is_for(make, functio
     ("function", "leader"), [(kinked, Modes), (lambda x: np.sin(x[:, 0]), Kriging)]
 )
 def test_the_surrogate_that_does_best_on_unseen_runs_leads(function, leader):
-    competition, runs = Competition(Kriging(), [Candidate(Modes())]), training(function, 80, 3)
+    competition, runs = Competition(Kriging(), [Competitor(Modes())]), training(function, 80, 3)
     for size in (40, 60, 80):
         competition.fit(runs[:size])
     assert isinstance(competition.leader.surrogate, leader)

@@ -61,13 +61,13 @@ class LinearisedConstraints(Constraints):
 
     def refresh(self, s: Array) -> Array:
         if self._joined:
-            self._set_aims(s)
+            self._set_mode_targets(s)
         self.has_new_gradients = self.modes.move_to(s)
         if self.modes.is_settling and not self.modes.is_near(self._probed_at):
             self._probed_at = s  # a mode that is found only at the end would waste the last rounds
             self.exploration.probe()
         self._fix_for_this_cycle()
-        self._set_aims(s)
+        self._set_mode_targets(s)
         noise = self.modes.searches.tangents.noise
         noises = [noise(m.column) / m.plane.slope for m in self.modes.all if m.excess < 0.5]
         self.tol = self._tol + min(2 * max(noises, default=0), 0.05)
@@ -209,15 +209,17 @@ class LinearisedConstraints(Constraints):
         """How fast each mode's beta changes with s."""
         return self._laws.rates_at(self.modes.sizes.at(s)) / self._slopes[:, None]
 
-    def _set_aims(self, s: Array) -> None:
+    def _set_mode_targets(self, s: Array) -> None:
         """Tell each mode the beta at which some constraint would just be met."""
         betas, targets = self._betas + self._shifts(s), self._task.targets
-        aims, needs = np.full((2, len(betas)), -np.inf)
-        aims[self._apart] = needs[self._apart] = self._apart_targets
+        target_betas, least_betas = np.full((2, len(betas)), -np.inf)
+        target_betas[self._apart] = least_betas[self._apart] = self._apart_targets
         for c, margin, target in zip(self._joined, self.margins(s), targets, strict=True):
             own = (betas[c.rows] - margin).clip(min(target, 0) - FAR, target + FAR)
-            aims[c.rows] = np.maximum(aims[c.rows], own)
+            target_betas[c.rows] = np.maximum(target_betas[c.rows], own)
             mattering = own.clip(max=max(own.min(), target) + NEGLIGIBLE)
-            needs[c.rows] = np.maximum(needs[c.rows], mattering)
-        for mode, aim, need in zip(self._counted, aims, needs, strict=True):
-            mode.aim, mode.need = float(aim), float(need)
+            least_betas[c.rows] = np.maximum(least_betas[c.rows], mattering)
+        for mode, target_beta, least_beta in zip(
+            self._counted, target_betas, least_betas, strict=True
+        ):
+            mode.target_beta, mode.least_beta = float(target_beta), float(least_beta)

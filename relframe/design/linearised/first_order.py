@@ -14,7 +14,7 @@ from ..optimization.cycles import UNSETTLED, Cycles
 from ..task import DesignTask, Infeasible, Optimum
 from .constraints import FAR, LinearisedConstraints
 from .modes.mode import Mode, Plane
-from .updating.searches import Policy, Searches
+from .updating.searches import ModeSearch, Policy
 from .updating.tracker import ModeTracker
 
 # The inactive modes that are nearest to their targets are searched for the report, in about this
@@ -23,7 +23,7 @@ RUNS_FOR_THE_REPORT = 300
 
 
 def first_order_optimum(task: DesignTask, policy: Policy, optimizer: Any, tol: float) -> Optimum:
-    modes = ModeTracker(task, Searches(task, OPTIMIZERS.resolve(optimizer)[1], policy, tol))
+    modes = ModeTracker(task, ModeSearch(task, OPTIMIZERS.resolve(optimizer)[1], policy, tol))
     constraints = LinearisedConstraints(task, modes, tol / 4)  # the rest is for the design points
     try:
         s = Cycles(task, constraints).solve(task.space.start)

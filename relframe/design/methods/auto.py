@@ -11,7 +11,7 @@ from ...reliability.verdict import some
 from ..linearised.checking.bias_correction import BiasCorrection
 from ..linearised.constraints import LinearisedConstraints
 from ..linearised.updating.exploration import NotPlanar
-from ..linearised.updating.searches import Searches
+from ..linearised.updating.searches import ModeSearch
 from ..linearised.updating.tracker import ModeTracker
 from ..optimization.cycles import UNSETTLED, Cycles
 from ..sampled.quantiles import PILOT, SampledQuantiles
@@ -62,7 +62,7 @@ def auto(task: DesignTask, *, target_error: Fraction = TARGET_ERROR) -> Optimum:
 
 
 def _on_planes(task: DesignTask, target_error: float) -> Optimum:
-    modes = ModeTracker(task, Searches(task, OPTIMIZERS["quasi_newton"], "if needed", PRECISION))
+    modes = ModeTracker(task, ModeSearch(task, OPTIMIZERS["quasi_newton"], "if needed", PRECISION))
     constraints = LinearisedConstraints(task, modes, TOLERANCE, physical=True)
     correction = BiasCorrection(task, constraints, target_error)
     cycles = Cycles(task, constraints)

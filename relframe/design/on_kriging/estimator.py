@@ -8,7 +8,7 @@ from ...errors import NotConverged
 from ...model.transform import Transform
 from ...reliability.adaptive.learning import SPAN
 from ...surrogates.competition import Competition
-from ...surrogates.informative_points import doubt_or_nearest, most_informative
+from ...surrogates.informative_points import misclassified_or_nearest, most_informative
 from ...surrogates.kriging import Kriging
 from ..optimization.constraints import SAMPLED_TOLERANCE
 from ..optimization.cycles import Cycles
@@ -51,7 +51,7 @@ class OptimumEstimator:
     def next_round(self, size: int) -> None:
         process, inputs = self._surrogate.process, self._runs.inputs(self._x)
         self._runs.run(
-            self._x[most_informative(process, inputs, self._doubt, size, self._task.rng)]
+            self._x[most_informative(process, inputs, self._misclassified, size, self._task.rng)]
         )
 
     def final_design(self) -> Array:
@@ -84,8 +84,8 @@ class OptimumEstimator:
         errors = SPAN * by_constraint.sum(axis=0)
         # An error does not matter where the constraint is clear of its target on either side
         matters = np.abs(pf - allowed) < (2 * errors + 0.2) * np.maximum(pf, allowed)
-        doubt = by_constraint @ (errors * np.where(matters, 1, 1e-3))
-        self._doubt = doubt_or_nearest(doubt, joined)
+        misclassified = by_constraint @ (errors * np.where(matters, 1, 1e-3))
+        self._misclassified = misclassified_or_nearest(misclassified, joined)
         return float(errors[matters].max(initial=0))
 
     def _responses(self, transform: Transform, u: Array) -> Array:

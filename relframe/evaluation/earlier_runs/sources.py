@@ -19,7 +19,7 @@ from ...model.tables.cells import is_number, only_mark, parse
 from ...model.tables.header import columns_of
 from ...model.tables.reader import read_table
 from ...model.tables.summary_rows import find_summaries
-from ...model.tables.table import Table, columns_named
+from ...model.tables.table import DataTable, columns_named
 from ..journal.reader import is_journal, read_journal
 
 MOST_HEADERS = 100  # rows of text that are compared with the header
@@ -104,7 +104,7 @@ class RunTable:
                     values[:, k] = self.read(column)
         except InputError as error:
             raise InputError(
-                f"Cannot read {self.title}: {getattr(error, 'doubt', error)}"
+                f"Cannot read {self.title}: {getattr(error, 'ambiguity', error)}"
             ) from None
         return values
 
@@ -173,7 +173,7 @@ def _from_journal(path: FilePath) -> RunTable:
 
 
 def _from_sheet(
-    table: Table, title: str, variables: Sequence[str | int], renamed: Columns
+    table: DataTable, title: str, variables: Sequence[str | int], renamed: Columns
 ) -> RunTable:
     def read(column: int) -> Array:
         return table.results(column if column in renamed.values() else table.under_its_name(column))
@@ -192,7 +192,7 @@ def _from_sheet(
     return RunTable(title, table.names, lambda k: read(k)[kept], numbers, len(summaries))
 
 
-def _refuse_second_header(table: Table) -> None:
+def _refuse_second_header(table: DataTable) -> None:
     """Studies that were joined in one file need not have their columns in the same order."""
     texts = (row for row in table.rows if not any(map(is_number, row.cells)))
     for row in itertools.islice(texts, MOST_HEADERS):
@@ -205,7 +205,7 @@ def _refuse_second_header(table: Table) -> None:
             )
 
 
-def _summary_rows(table: Table, columns: Sequence[int]) -> set[int]:
+def _summary_rows(table: DataTable, columns: Sequence[int]) -> set[int]:
     """The rows that sum up the others in each of these columns."""
     found = []
     for column in columns:

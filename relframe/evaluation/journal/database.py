@@ -74,7 +74,7 @@ class Journal:
         except BaseException:
             self._db.close()
             raise
-        self._runs = schema.Runs(self._db)
+        self._runs = schema.RunsTable(self._db)
 
     def keys(self, rows: Array, kind: bytes) -> list[bytes]:
         return [schema.key_of(kind, row[self._order]) for row in rows]
@@ -198,7 +198,9 @@ class Journal:
             is_certain = meta.get("whole", meta["fingerprint"]) == self._meta["whole"]
         if is_certain or not is_alike:
             return is_alike
-        stored = schema.entries_of_format_1(self._db) if version == 1 else schema.Runs(self._db)
+        stored = (
+            schema.entries_of_format_1(self._db) if version == 1 else schema.RunsTable(self._db)
+        )
         entry = _most_telling(stored)
         if entry is None:
             return True

@@ -17,7 +17,7 @@ def migrate(db: sqlite3.Connection, problem: Problem) -> None:
     db.execute("ALTER TABLE runs RENAME TO old_runs")
     for table in schema.TABLES:
         db.execute(table)
-    runs, new_kinds = schema.Runs(db), _new_gradient_kinds(db, problem)
+    runs, new_kinds = schema.RunsTable(db), _new_gradient_kinds(db, problem)
     templates = _old_templates(problem.limit_state)
     for entry in schema.entries_of_format_1(db, "old_runs"):
         assert entry.point is not None

@@ -65,7 +65,7 @@ def read_journal(path: FilePath, with_points: bool = True) -> JournalRuns:
         contextlib.closing(connection.open_to_read(path)) as db,
     ):
         version, meta = schema.checked_meta(db, path)
-        stored = schema.entries_of_format_1(db) if version == 1 else schema.Runs(db)
+        stored = schema.entries_of_format_1(db) if version == 1 else schema.RunsTable(db)
         entries = [
             entry if with_points else entry._replace(point=None)
             for entry in stored

@@ -99,7 +99,7 @@ def check_integrity(db: sqlite3.Connection) -> None:
         raise sqlite3.DatabaseError("its structure is broken")
 
 
-class Runs:
+class RunsTable:
     """The `runs` table of format 2."""
 
     def __init__(self, db: sqlite3.Connection) -> None:

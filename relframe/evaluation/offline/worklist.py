@@ -17,7 +17,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...model.tables.cells import Cell, Row, is_number, only_mark, parse, tidy
 from ...model.tables.reader import read_table
-from ...model.tables.table import Table, columns_named
+from ...model.tables.table import DataTable, columns_named
 from ...model.tables.workbook import is_workbook
 from ..rounding import is_rounding
 from . import writing
@@ -64,14 +64,16 @@ class Worklist:
             self._rows.setdefault(key, []).append(i)
             self._last_number = max(self._last_number, number)
 
-    def _understand(self, found: Table) -> tuple[Table, bool, Array, list[int]]:
+    def _understand(self, found: DataTable) -> tuple[DataTable, bool, Array, list[int]]:
         """The rows with an id, whether they are folded, their responses, and the stray rows.
 
         A stray has a number for each input, but no id of ours.
         """
         rows = _unfolded(found.grid.rows, self._headings, len(self._responses))
         table = (
-            found if rows is None else Table(replace(found.grid, rows=rows), None, self._headings)
+            found
+            if rows is None
+            else DataTable(replace(found.grid, rows=rows), None, self._headings)
         )
         columns = columns_named(table.names, self._headings)
         # Careless sorting leaves runs above the header
@@ -82,7 +84,7 @@ class Worklist:
             if not _ID.fullmatch(str(row[columns[ID]]))
             and all(is_number(row[columns[name]]) for name in self.names)
         ]
-        table = Table(replace(table.grid, rows=[table.header, *runs]), None, self._headings)
+        table = DataTable(replace(table.grid, rows=[table.header, *runs]), None, self._headings)
         table.check_for_split_numbers()
         values = [table.results(columns[name], grouping=False) for name in self._responses]
         return table, rows is not None, np.array(values).T, strays

@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...checks import known_keywords
 from ...errors import ArgumentError
 from .base import Distribution
-from .family import Family, Quantile
+from .family import CharacteristicValue, Family
 from .parameters import finite, maths, not_negative, positive, require
 from .weibull_shape import cov_for_shape, shape_for_cov
 
@@ -49,7 +49,7 @@ class Lognormal(Family):
         std: float | None = None,
         *,
         cov: float | None = None,
-        quantile: Quantile | None = None,
+        quantile: CharacteristicValue | None = None,
         log_mean: float | None = None,
         log_std: float | None = None,
     ) -> None:
@@ -94,7 +94,7 @@ class Gumbel(Family):
         std: float | None = None,
         *,
         cov: float | None = None,
-        quantile: Quantile | None = None,
+        quantile: CharacteristicValue | None = None,
         loc: float | None = None,
         scale: float | None = None,
     ) -> None:
@@ -130,7 +130,7 @@ class Weibull(Family):
         std: float | None = None,
         *,
         cov: float | None = None,
-        quantile: Quantile | None = None,
+        quantile: CharacteristicValue | None = None,
         shape: float | None = None,
         scale: float | None = None,
     ) -> None:
@@ -226,7 +226,7 @@ class Uniform(Family):
         mean: float | None = None,
         std: float | None = None,
         cov: float | None = None,
-        quantile: Quantile | None = None,
+        quantile: CharacteristicValue | None = None,
     ) -> None:
         if ambiguous:
             raise ArgumentError(

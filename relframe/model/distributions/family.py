@@ -8,7 +8,7 @@ from .base import Distribution
 from .characteristic import mean_for_quantile
 from .parameters import finite, not_negative, positive, require
 
-Quantile = tuple[float, float]
+CharacteristicValue = tuple[float, float]
 
 
 class Family(Distribution):
@@ -27,7 +27,7 @@ class Family(Distribution):
         std: float | None = None,
         *,
         cov: float | None = None,
-        quantile: Quantile | None = None,
+        quantile: CharacteristicValue | None = None,
     ) -> None:
         name = type(self).__name__
         if (mean is None) == (quantile is None) or (std is None) == (cov is None):

@@ -76,7 +76,7 @@ def expand_given(points: Array, kernel: Kernel, tolerance: float, readings: Read
     most, (slopes, unplaced) = karhunen_loeve.MOST_VARIABLES, readings
     if len(slopes) > MOST_READINGS:
         slopes, unplaced = slopes[:0], unplaced + len(slopes)
-    posterior = _Posterior(points, kernel, slopes)
+    posterior = _ConditionedField(points, kernel, slopes)
     series = Series(points, kernel, karhunen_loeve.CLOSE / 100)
     # No n readings can remove more of the variance than the first n modes have
     share = series.left_out[np.clip(posterior.rank + unplaced, 1, len(series.left_out)) - 1]
@@ -105,7 +105,7 @@ def expand_given(points: Array, kernel: Kernel, tolerance: float, readings: Read
     return Expansion(whole(points, kernel), tolerance, 0.0, is_whole=True)
 
 
-class _Posterior:
+class _ConditionedField:
     """Exact Gaussian conditioning on linear readings."""
 
     def __init__(self, points: Array, kernel: Kernel, slopes: Array) -> None:

@@ -8,7 +8,7 @@ from scipy import stats
 
 from ...arrays import Array
 from ...errors import InputError
-from .estimators import GEV_SHAPES, Estimator, Parameters, minimise
+from .estimators import GEV_SHAPES, FamilyEstimator, Parameters, minimise
 
 _STEP = 1e-5  # of differences, in coordinates that are of order 1
 _REACH = 12.0  # of each coordinate in one search: further, and a step may overflow
@@ -78,7 +78,7 @@ class Observations:
         return total
 
 
-def fit_censored(estimator: Estimator, tests: Observations) -> Parameters:
+def fit_censored(estimator: FamilyEstimator, tests: Observations) -> Parameters:
     """The first search starts from the fit that takes each bound for a value.
 
     If most tests are censored that fit is far too narrow, so each search starts from the last.
@@ -97,7 +97,7 @@ def fit_censored(estimator: Estimator, tests: Observations) -> Parameters:
 
 
 def _search(
-    estimator: Estimator, tests: Observations, start: Parameters
+    estimator: FamilyEstimator, tests: Observations, start: Parameters
 ) -> tuple[Parameters, float]:
     """The best parameters within reach of `start`, and how far they are in its coordinates."""
     coordinates = _Coordinates(estimator, start)
@@ -119,7 +119,7 @@ def _search(
 class _Coordinates:
     """A family's free parameters, as offsets from a first fit that do not depend on units."""
 
-    def __init__(self, estimator: Estimator, start: Parameters) -> None:
+    def __init__(self, estimator: FamilyEstimator, start: Parameters) -> None:
         self._family, self._positive = estimator.scipy, estimator.positive
         *self._shapes, self._loc, self._scale = start
         self.limits = [(-_REACH, _REACH)] * estimator.free

@@ -15,7 +15,7 @@ GEV_SHAPES = (-0.45, 0.45)  # within which the variance exists and the estimate 
 
 
 @dataclass(frozen=True)
-class Estimator:
+class FamilyEstimator:
     scipy: Any
     free: int  # the number of fitted parameters
     positive: bool
@@ -118,16 +118,16 @@ def minimise(cost: Callable[[Array], Any], start: list[float], bounds: list[Any]
 
 
 ESTIMATORS = {
-    "normal": Estimator(stats.norm, 2, False, lambda data: (data.mean(), data.std())),
-    "lognormal": Estimator(stats.lognorm, 2, True, _lognormal),
-    "gamma": Estimator(stats.gamma, 2, True, _gamma),
-    "weibull": Estimator(stats.weibull_min, 2, True, _weibull),
-    "gumbel": Estimator(stats.gumbel_r, 2, False, _in_standard_units(_gumbel)),
-    "exponential": Estimator(stats.expon, 1, True, lambda data: (0.0, data.mean())),
-    "rayleigh": Estimator(stats.rayleigh, 2, False, _in_standard_units(_rayleigh)),
-    "logistic": Estimator(stats.logistic, 2, False, _in_standard_units(_logistic)),
-    "gev": Estimator(stats.genextreme, 3, False, _in_standard_units(_extreme_value)),
-    "weibull3": Estimator(stats.weibull_min, 3, False, _weibull, base="weibull"),
-    "lognormal3": Estimator(stats.lognorm, 3, False, _lognormal, base="lognormal"),
+    "normal": FamilyEstimator(stats.norm, 2, False, lambda data: (data.mean(), data.std())),
+    "lognormal": FamilyEstimator(stats.lognorm, 2, True, _lognormal),
+    "gamma": FamilyEstimator(stats.gamma, 2, True, _gamma),
+    "weibull": FamilyEstimator(stats.weibull_min, 2, True, _weibull),
+    "gumbel": FamilyEstimator(stats.gumbel_r, 2, False, _in_standard_units(_gumbel)),
+    "exponential": FamilyEstimator(stats.expon, 1, True, lambda data: (0.0, data.mean())),
+    "rayleigh": FamilyEstimator(stats.rayleigh, 2, False, _in_standard_units(_rayleigh)),
+    "logistic": FamilyEstimator(stats.logistic, 2, False, _in_standard_units(_logistic)),
+    "gev": FamilyEstimator(stats.genextreme, 3, False, _in_standard_units(_extreme_value)),
+    "weibull3": FamilyEstimator(stats.weibull_min, 3, False, _weibull, base="weibull"),
+    "lognormal3": FamilyEstimator(stats.lognorm, 3, False, _lognormal, base="lognormal"),
 }
 DEFAULT_FAMILIES = tuple(name for name, estimator in ESTIMATORS.items() if not estimator.base)

@@ -11,14 +11,14 @@ import numpy as np
 from scipy import optimize
 
 from .censored import Observations, fit_censored
-from .estimators import Estimator, Parameters
+from .estimators import FamilyEstimator, Parameters
 
 # The gap from the bound up to the least value, in standard deviations of the data. Nearer, it is
 # lost in rounding; further, the family can no longer be told from its limit, which has no bound.
 LOG_GAPS = np.log(10.0) * np.concatenate([[-9, -7, -5, -4], np.arange(-3, 2.1, 1 / 3)])
 
 
-def fit_with_lower_bound(base: Estimator, tests: Observations) -> Parameters:
+def fit_with_lower_bound(base: FamilyEstimator, tests: Observations) -> Parameters:
     least, spread = tests.least, tests.located.std()
 
     @functools.cache

@@ -15,7 +15,7 @@ from ...errors import InputError
 from ..distributions.from_scipy import ScipyDistribution
 from ..distributions.uncertain_normal import checked_sample
 from .censored import Observations, fit_censored
-from .estimators import DEFAULT_FAMILIES, ESTIMATORS, Estimator, Parameters
+from .estimators import DEFAULT_FAMILIES, ESTIMATORS, FamilyEstimator, Parameters
 from .lower_bound import fit_with_lower_bound
 
 FEWEST_SAMPLES = 5
@@ -150,7 +150,7 @@ def candidate(data: Array | Observations, family: str) -> Candidate:
     )
 
 
-def _estimate(estimator: Estimator, tests: Observations) -> Parameters:
+def _estimate(estimator: FamilyEstimator, tests: Observations) -> Parameters:
     if estimator.base:
         return fit_with_lower_bound(ESTIMATORS[estimator.base], tests)
     return fit_censored(estimator, tests)

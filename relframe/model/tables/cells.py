@@ -42,9 +42,9 @@ _LONGEST_NUMBER = 400  # characters: the largest float, written out in full
 class Unsettled(InputError):
     """A doubt that an option settles. A caller without that option gives other advice."""
 
-    def __init__(self, doubt: str, advice: str = "") -> None:
-        super().__init__(f"{doubt} {advice}".strip())
-        self.doubt = doubt
+    def __init__(self, ambiguity: str, advice: str = "") -> None:
+        super().__init__(f"{ambiguity} {advice}".strip())
+        self.ambiguity = ambiguity
 
 
 @dataclass(frozen=True, slots=True)

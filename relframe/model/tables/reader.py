@@ -17,7 +17,7 @@ from ...wording import first_few
 from . import text, workbook
 from .cells import MOST_BYTES, Grid, Row, Unsettled
 from .summary_rows import find_summaries
-from .table import Column, NoSuchColumn, Table
+from .table import Column, DataTable, NoSuchColumn
 
 _CENSORED = "If it marks a run-out or a value under a limit, give censored=True."
 _HINTS = {"": "Fill it in, or give skip_blanks=True.", ">": _CENSORED, "<": _CENSORED}
@@ -82,11 +82,11 @@ def read_samples(
     signs = "<>" if checks.flag("censored", censored) else ""
     all_rows = checks.flag("all_rows", all_rows)
 
-    def pick(table: Table) -> Column:
+    def pick(table: DataTable) -> Column:
         rows = table.grid.rows
         if column is None and len(rows) == 1 and len(rows[0].cells) > 2:
             turned = [Row(rows[0].number, [cell]) for cell in rows[0].cells]  # values on one line
-            table = Table(replace(table.grid, rows=turned), decimal)
+            table = DataTable(replace(table.grid, rows=turned), decimal)
         chosen = _only_column(table) if column is None else table.find(column)
         found = table.column(chosen, signs, skip_blanks, _HINTS)
         if not all_rows:
@@ -101,7 +101,7 @@ def read_samples(
     return stats.CensoredData(exact, left=under, right=over)
 
 
-def _only_column(table: Table) -> int:
+def _only_column(table: DataTable) -> int:
     numeric = table.numeric_columns()
     if len(numeric) > 1:
         listed = first_few([table.label(k) for k in numeric], 20)
@@ -124,7 +124,7 @@ def _refuse_summaries(found: Column, column: int) -> None:
 
 def read_table(
     path: FilePath,
-    pick: Callable[[Table], T],
+    pick: Callable[[DataTable], T],
     wanted: Sequence[str] = (),
     dialect: Dialect | None = None,
     data: bytes | None = None,
@@ -169,14 +169,14 @@ def _warn_of_unused(dialect: Dialect | None, options: Sequence[str], kind: str) 
             warnings.warn(f"{option}= has no effect on {kind}.", stacklevel=4)
 
 
-def _table(grid: Grid, wanted: Sequence[str], dialect: Dialect) -> Table:
+def _table(grid: Grid, wanted: Sequence[str], dialect: Dialect) -> DataTable:
     if not grid.rows:
         raise InputError("it is empty.")
-    return Table(grid, dialect.decimal, wanted)
+    return DataTable(grid, dialect.decimal, wanted)
 
 
 def _from_text(
-    data: bytes, pick: Callable[[Table], T], wanted: Sequence[str], dialect: Dialect
+    data: bytes, pick: Callable[[DataTable], T], wanted: Sequence[str], dialect: Dialect
 ) -> T:
     decoded, encoding = text.decode(data, dialect.encoding, wanted)
     grid = replace(text.split(decoded, dialect.delimiter, dialect.decimal), encoding=encoding)
@@ -193,7 +193,7 @@ def _from_text(
 
 
 def _from_sheets(
-    grids: list[Grid], pick: Callable[[Table], T], wanted: Sequence[str], dialect: Dialect
+    grids: list[Grid], pick: Callable[[DataTable], T], wanted: Sequence[str], dialect: Dialect
 ) -> T:
     if dialect.sheet is not None:
         named = [grid for grid in grids if grid.sheet.casefold() == str(dialect.sheet).casefold()]
@@ -201,7 +201,7 @@ def _from_sheets(
             raise unknown_name("sheet", dialect.sheet, (grid.sheet for grid in grids))
         return pick(_table(named[0], wanted, dialect))
     filled = [grid for grid in grids if grid.rows]
-    with_data = [grid for grid in filled if Table(grid, None).numeric_columns()]
+    with_data = [grid for grid in filled if DataTable(grid, None).numeric_columns()]
     outcomes: dict[str, T | InputError] = {}
     for grid in with_data or filled or [Grid([])]:
         try:

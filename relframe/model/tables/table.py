@@ -32,7 +32,7 @@ class Column:
     rows: list[Row]
 
 
-class Table:
+class DataTable:
     """The data rows of a grid, under their header if they have one.
 
     `wanted` names columns, which settles where the header is.
@@ -84,8 +84,8 @@ class Table:
 
     def under_its_name(self, column: int) -> int:
         """The column, provided that it is certain to be the one that its heading is meant for."""
-        if doubt := self.mismatch(column):
-            raise InputError(f"the column named {self.label(column)} is in doubt. {doubt}")
+        if ambiguity := self.mismatch(column):
+            raise InputError(f"the column named {self.label(column)} is in doubt. {ambiguity}")
         return column
 
     def mismatch(self, column: int) -> str:

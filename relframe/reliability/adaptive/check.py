@@ -57,8 +57,8 @@ class Check:
         leaps, is_borne_out = (
             np.array([forecast.pilot.rare, latest.rare - latest.std]) > LEAP * rounds.rare
         )
-        self._is_wild = leaps & ~is_borne_out & (rounds.std < rounds.rare / 2) & ~flipped
-        rounds.drop(refuted | (self._were_blind() & ~self._is_wild) | flipped)
+        self._has_leapt = leaps & ~is_borne_out & (rounds.std < rounds.rare / 2) & ~flipped
+        rounds.drop(refuted | (self._were_blind() & ~self._has_leapt) | flipped)
         latest.drop(flipped)
         answers = map(self.answer, range(len(flipped)))
         self.log.record([(rare, *log_interval(rare, std, Z)) for rare, std in answers])
@@ -76,7 +76,7 @@ class Check:
             before = rounds.mean(np.array([rounds.estimate, rounds.forecast]))
             moved = np.abs(np.log(pilot.rare / before) - self._drift).min(axis=0)
         noise = np.sqrt(2 * rounds.std**2 + 2 * pilot.variance) / pilot.scale
-        return moved > np.hypot(noise, 3 * pilot.vagueness)
+        return moved > np.hypot(noise, 3 * pilot.uncertain_share)
 
     def restart(self) -> None:
         self.rounds.drop()
@@ -111,7 +111,7 @@ class Check:
 
     @property
     def is_precise(self) -> Array:
-        return (self.shortfall <= 0) & (self.event.futile == 0) & ~self._is_wild
+        return (self.shortfall <= 0) & (self.event.unseen_for == 0) & ~self._has_leapt
 
     @property
     def _is_open(self) -> Array:
@@ -124,10 +124,13 @@ class Check:
     @property
     def is_nearly_done(self) -> bool:
         """Then the search comes first, since a find voids the rounds, if the budget has room."""
-        if self.is_done or self.event.futile[self._is_open].any():
+        if self.is_done or self.event.unseen_for[self._is_open].any():
             return self.is_done
         pilot, needed = self.forecast.pilot, self._runs_needed()
-        if not self.forecast.surrogate.is_tried or (pilot.vagueness > 0.5)[self._is_open].any():
+        if (
+            not self.forecast.surrogate.is_tried
+            or (pilot.uncertain_share > 0.5)[self._is_open].any()
+        ):
             return False  # it could not tell where probes should be safe
         return needed < min(2 * self.forecast.runs.n_learnt, self.event.g.remaining - MOST_PROBES)
 
@@ -146,7 +149,9 @@ class Check:
         population = self.forecast.population(0.3 * covs_of_round, 10 * size)
         # While a round can add little, its runs teach the surrogate more where p is near 1/2
         chances = selection(population, covs_of_round, 0.5 if needed < 24 * most else 0.8)
-        if (unreached := self.event.futile > 0).any():  # first of all it needs a run on that side
+        if (
+            unreached := self.event.unseen_for > 0
+        ).any():  # first of all it needs a run on that side
             hopes = (population.chance[:, unreached] ** 3).sum(axis=1) + 1e-300
             chances = 0.3 * chances + 0.7 * hopes / hopes.sum()
         expected = variance_a_run(population, chances) / size
@@ -162,7 +167,7 @@ class Check:
 
     def _most_runs(self, needed: float) -> float:
         most = self._growth * self.forecast.runs.n_learnt
-        if self._is_wild.any():
+        if self._has_leapt.any():
             return min(most, LEAST_CHECKS)
         is_sharp = self.forecast.surrogate.is_tried and needed < 1.5 * LEAST_CHECKS
         return max(most, LEAST_CHECKS / 2) if is_sharp else most
@@ -189,7 +194,7 @@ class Check:
         if not rounds.information[k] > 0:  # the last round, if any, disagreed with this forecast
             gap = self._latest.rare[k] - forecast
             rare, std = forecast, math.hypot(self._latest.std[k], gap, FORECAST_COV * forecast)
-        elif self._is_wild[k]:
+        elif self._has_leapt[k]:
             std = max(std, rare / 2)
         elif self.shortfall[k] > 0:  # a vague check is worth less than the forecast
             trust = 1 / (1 + (std / (FORECAST_COV * max(forecast, rare - std, UNSEEN))) ** 2)
@@ -199,7 +204,7 @@ class Check:
         if not self.forecast.surrogate.is_tried:  # it may be out by any factor
             std = max(std, 4 * rare)
         # The search lets small regions go, and a vague forecast has a tail that few runs reach
-        share = np.clip(2 * self.forecast.pilot.vagueness[k] / self.target_error, 0.5, 0.97)
+        share = np.clip(2 * self.forecast.pilot.uncertain_share[k] / self.target_error, 0.5, 0.97)
         return rare, max(std, math.log1p(share * self.target_error) / Z * min(rare, 1 - rare))
 
     def estimate(self, k: int) -> Estimate:

@@ -10,7 +10,7 @@ from ...arrays import Array, norm
 from ...errors import NotConverged
 from ...optimizers.quasi_newton import quasi_newton
 from ...optimizers.search import Search
-from ..estimate import Located
+from ..estimate import Mpp
 from .forecast import Forecast
 
 MOST_SEARCHES = 8
@@ -19,16 +19,16 @@ SAME_POINT = 0.5  # the distance within which two design points of a response co
 STEP = 0.02  # of differences: rounding in kriging's weights spoils a finer one
 
 
-def design_points(forecast: Forecast, k: int, u: Array, weights: Array) -> list[Located]:
+def design_points(forecast: Forecast, k: int, u: Array, weights: Array) -> list[Mpp]:
     """Of level k, nearest first. Each search starts among the points u that none yet explains."""
     g = forecast.event.g
     if not g.transform.is_continuous:
         return []
-    margins = _Margins(forecast, k)
+    margins = _PredictedMargins(forecast, k)
     u, weights = u * g.active, weights / weights.sum()
     past = margins(u) <= 0
     unexplained = margins.is_rare(past)
-    found: list[Located] = []
+    found: list[Mpp] = []
     for _ in range(MOST_SEARCHES):
         if weights @ unexplained < LEAST_SHARE:
             break
@@ -49,17 +49,17 @@ def design_points(forecast: Forecast, k: int, u: Array, weights: Array) -> list[
     return sorted(found, key=lambda point: abs(point.beta))
 
 
-def form_on(forecast: Forecast, k: int) -> Located | None:
+def form_on(forecast: Forecast, k: int) -> Mpp | None:
     """One search from the origin, as FORM would make it."""
-    margin = _Function(lambda u: forecast.join(forecast.margins(forecast.predict(u)[0], k)))
+    margin = _Differenced(lambda u: forecast.join(forecast.margins(forecast.predict(u)[0], k)))
     return _search(margin, np.zeros(forecast.event.g.dim), None)
 
 
-def _is_same(a: Located, b: Located) -> bool:
+def _is_same(a: Mpp, b: Mpp) -> bool:
     return a.response == b.response and norm(a.u - b.u) < SAME_POINT
 
 
-class _Margins:
+class _PredictedMargins:
     """Each response's predicted margin, free of units, and at most 0 on the rare side."""
 
     def __init__(self, forecast: Forecast, k: int) -> None:
@@ -88,11 +88,11 @@ class _Margins:
             needed[column] = not self.is_rare(needed[None])[0]
         return np.flatnonzero(needed)
 
-    def nearest(self, columns: Array, start: Array) -> Located | None:
+    def nearest(self, columns: Array, start: Array) -> Mpp | None:
         """The nearest point at which all these responses are on the rare side."""
         if len(columns) == 1:
             return _search(self._joint(columns), start, self._names[columns[0]])
-        margins = _Function(lambda u: -self(u)[:, columns])
+        margins = _Differenced(lambda u: -self(u)[:, columns])
         found = optimize.minimize(
             lambda u: (u @ u / 2, u.copy()),
             start,
@@ -103,7 +103,7 @@ class _Margins:
         )
         return self._facing_origin(columns, found.x) if found.success else None
 
-    def on_ray(self, columns: Array, rare_point: Array, mean: Array) -> Located | None:
+    def on_ray(self, columns: Array, rare_point: Array, mean: Array) -> Mpp | None:
         """Where the limit state crosses the way to the mean of the rare points, or else to one."""
         margin = self._joint(columns)
         for end in (mean * norm(rare_point) / max(norm(mean), 1e-300), rare_point):
@@ -112,19 +112,19 @@ class _Margins:
                 return self._facing_origin(columns, share * end)
         return None
 
-    def _joint(self, columns: Array) -> "_Function":
+    def _joint(self, columns: Array) -> "_Differenced":
         """g - level of the system that is just these responses."""
-        return _Function(lambda u: self._side * self(u)[:, columns].max(axis=1))
+        return _Differenced(lambda u: self._side * self(u)[:, columns].max(axis=1))
 
-    def _facing_origin(self, columns: Array, u: Array) -> Located | None:
+    def _facing_origin(self, columns: Array, u: Array) -> Mpp | None:
         """A corner, where responses meet, has no normal of its own, and no one name."""
         if not norm(u) > 0:
             return None
         name = self._names[columns[0]] if len(columns) == 1 else None
-        return Located(u, self._side * u / norm(u), name)
+        return Mpp(u, self._side * u / norm(u), name)
 
 
-class _Function:
+class _Differenced:
     """A function of rows of u, in the form that a search takes."""
 
     noise = gradient_noise = 0.0
@@ -141,7 +141,7 @@ class _Function:
         return np.ascontiguousarray((ahead - behind).T) / (2 * STEP)
 
 
-def _search(margin: _Function, start: Array, name: str | None) -> Located | None:
+def _search(margin: _Differenced, start: Array, name: str | None) -> Mpp | None:
     search = Search(margin, start, 0.0, tol=5e-3, max_iter=25)
     try:
         if not search.at(start).slope > 0:
@@ -149,4 +149,4 @@ def _search(margin: _Function, start: Array, name: str | None) -> Located | None
         point = search.at(quasi_newton(search))
     except NotConverged:
         return None
-    return Located(point.u, -point.gradient / point.slope, name)
+    return Mpp(point.u, -point.gradient / point.slope, name)

@@ -9,7 +9,7 @@ from ...arrays import Array, typical_deviation
 from ...evaluation.earlier_runs import KnownRuns, earlier_runs
 from ...evaluation.limit_state import LimitState
 from ...registry import F
-from ...results.steps import Account
+from ...results.steps import StepCounter
 from .runs import Runs, is_likely
 
 RADIUS = 3.5  # nearer, the first fit must extrapolate to failure; farther, models break down
@@ -32,7 +32,12 @@ def takes_runs(method: F) -> F:
 
 
 def begin(
-    runs: Runs, levels: Array, batch: int, account: Account, question: object, design: Array | None
+    runs: Runs,
+    levels: Array,
+    batch: int,
+    account: StepCounter,
+    question: object,
+    design: Array | None,
 ) -> None:
     """Take in all earlier runs, and make those of the design that a first fit still lacks.
 

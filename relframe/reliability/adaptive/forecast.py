@@ -57,7 +57,7 @@ class Region:
         beta = np.linalg.norm(self.point) + 1e-12
         return special.ndtr((u @ self.point / beta - beta) / BLUR * max(beta / 4, 1))
 
-    def doubt(self, u: Array) -> Array:
+    def squared_error(self, u: Array) -> Array:
         return np.outer(self.nearness(u), (self.missed + self.prior) / (self.tried + 4))
 
     def learn(self, u: Array, weights: Array, errors: Array) -> None:
@@ -84,7 +84,7 @@ class Event:
     depth
         The probability down to which a forecast looks for regions. It grows with each, so that the
         first few do not send runs far out on the word of a rough surrogate.
-    futile
+    unseen_for
         For each level, for how long its rarer side has not shown itself. See `PATIENCE`.
     """
 
@@ -99,21 +99,21 @@ class Event:
         self.proposal: Mixture | None = None
         self.own_density: Mixture | None = None
         self.depth, self._n_watched = 1e-5, 0
-        self.has_occurred, self.futile = np.zeros(len(values), bool), np.zeros(len(values))
+        self.has_occurred, self.unseen_for = np.zeros(len(values), bool), np.zeros(len(values))
 
     @property
     def is_seen(self) -> Array:
         """For each level, whether its rarer side is in sight, or may yet be."""
-        return self.futile <= PATIENCE
+        return self.unseen_for <= PATIENCE
 
     def watch(self, forecast: "Forecast") -> None:
         """Count against each level that is not foreseen, or only vaguely and with no run there."""
         pilot, count = forecast.pilot, forecast.runs.n_learnt
         self.has_occurred = self.occurs_among(forecast.runs)
-        is_shown = self.has_occurred | (pilot.vagueness < 0.25)
+        is_shown = self.has_occurred | (pilot.uncertain_share < 0.25)
         growth, self._n_watched = np.log2(count / (self._n_watched or count)), count
-        self.futile = np.where(
-            pilot.scale > UNSEEN, (self.futile + growth) * ~is_shown, self.futile + 1
+        self.unseen_for = np.where(
+            pilot.scale > UNSEEN, (self.unseen_for + growth) * ~is_shown, self.unseen_for + 1
         )
         for region in self.regions:
             if region.is_guess:
@@ -156,7 +156,7 @@ class Population:
         The probability that each point stands for.
     scores
         How many standard deviations the point is clear of the rarer side.
-    chance, doubt
+    chance, squared_error
         That it is on that side; and the expected square of that chance's error.
     """
 
@@ -164,7 +164,7 @@ class Population:
     weights: Array
     scores: Array
     chance: Array
-    doubt: Array
+    squared_error: Array
 
     @cached_property
     def rare(self) -> Array:
@@ -177,9 +177,9 @@ class Population:
         return len(self.u) * (self.weights[:, None] * self.chance).var(axis=0)
 
     @cached_property
-    def vagueness(self) -> Array:
+    def uncertain_share(self) -> Array:
         """The share of each probability that is in doubt."""
-        return self.weights @ self.doubt / self.scale
+        return self.weights @ self.squared_error / self.scale
 
     @cached_property
     def nearness(self) -> Array:
@@ -192,7 +192,7 @@ class Population:
     def scale(self) -> Array:
         """The probability that errors are relative to."""
         lesser = np.minimum(self.rare, np.maximum(1 - self.rare, 1 - FLIP_ABOVE))
-        return np.maximum(np.maximum(lesser, self.weights @ self.doubt), UNSEEN)
+        return np.maximum(np.maximum(lesser, self.weights @ self.squared_error), UNSEEN)
 
 
 class Predictor(Protocol):
@@ -294,10 +294,12 @@ class Forecast(Generic[P]):
             self._adapt(mean, std, weights)
         scores = np.column_stack([self.score(mean, std, k) for k in range(len(event.levels))])
         chance = special.ndtr(-scores)
-        doubt = _without_tail(chance * special.ndtr(scores), weights, weights @ chance)
+        squared_error = _without_tail(chance * special.ndtr(scores), weights, weights @ chance)
         for region in event.regions:
-            doubt = np.maximum(doubt, region.doubt(u) * (event.sides == region.side))
-        return Population(u, weights, scores, chance, doubt)
+            squared_error = np.maximum(
+                squared_error, region.squared_error(u) * (event.sides == region.side)
+            )
+        return Population(u, weights, scores, chance, squared_error)
 
     def _adapt(self, mean: Array, std: Array, weights: Array) -> None:
         """Turn to whichever side is the rarer, or move each level to the probability wanted."""
@@ -354,7 +356,7 @@ class Forecast(Generic[P]):
 
         Doubt gets at most half, lest it crowd out a region that the pilot has only just met.
         """
-        spread = np.sqrt(pilot.doubt)
+        spread = np.sqrt(pilot.squared_error)
         spread /= np.maximum(pilot.weights @ spread / (pilot.rare + 1e-300), 1)
         interest = pilot.weights[:, None] * (pilot.chance + spread)
         totals = interest.sum(axis=0)
@@ -365,9 +367,9 @@ class Forecast(Generic[P]):
         return fitted_density(pilot.u, weights, self._rng)
 
 
-def _without_tail(doubt: Array, weights: Array, rare: Array) -> Array:
-    order = np.argsort(doubt, axis=0)
-    ascending = np.take_along_axis(doubt, order, axis=0)
+def _without_tail(squared_error: Array, weights: Array, rare: Array) -> Array:
+    order = np.argsort(squared_error, axis=0)
+    ascending = np.take_along_axis(squared_error, order, axis=0)
     held = np.cumsum(ascending * weights[order], axis=0)
     negligible = held < np.minimum(TAIL * rare, 0.2 * held[-1])
-    return doubt * (doubt > (ascending * negligible).max(axis=0))
+    return squared_error * (squared_error > (ascending * negligible).max(axis=0))

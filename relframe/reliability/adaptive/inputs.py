@@ -13,7 +13,7 @@ MOST_DIRECTIONS = 12
 MOST_OF_STAND_IN = 200
 
 
-class Inputs:
+class SurrogateInputs:
     """The variables in u-space and, where that differs, as they are: either may make g simpler.
 
     The other inputs are the constants that change, and the stand-in's responses.

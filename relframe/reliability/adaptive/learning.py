@@ -9,8 +9,8 @@ from scipy import special
 from ...arrays import Array
 from ...errors import InputError, NotConverged
 from ...evaluation.limit_state import LimitState
-from ...surrogates.competition import Candidate, Competition
-from ...surrogates.informative_points import coherence, doubt_or_nearest, most_informative
+from ...surrogates.competition import Competition, Competitor
+from ...surrogates.informative_points import coherence, misclassified_or_nearest, most_informative
 from ...surrogates.kriging import Kriging
 from ...surrogates.modes import Modes
 from ...surrogates.user_surrogate import UserSurrogate
@@ -21,7 +21,7 @@ from .forecast import UNSEEN, Event, Forecast, Population
 from .invalid_region import allow_for_invalid_runs
 from .loop import Loop
 from .runs import Runs
-from .search import Search
+from .search import HiddenRegionSearch
 
 # If the surrogate's error were the same all along the limit state, the probability expected to be
 # misclassified would be 0.8 deviations' worth, so this many times it spans 95 %.
@@ -59,11 +59,11 @@ def kriging_loop(g: LimitState, own_surrogate: object = None, batch: int = 1) ->
     )
 
 
-def krigings(runs: Runs, rivals: Sequence[Candidate] = ()) -> Competition:
+def krigings(runs: Runs, rivals: Sequence[Competitor] = ()) -> Competition:
     """Plain kriging and, for one response of a few variables, a kriging of each of its modes."""
     dim = int(runs.limit_states[0].active.sum())
     has_modes = runs.n_modelled == 1 and dim <= MOST_MODAL_VARIABLES
-    modes = [Candidate(Modes(), 2 * dim + 8, MOST_MODAL_RUNS)] * has_modes
+    modes = [Competitor(Modes(), 2 * dim + 8, MOST_MODAL_RUNS)] * has_modes
     return Competition(Kriging(), [*modes, *rivals])
 
 
@@ -71,7 +71,7 @@ def stepwise_uncertainty_reduction(learning: "Learning", size: int) -> Array:
     """The points that would remove most of the probability that is expected to be misclassified."""
     forecast, u = learning.forecast, learning.forecast.pilot.u
     process, rng = forecast.surrogate.process, learning.event.g.rng
-    return u[most_informative(process, forecast.inputs(u), learning.doubt, size, rng)]
+    return u[most_informative(process, forecast.inputs(u), learning.misclassified, size, rng)]
 
 
 def error_is_within_target(learning: "Learning") -> bool:
@@ -85,7 +85,7 @@ class Learning:
     ----------
     errors
         For each level, the relative half-width that the surrogate's error adds to the interval.
-    doubt
+    misclassified
         For each point of the forecast's pilot, its part in those errors.
     """
 
@@ -104,10 +104,12 @@ class Learning:
     def update(self, forecast: Forecast) -> None:
         self.forecast, pilot, rng = forecast, forecast.pilot, self.event.g.rng
         wrong = pilot.weights[:, None] * special.ndtr(-np.abs(pilot.scores)) / pilot.scale
-        self.doubt = doubt_or_nearest(
+        self.misclassified = misclassified_or_nearest(
             wrong @ (wrong.sum(axis=0) * self.event.is_seen), pilot.scores
         )
-        share = coherence(forecast.surrogate.process, forecast.inputs(pilot.u), self.doubt, rng)
+        share = coherence(
+            forecast.surrogate.process, forecast.inputs(pilot.u), self.misclassified, rng
+        )
         share = max(share, LEAST_COHERENCE) if wrong.shape[1] == 1 else 1
         self.errors = SPAN * share * wrong.sum(axis=0)
         self._confirmed = self._confirmed + 1 if self._stop(self) else 0
@@ -123,11 +125,11 @@ class Learning:
     @property
     def is_done(self) -> bool:
         is_sure = self._confirmed >= CONFIRMATIONS and self.forecast.surrogate.is_tried
-        return not self.event.is_seen.any() or (is_sure and self._is_futile_nowhere)
+        return not self.event.is_seen.any() or (is_sure and self._is_every_level_seen)
 
     @property
-    def _is_futile_nowhere(self) -> bool:
-        return not self.event.futile[self.event.is_seen].any()
+    def _is_every_level_seen(self) -> bool:
+        return not self.event.unseen_for[self.event.is_seen].any()
 
     def next_round(self, size_of: Callable[[float], int]) -> None:
         wanted = 1 if self._confirmed else GROWTH * self.forecast.runs.n_learnt
@@ -140,7 +142,9 @@ class Learning:
         """Learn until the rule is met and a few probes find nothing. If it cannot, return why."""
         try:
             with loop.account.step(*ROUNDS):
-                loop.settle(self, Search(self.event, loop.runs, loop.account, most=probes))
+                loop.settle(
+                    self, HiddenRegionSearch(self.event, loop.runs, loop.account, most=probes)
+                )
         except NotConverged as stop:
             return str(stop)
         return ""

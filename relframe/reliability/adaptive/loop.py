@@ -7,13 +7,13 @@ from typing import Protocol
 from ...arrays import Array
 from ...errors import NotConverged
 from ...evaluation.evaluator import Evaluator
-from ...results.steps import Account
+from ...results.steps import StepCounter
 from ...surrogates.competition import Competition
 from .first_design import begin, whole_batches
 from .forecast import Event, Forecast
 from .invalid_region import outline_invalid_region
 from .runs import Runs
-from .search import Search
+from .search import HiddenRegionSearch
 
 REFIT = 0.02  # the growth of the runs that is worth the time of a new fit
 HELD_OUT = 0.15  # of the runs, on which new surrogates are judged if there are enough
@@ -65,7 +65,7 @@ class Loop:
     ) -> None:
         self.runs, self.batch = runs, batch
         self._g = runs.limit_states[0]
-        self.account = Account(lambda: self._g.n_evals)
+        self.account = StepCounter(lambda: self._g.n_evals)
         self._new_surrogate, self.most_runs, self.remedy = new_surrogate, most_runs, remedy
         self._surrogate: Competition | None = None
         self._n_fitted = self._n_modelled = 0
@@ -75,7 +75,7 @@ class Loop:
         levels = event.levels if event.wanted is None else event.levels[:0]
         begin(self.runs, levels, self.batch, self.account, question, design)
 
-    def settle(self, estimator: Estimator, search: Search) -> None:
+    def settle(self, estimator: Estimator, search: HiddenRegionSearch) -> None:
         """Raises `NotConverged` if the runs give out first."""
         while True:
             forecast = self.forecast(estimator.event)
@@ -83,7 +83,7 @@ class Loop:
             estimator.update(forecast)
             if estimator.is_nearly_done and search.finds(forecast):
                 estimator.restart()
-                estimator.event.futile[:] = 0
+                estimator.event.unseen_for[:] = 0
                 self._surrogate = None
             elif estimator.is_done:
                 outline_invalid_region(forecast)

@@ -38,8 +38,8 @@ def place_probes(
     )
     corners.meet(seen)
     bands.meet(seen)
-    probes, futile = np.zeros((0, len(active))), 0
-    while len(probes) < max(most, least) and futile < 3:
+    probes, n_useless = np.zeros((0, len(active))), 0
+    while len(probes) < max(most, least) and n_useless < 3:
         # Some of the variables far out, with a step away from failure, and some in unmet bands
         points = rng.uniform(-1.4, 1.4, (CANDIDATES, dim)).clip(-1, 1) * (reach + 1.4)
         points *= _some(points.shape, rng)
@@ -56,7 +56,7 @@ def place_probes(
             gains * (gains > LEAST_GAIN) + bands.share_met(points) + 1e-9 * (len(probes) < least)
         )
         gains *= is_clear(candidates)
-        futile = 0 if gains.any() else futile + 1
+        n_useless = 0 if gains.any() else n_useless + 1
         if gains.any():
             best = gains.argmax()
             probes = np.vstack([probes, candidates[best]])

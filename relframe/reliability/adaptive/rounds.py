@@ -24,16 +24,20 @@ ENOUGH_ERRORS = 40  # from which on the runs show their own variance, and the fo
 
 def selection(population: Population, covs: Array, power: float = 0.5) -> Array:
     """The chance of each point to be run. The square root gives the least variance."""
-    doubt = population.doubt @ (covs * population.scale) ** -2.0
+    squared_error = population.squared_error @ (covs * population.scale) ** -2.0
     near = population.nearness @ (covs**2 * population.scale) ** -1.0
-    parts = [population.weights * doubt**power, population.weights * near, np.ones(len(near))]
+    parts = [
+        population.weights * squared_error**power,
+        population.weights * near,
+        np.ones(len(near)),
+    ]
     mixed = np.array(SHARES) @ [part / (part.sum() + 1e-300) for part in parts]
     return mixed / mixed.sum()
 
 
 def variance_a_run(population: Population, chances: Array) -> Array:
     """Of the correction, as the forecast itself expects it."""
-    return (population.weights**2 / chances) @ population.doubt
+    return (population.weights**2 / chances) @ population.squared_error
 
 
 @dataclass

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...evaluation.limit_state import LimitState
 from ...model.system import KOutOfN, System
-from .inputs import Inputs, InputsInU
+from .inputs import InputsInU, SurrogateInputs
 
 NUDGE = 0.002  # in u: enough for a solver to take another path, and too little to change pf
 MOST_MODELLED = 1000  # responses of a series or parallel system. More are modelled in groups
@@ -30,7 +30,7 @@ class Runs:
     def __init__(self, limit_states: Sequence[LimitState], in_u_alone: bool = False) -> None:
         self._g = g = limit_states[0]
         self.limit_states = limit_states
-        self.inputs = InputsInU(g) if in_u_alone else Inputs(limit_states)
+        self.inputs = InputsInU(g) if in_u_alone else SurrogateInputs(limit_states)
         self.x, self.u = np.empty((0, len(g.transform.names))), np.empty((0, g.dim))
         self.values = np.empty((0, 1))
         self.owners = np.empty(0, dtype=object)

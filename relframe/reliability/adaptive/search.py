@@ -6,14 +6,14 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Array, norm, typical_deviation
-from ...results.steps import Account
+from ...results.steps import StepCounter
 from ...surrogates.competition import Competition
 from ..sampling.mixture import Mixture
 from ..sampling.rare_event import rare_margin
 from .forecast import UNSEEN, Event, Forecast, Region
 from .probes import HEADROOM, MOST_PROBES, Test, place_probes
 from .runs import Runs, is_likely
-from .trace import Margin, Trace
+from .trace import Margin, RegionTrace
 
 NEGLIGIBLE = 0.04  # of pf: a region that holds less is let go
 FURTHEST = 6.6  # how far out to look where nothing is known of the rare side
@@ -29,7 +29,7 @@ SURE = 3.0  # standard deviations, at which a surrogate rules out a likely point
 NEGLECT = 30  # times pf: the weight at which the proposal is taken to neglect a point
 
 
-class Search:
+class HiddenRegionSearch:
     """For one event. A run that the forecast does not account for is traced to its region.
 
     Parameters
@@ -46,7 +46,12 @@ class Search:
     """
 
     def __init__(
-        self, event: Event, runs: Runs, account: Account, least: int = 0, most: int = MOST_PROBES
+        self,
+        event: Event,
+        runs: Runs,
+        account: StepCounter,
+        least: int = 0,
+        most: int = MOST_PROBES,
     ) -> None:
         self._event, self._runs, self._account = event, runs, account
         self._least, self._most = least, most
@@ -144,7 +149,7 @@ class Search:
             if self.is_inconclusive or n_traces == MOST_TRACES:
                 break
             n_traces += 1
-            trace = Trace(self._margin(k), point, event.g.active, reach, event.g.rng)
+            trace = RegionTrace(self._margin(k), point, event.g.active, reach, event.g.rng)
             is_near = trace.matters or norm(trace.point) < reach + NEAR_MISS
             if is_near and not _is_foreseen(forecast, trace.point, k):
                 event.regions.append(Region(trace.point, int(event.sides[k]), trace.is_guess))

@@ -12,7 +12,7 @@ MOST_PLANES = 5
 Margin = Callable[[Array], Array]  # of rows of u
 
 
-class Trace:
+class RegionTrace:
     """Follows a point with a margin of at most 0 to the likeliest of its region.
 
     This is the cutting-plane method, so it copes with corners. It takes each plane from values, or

@@ -6,11 +6,11 @@ from typing import Any
 from ...arrays import Array
 from ...errors import ModelError, ModelOutputError, NotConverged
 from ...evaluation.cost import Cost
-from ..estimate import Located, Target
+from ..estimate import Mpp, Target
 from .search.checked_search import DesignPointSearch
 from .search.further_points import all_design_points, is_among, is_negligible, with_mirrors
 from .search.saddle import probe_for_saddle
-from .search.solution import Solution
+from .search.solution import TangentPlane
 from .sweeps.interpolation import Prediction
 
 
@@ -24,8 +24,8 @@ class Attempt:
     searcher: DesignPointSearch
     target: Target
     cost: Cost = field(default_factory=Cost)
-    solution: Solution | None = None
-    others: list[Solution] = field(default_factory=list)
+    solution: TangentPlane | None = None
+    others: list[TangentPlane] = field(default_factory=list)
     failure: NotConverged | None = None
     iterates: list[Array] = field(default_factory=list)
     interpolated: bool = False
@@ -35,7 +35,7 @@ class Attempt:
         return self.solution is not None or self.failure is not None
 
     @property
-    def known(self) -> list[Solution]:
+    def known(self) -> list[TangentPlane]:
         """The design points so far, the nearest first."""
         return [self.solution, *self.others] if self.solution else []
 
@@ -61,7 +61,7 @@ class Attempt:
             self.failure = NotConverged(str(error))
         self.iterates += self.searcher.iterates
 
-    def search_further(self, start: Array, memory: dict[str, Any]) -> Solution | None:
+    def search_further(self, start: Array, memory: dict[str, Any]) -> TangentPlane | None:
         """A design point from another start, if it is new. The nearest becomes the solution.
 
         Only the first of the searches that share a `memory` is checked for a saddle.
@@ -81,7 +81,7 @@ class Attempt:
                 self.others.append(lead)
         return found
 
-    def design_points(self, most: int) -> list[Solution]:
+    def design_points(self, most: int) -> list[TangentPlane]:
         """Those known that matter, any twins, and if `most` is above 1, what else is found."""
         if self.solution is None:
             raise self.failure or NotConverged()
@@ -107,7 +107,7 @@ class Attempt:
             return False
         level = value if self.target.level is None else self.target.level
         beta = guess.beta + (value - level) / guess.slope
-        point = Located(beta * guess.alpha, guess.alpha, g.response)
-        self.solution = Solution(point, level, guess.slope, [guess.u], guess.u)
+        point = Mpp(beta * guess.alpha, guess.alpha, g.response)
+        self.solution = TangentPlane(point, level, guess.slope, [guess.u], guess.u)
         self.iterates, self.interpolated = [guess.u], True
         return True

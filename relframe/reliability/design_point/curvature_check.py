@@ -18,7 +18,7 @@ from ...optimizers.search import Point
 from ..sampling.streams import sobol_normals
 from .linearised import Linearised
 from .search.saddle import PROBE
-from .search.solution import Curvatures, Solution
+from .search.solution import Curvatures, TangentPlane
 
 OFFSETS = 256  # points on the tangent plane: enough to tell a factor of 2, and quick in a sweep
 SHORTEST_SECANT, LONGEST_SECANT = 0.05, 3.0  # shorter ones show noise; longer ones, other regions
@@ -27,7 +27,7 @@ FEWEST_PROBES = 3  # that may stand for other directions
 MOST_COMPARED = 200  # variables, whose pairs are all compared
 
 
-def shift_in_beta(g: LimitState, solution: Solution) -> float:
+def shift_in_beta(g: LimitState, solution: TangentPlane) -> float:
     """The generalised beta of the curved surface, less that of its tangent plane."""
     u, alpha, slope = solution.point.u, solution.point.alpha, solution.slope
     offsets = _normals(g.dim)
@@ -53,7 +53,7 @@ def _normals(dim: int) -> Array:
     return sobol_normals(dim, OFFSETS, np.random.default_rng(0))
 
 
-def _from_sharp_turn(solution: Solution) -> Curvatures | None:
+def _from_sharp_turn(solution: TangentPlane) -> Curvatures | None:
     """A ridge, as shown by an iterate close by whose normal points well away from the plane's.
 
     The bend is away from the origin, or the search would not have ended here.
@@ -70,7 +70,7 @@ def _from_sharp_turn(solution: Solution) -> Curvatures | None:
     return None
 
 
-def _from_secants(solution: Solution, gradient_noise: float) -> Curvatures | None:
+def _from_secants(solution: TangentPlane, gradient_noise: float) -> Curvatures | None:
     """The curvatures that explain how the normal turned between iterates near the surface."""
     u, alpha = solution.point.u, solution.point.alpha
     steps: list[Array] = []  # orthonormal
@@ -95,7 +95,7 @@ def _from_secants(solution: Solution, gradient_noise: float) -> Curvatures | Non
     return Curvatures(axes.T @ steps, curvatures)
 
 
-def _unmeasured_rise(linear: Linearised, solution: Solution, offsets: Array) -> Array:
+def _unmeasured_rise(linear: Linearised, solution: TangentPlane, offsets: Array) -> Array:
     """The rise in the directions that were not measured."""
     u, probed = solution.point.u, solution.probed
     marginal_rise = np.nan_to_num(linear(u + offsets) / solution.slope)
@@ -117,7 +117,7 @@ def _unmeasured_rise(linear: Linearised, solution: Solution, offsets: Array) -> 
     return multiple * marginal_rise + unexplained * np.sum(offsets[:, alike] ** 2, axis=1) / 2
 
 
-def _borne_out_by_gradients(linear: Linearised, solution: Solution) -> float:
+def _borne_out_by_gradients(linear: Linearised, solution: TangentPlane) -> float:
     """The multiple of the marginals' curvature that was seen: 1 for a sum, and 0 for a product."""
     u = solution.point.u
     valid = [point for point in solution.seen if point.slope > 0]

@@ -13,12 +13,12 @@ from ...model.system import KOutOfN
 from ..estimate import Estimate
 from ..sampling.rare_sample import named_shares
 from .curvature_check import shift_in_beta
-from .search.solution import Solution
+from .search.solution import TangentPlane
 from .systems.cut_sets import CutSetPlanes
 from .systems.linear_system import LinearSystem
 
 # Given a response and its tangent plane: what to add to the plane's beta, and any doubts about that
-Correction = Callable[[LimitState, Solution], tuple[float, list[str]]]
+BetaCorrection = Callable[[LimitState, TangentPlane], tuple[float, list[str]]]
 
 WRONG_BY = 2.0  # the factor on pf from which curvature gets a warning
 NOISY = 0.005  # the noise in beta from which that gets one
@@ -27,7 +27,10 @@ MOST_PLANES_CHECKED = 8  # for curvature, the weightiest first
 
 
 def estimate_of_series(
-    g: LimitState, solutions: Sequence[Solution], correction: Correction | None, side: int = 0
+    g: LimitState,
+    solutions: Sequence[TangentPlane],
+    correction: BetaCorrection | None,
+    side: int = 0,
 ) -> Estimate:
     """The union of the regions beyond design points: of failure, or with `side` -1, of safety."""
     solutions = sorted(solutions, key=lambda solution: round(abs(solution.beta), 3))
@@ -51,14 +54,14 @@ def estimate_of_series(
         column = {name: i for i, name in enumerate(g.component_names)}
         columns = [column[str(solution.point.response)] for solution in solutions]
         estimate.shares = named_shares(g, np.bincount(columns, blame, len(column)))
-    estimate.cautions = cautions + _doubts(
+    estimate.cautions = cautions + _cautions(
         g, estimate.beta, dict(enumerate(solutions)), weights, correction
     )
     return estimate
 
 
 def estimate_of_cut_sets(
-    g: LimitState, found: CutSetPlanes, side: int, correction: Correction | None
+    g: LimitState, found: CutSetPlanes, side: int, correction: BetaCorrection | None
 ) -> Estimate:
     beta = found.beta.copy()
     beta[list(found.solutions)], cautions = _corrected(g, found.solutions.values(), correction)
@@ -67,23 +70,25 @@ def estimate_of_cut_sets(
     estimate.message = "Converged. pf joins the responses' tangent planes at joint design points."
     estimate.design_points = found.design_points
     estimate.shares = named_shares(g, system.blame())
-    estimate.cautions = cautions + _doubts(g, estimate.beta, found.solutions, weights, correction)
+    estimate.cautions = cautions + _cautions(g, estimate.beta, found.solutions, weights, correction)
     return estimate
 
 
-def _response(g: LimitState, solution: Solution) -> LimitState:
+def _response(g: LimitState, solution: TangentPlane) -> LimitState:
     return g if solution.point.response is None else g.component(solution.point.response)
 
 
 def _corrected(
-    g: LimitState, solutions: Iterable[Solution], correction: Correction | None
+    g: LimitState, solutions: Iterable[TangentPlane], correction: BetaCorrection | None
 ) -> tuple[Array, list[str]]:
     """The beta of each plane, and the doubts that correcting them raised."""
     betas, cautions = [], []
     for solution in solutions:
-        shift, doubts = correction(_response(g, solution), solution) if correction else (0.0, [])
+        shift, own_cautions = (
+            correction(_response(g, solution), solution) if correction else (0.0, [])
+        )
         betas.append(solution.beta + shift)
-        cautions += [doubt for doubt in doubts if doubt not in cautions]
+        cautions += [caution for caution in own_cautions if caution not in cautions]
     return np.array(betas), cautions
 
 
@@ -103,12 +108,12 @@ def _of_system(system: LinearSystem) -> tuple[Estimate, dict[int, float]]:
     return estimate, {face.plane: face.weight for face in faces}
 
 
-def _doubts(
+def _cautions(
     g: LimitState,
     beta: float,
-    solutions: Mapping[int, Solution],
+    solutions: Mapping[int, TangentPlane],
     weights: Mapping[int, float],
-    correction: Correction | None,
+    correction: BetaCorrection | None,
 ) -> list[str]:
     cautions = []
     weights = weights or dict.fromkeys(solutions, 1 / max(len(solutions), 1))

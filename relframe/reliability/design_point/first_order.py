@@ -9,13 +9,13 @@ from scipy import special
 from ...errors import InputError, NotConverged
 from ...evaluation.limit_state import LimitState
 from ..estimate import Estimate, Target
-from ..swept_constant import Family
+from ..swept_constant import SweptConstant
 from .attempt import Attempt
-from .estimates import Correction, estimate_of_series
+from .estimates import BetaCorrection, estimate_of_series
 from .options import SearchOptions
 from .sweeps.over_constant import ConstantSweep
 from .sweeps.over_levels import LevelSweep
-from .systems.system_search import Sweep, SystemSearch
+from .systems.system_search import SweepAttempts, SystemSearch
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class FirstOrder:
     """Finds the design points of one response or of a system, and takes pf from their planes."""
 
     options: SearchOptions
-    correction: Correction | None = None
+    correction: BetaCorrection | None = None
 
     def run(self, g: LimitState, targets: Sequence[Target]) -> list[Estimate]:
         """An estimate for each target."""
@@ -35,7 +35,7 @@ class FirstOrder:
         searcher = self.options.searcher(g)
         return self._run([Attempt(searcher, target) for target in targets], sweep)
 
-    def run_over(self, family: Family, target: Target) -> list[Estimate]:
+    def run_over(self, family: SweptConstant, target: Target) -> list[Estimate]:
         """An estimate for each value of a constant."""
 
         def sweep(attempts: Mapping[int, Attempt]) -> None:
@@ -45,7 +45,7 @@ class FirstOrder:
         searchers = map(self.options.searcher, family.limit_states)
         return self._run([Attempt(searcher, target) for searcher in searchers], sweep)
 
-    def _run(self, attempts: list[Attempt], sweep: Sweep) -> list[Estimate]:
+    def _run(self, attempts: list[Attempt], sweep: SweepAttempts) -> list[Estimate]:
         first, u0 = attempts[0], self.options.u0
         g, for_betas = first.searcher.g, first.target.level is None
         if for_betas and self.options.max_design_points > 1:

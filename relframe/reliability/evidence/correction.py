@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Array, norm
-from ..estimate import Estimate, Located, WeightedSample
+from ..estimate import Estimate, Mpp, WeightedSample
 from ..sampling.weighted_mean import effective_size
 from .numerics import jacobian, relative
 from .posterior_map import FEWEST_EFFECTIVE, PosteriorMap
@@ -21,7 +21,7 @@ MOST_PLANES = 8
 
 
 @dataclass(frozen=True)
-class Correction:
+class Reweighting:
     """The `factor` on the probability of the `sample`'s side, and its relative standard `error`."""
 
     factor: float
@@ -29,9 +29,9 @@ class Correction:
     sample: WeightedSample
 
 
-def find_correction(
+def find_reweighting(
     estimate: Estimate, posterior: PosteriorMap, is_planes: bool
-) -> Correction | None:
+) -> Reweighting | None:
     """The mean weight on the rarer side over that everywhere. None if nothing tells of that side.
 
     `is_planes` says that the estimate is that of tangent planes in series, and nothing more.
@@ -49,10 +49,10 @@ def find_correction(
     factor = float(shares @ weights)
     corrected = WeightedSample(u[weights > 0], (shares * weights)[weights > 0], side)
     if effective_size(corrected.weights) < min(FEWEST_EFFECTIVE, effective_size(shares)) / 3:
-        return Correction(factor, math.inf, corrected)
+        return Reweighting(factor, math.inf, corrected)
     scatter = shares / shares.sum() * (weights * shares.sum() / factor - 1)
     variance = scatter @ scatter + posterior.weight_variance / len(posterior.sample[1])
-    return Correction(factor, SAMPLES_ARE_CORRELATED * math.sqrt(variance), corrected)
+    return Reweighting(factor, SAMPLES_ARE_CORRELATED * math.sqrt(variance), corrected)
 
 
 def _beyond_planes(
@@ -80,13 +80,13 @@ def _beyond_planes(
     return np.vstack(rows), joined if is_bent else relative(np.log(joined))
 
 
-def _height_when_bent(point: Located, v: Array, posterior: PosteriorMap) -> Array:
+def _height_when_bent(point: Mpp, v: Array, posterior: PosteriorMap) -> Array:
     """How far each v lies beyond the plane that touches the limit state before truncation."""
     normal = np.linalg.lstsq(jacobian(posterior.truncated, point.u, 1e-3).T, point.alpha)[0]
     return (posterior.truncated(v) - posterior.truncated(point.u)) @ normal / norm(normal)
 
 
-def corrected(estimate: Estimate, correction: Correction, bias: float) -> Estimate:
+def corrected(estimate: Estimate, correction: Reweighting, bias: float) -> Estimate:
     """The estimate of pf, corrected. `bias` bounds a further relative error in it."""
     side, factor = correction.sample.side, correction.factor
 

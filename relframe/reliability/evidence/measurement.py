@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array, norm, resample
 from ..sampling.weighted_mean import effective_size
-from .numerics import Function, even_normal_sample, jacobian, relative
+from .numerics import RowFunction, even_normal_sample, jacobian, relative
 
 LONGEST_STEP = 2.0  # in u; a longer one may leap over a pole, and a shorter one takes more steps
 MOST_STEPS = 60
@@ -33,7 +33,7 @@ class MeasurementMap:
         |u|^2 + |r|^2 at the mode: about chi-squared, with a degree of freedom for each reading.
     """
 
-    def __init__(self, errors: Function, dim: int) -> None:
+    def __init__(self, errors: RowFunction, dim: int) -> None:
         self._errors = errors
         self._mode = self._find_mode(dim)
         at_mode = errors(self._mode[None])[0]

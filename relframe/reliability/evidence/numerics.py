@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from ...arrays import Array
 
-Function = Callable[[Array], Array]  # from rows of points to rows of values
+RowFunction = Callable[[Array], Array]  # from rows of points to rows of values
 
 MOST_SOBOL_DIMENSIONS = 200  # past it the sequence is no better than random, and slow to set up
 
@@ -20,7 +20,7 @@ def even_normal_sample(size: int, dim: int) -> Array:
     return np.hstack([special.ndtri(uniform), rng.standard_normal((size, dim - even))])
 
 
-def jacobian(function: Function, point: Array, step: float, along: Array | None = None) -> Array:
+def jacobian(function: RowFunction, point: Array, step: float, along: Array | None = None) -> Array:
     """By central differences: a row for each value, and a column for each row of `along`."""
     offsets = step * (np.eye(len(point)) if along is None else along)
     ahead, behind = np.split(function(np.vstack([point + offsets, point - offsets])), 2)

@@ -25,7 +25,7 @@ CHECKS = 4  # runs at a time: fewer may all agree by chance
 MOST_RUNS_A_VARIABLE, MOST_RUNS = 10, 512
 
 
-class Observations:
+class EvidenceModel:
     """The evidence at one value of the problem's constants.
 
     `check_time` is called between short pieces of work, and raises if they must end.
@@ -116,7 +116,7 @@ class Observations:
         if self.error > ACCURATE:
             worst = np.nan_to_num(shifts).max(axis=1).argmax()
             wrong = np.flatnonzero(shifts[worst] > ACCURATE)
-            self.learnt.doubt_dependence(u[worst], values[worst], wrong)
+            self.learnt.recheck_dependence(u[worst], values[worst], wrong)
             self.learnt.add(u, values)
             self._remap()
         return self.error

@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...errors import NotConverged
 from ..sampling.weighted_mean import effective_size
 from .measurement import MeasurementMap
-from .numerics import Function, even_normal_sample, relative
+from .numerics import RowFunction, even_normal_sample, relative
 from .survival import SurvivalMap
 
 ROWS_AT_ONCE = 8192  # more only takes memory
@@ -31,7 +31,9 @@ class PosteriorMap:
         Of the sample that stands for the posterior.
     """
 
-    def __init__(self, errors: Function, margins: Function, touched: Array, size: int) -> None:
+    def __init__(
+        self, errors: RowFunction, margins: RowFunction, touched: Array, size: int
+    ) -> None:
         self.touched, self._size = touched, size
         dim = int(touched.sum())
         self.measurement = measurement = MeasurementMap(errors, dim)
@@ -61,7 +63,7 @@ class PosteriorMap:
     def _log_weights(self, t: Array) -> tuple[Array, Array]:
         return self.survival.log_weight(t), self.measurement.log_weight(self.survival.forward(t))
 
-    def _on_touched(self, function: Function, points: Array) -> Array:
+    def _on_touched(self, function: RowFunction, points: Array) -> Array:
         rows = np.array(points, dtype=float, ndmin=2)
         for piece in _pieces(rows):
             piece[:, self.touched] = function(piece[:, self.touched])

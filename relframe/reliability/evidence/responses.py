@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...errors import NotConverged, unknown_name
 from ...evaluation.limit_state import LimitState
 from ...model.evidence import Evidence, Survived
-from .numerics import Function
+from .numerics import RowFunction
 from .surrogates import Least, Smooth
 
 FIRST_STEP = 1.0  # in u: a finer one would learn a solver's noise, and a wider one leave its range
@@ -68,7 +68,7 @@ class LearntResponses:
             self._fits[i] = self._candidates(i, held_out=len(u))
             self._best[i] = int(np.argmin(errors[: len(self._fits[i])]))
 
-    def doubt_dependence(self, u: Array, values: Array, wrong: Array) -> None:
+    def recheck_dependence(self, u: Array, values: Array, wrong: Array) -> None:
         """Run a point again without the variables that seemed idle, in case they are not.
 
         `wrong` are the responses whose surrogates missed its `values`.
@@ -87,7 +87,7 @@ class LearntResponses:
         g = g or self._g
         return g.evaluator(g.transform.to_x(u), tolerant=True)
 
-    def _candidates(self, i: int, held_out: int) -> list[Function]:
+    def _candidates(self, i: int, held_out: int) -> list[RowFunction]:
         data = (self._g.transform.to_x, self._depends[i].copy(), self.u, self.values[:, i])
         smooth = Smooth(*data, held_out)
         may_have_kinks = self._is_margin[i] and smooth.kriging is not None

@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...surrogates.covariance import interpolant
 from ...surrogates.modes import Modes
 from ...surrogates.training import Training
-from .numerics import Function
+from .numerics import RowFunction
 
 EXACT = 1e-9  # a trend that leaves less than this share of the spread needs nothing added
 
@@ -16,7 +16,7 @@ EXACT = 1e-9  # a trend that leaves less than this share of the spread needs not
 class Least:
     """The least of several smooth margins, as that of a whole structure is."""
 
-    def __init__(self, to_x: Function, depends: Array, u: Array, y: Array) -> None:
+    def __init__(self, to_x: RowFunction, depends: Array, u: Array, y: Array) -> None:
         self._to_x, self._depends = to_x, depends
         x = to_x(u * depends)
         self._varying = np.ptp(x, axis=0) > 0
@@ -41,12 +41,14 @@ class Smooth:
     the last `held_out` runs from the others.
     """
 
-    def __init__(self, to_x: Function, depends: Array, u: Array, y: Array, held_out: int) -> None:
+    def __init__(
+        self, to_x: RowFunction, depends: Array, u: Array, y: Array, held_out: int
+    ) -> None:
         self._depends = depends
-        spaces: list[Function] = [lambda u: to_x(u * depends), lambda u: u[:, depends]]
+        spaces: list[RowFunction] = [lambda u: to_x(u * depends), lambda u: u[:, depends]]
         signs = [0.0, np.sign(y[0])] if (y * y[0] > 0).all() else [0.0]
 
-        def error(form: tuple[Function, float]) -> float:
+        def error(form: tuple[RowFunction, float]) -> float:
             trend = Trend(*form, u[:-held_out], y[:-held_out])
             return float(np.abs(trend.unwarp(trend(u[-held_out:])) - y[-held_out:]).sum())
 
@@ -67,7 +69,7 @@ class Smooth:
 class Trend:
     """A least-squares plane in some space: of y or, if `sign` is not 0, of log(sign * y)."""
 
-    def __init__(self, space: Function, sign: float, u: Array, y: Array) -> None:
+    def __init__(self, space: RowFunction, sign: float, u: Array, y: Array) -> None:
         self._space, self._sign = space, sign
         inputs, warped = space(u), self.warp(y)
         self._centre, self._mean = inputs.mean(axis=0), warped.mean()

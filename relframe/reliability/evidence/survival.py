@@ -6,7 +6,7 @@ from scipy.optimize import elementwise
 from scipy.sparse import csgraph
 
 from ...arrays import Array, norm
-from .numerics import Function, even_normal_sample, jacobian
+from .numerics import RowFunction, even_normal_sample, jacobian
 
 # Where a line is searched for the edge of survival. A region thinner than the gaps may be missed.
 GRID = np.array([-8.5, -6.0, -4.0, -2.0, 0.0, 2.0, 4.5, 7.0, 10.0])
@@ -25,7 +25,7 @@ class SurvivalMap:
     survival on its line, so the map is exact where the edge is a plane.
     """
 
-    def __init__(self, margins: Function, dim: int) -> None:
+    def __init__(self, margins: RowFunction, dim: int) -> None:
         self._margins = margins
         wide = 1.5 * even_normal_sample(1024, dim)
         at_wide = margins(wide)
@@ -74,7 +74,9 @@ class Lines:
     A margin that falls along them is left to the weights.
     """
 
-    def __init__(self, margins: Function, columns: Array, components: Array, points: Array) -> None:
+    def __init__(
+        self, margins: RowFunction, columns: Array, components: Array, points: Array
+    ) -> None:
         self._margins, self.components = margins, components
         self._fixed_edge: float | None = None
         self.direction = np.zeros(points.shape[1])
@@ -142,7 +144,7 @@ class Lines:
         return bool(missed.sum() <= MOST_MISSED * len(survivors))
 
 
-def _groups(margins: Function, points: Array) -> list[tuple[Array, Array]]:
+def _groups(margins: RowFunction, points: Array) -> list[tuple[Array, Array]]:
     """The margins that share variables, and the components of u that those depend on."""
     changes = np.max([np.abs(jacobian(margins, point, 3.0)) for point in points], axis=0)
     depends = changes > 1e-7 * changes.max(axis=1, keepdims=True)

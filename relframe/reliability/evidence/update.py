@@ -16,8 +16,8 @@ from ...evaluation.limit_state import LimitState
 from ..estimate import Estimate, Target
 from ..method_call import Answer
 from ..verdict import interval_excess
-from .correction import NEARLY_EXACT, Z95, Correction, corrected, find_correction
-from .observations import Observations
+from .correction import NEARLY_EXACT, Z95, Reweighting, corrected, find_reweighting
+from .observations import EvidenceModel
 from .transform import Updated
 
 Ask = Callable[[Sequence[Target], Sequence[LimitState], float], Iterator[Answer]]
@@ -64,7 +64,7 @@ class Updating:
 
     def __init__(self, priors: Sequence[LimitState]) -> None:
         self._priors = priors
-        self._observations: list[Observations] = []
+        self._observations: list[EvidenceModel] = []
         self._limit_states: list[LimitState] = []
         self._clock = Clock(priors[0].evaluator.budget)
 
@@ -120,12 +120,12 @@ class Updating:
         if self._observations:
             return
         first, *others = self._priors
-        shared = Observations(first, self._clock.check)
+        shared = EvidenceModel(first, self._clock.check)
         probed = {len(others) // 2, len(others) - 1}
         if all(shared.are_the_same_for(g, k in probed) for k, g in enumerate(others)):
             self._observations = [shared] * len(self._priors)
         else:
-            self._observations = [shared, *(Observations(g, self._clock.check) for g in others)]
+            self._observations = [shared, *(EvidenceModel(g, self._clock.check) for g in others)]
 
     def _refresh_limit_states(self) -> None:
         """Keep them while their posteriors stand, since they remember gradients."""
@@ -140,7 +140,7 @@ class Updating:
         ]
 
     def _check_responses(
-        self, answers: list[Answer], corrections: list[Correction | None]
+        self, answers: list[Answer], corrections: list[Reweighting | None]
     ) -> tuple[Array, Array]:
         """Check learnt responses where failure lies, and mend them if they are off.
 
@@ -167,14 +167,14 @@ def _beta(answer: Answer) -> float:
     return -float(special.ndtri(estimate.pf)) if math.isnan(estimate.beta) else estimate.beta
 
 
-def _correction(answer: Answer, is_first_order: bool) -> Correction | None:
+def _correction(answer: Answer, is_first_order: bool) -> Reweighting | None:
     if not math.isfinite(_beta(answer) + answer.level):
         return None
     is_planes = is_first_order and answer.g.structure.is_series
-    return find_correction(answer.estimate, _transform(answer.g).posterior, is_planes)
+    return find_reweighting(answer.estimate, _transform(answer.g).posterior, is_planes)
 
 
-def _failing_points(corrections: list[Correction]) -> Array:
+def _failing_points(corrections: list[Reweighting]) -> Array:
     """Typical points of all these samples, mixed."""
     rng = np.random.default_rng(0)
     samples = [correction.sample for correction in corrections if len(correction.sample.u)]
@@ -182,7 +182,7 @@ def _failing_points(corrections: list[Correction]) -> Array:
     return rng.permutation(np.vstack(points))[:MOST_MENDING_RUNS] if points else np.empty((0, 0))
 
 
-def _miss(answer: Answer, correction: Correction | None, wanted: Target) -> float:
+def _miss(answer: Answer, correction: Reweighting | None, wanted: Target) -> float:
     """The relative error in pf of a level that was found for a beta, beyond the noise."""
     if wanted.beta is None or correction is None or math.isinf(correction.error):
         return 0.0
@@ -192,7 +192,7 @@ def _miss(answer: Answer, correction: Correction | None, wanted: Target) -> floa
     return max(abs(found + math.log(correction.factor) - right) - Z95 * correction.error, 0.0)
 
 
-def _aim(wanted: Target, correction: Correction | None) -> Target:
+def _aim(wanted: Target, correction: Reweighting | None) -> Target:
     """The target that the correction will turn into the wanted one."""
     if wanted.beta is None or correction is None or math.isinf(correction.error):
         return wanted
@@ -209,7 +209,7 @@ def _excess(estimate: Estimate) -> float:
 def _given_evidence(
     answer: Answer,
     wanted: Target,
-    correction: Correction | None,
+    correction: Reweighting | None,
     bias: float,
     target_error: float | None,
 ) -> Answer:

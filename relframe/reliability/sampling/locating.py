@@ -13,7 +13,7 @@ from ...optimizers.search import Optimizer
 from ..design_point.first_order import FirstOrder
 from ..design_point.options import SearchOptions, no_effect
 from ..design_point.systems.structure import listed_cut_sets, on_side, rare_side
-from ..estimate import Located, Target
+from ..estimate import Mpp, Target
 from .rare_event import RareEvent
 from .splitting import last_stage, reach_zero
 
@@ -28,7 +28,7 @@ class EventLocation:
     """The rare event, and if a search could find them, its design points and their shares."""
 
     event: RareEvent
-    design_points: Sequence[Located] = ()
+    design_points: Sequence[Mpp] = ()
     cautions: Sequence[str] = ()
     shares: dict[str, float] | None = None
 

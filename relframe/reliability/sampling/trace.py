@@ -4,7 +4,7 @@ from ...evaluation.limit_state import LimitState
 from ..estimate import Estimate
 
 
-class Trace(list[tuple[float, ...]]):
+class RunningEstimates(list[tuple[float, ...]]):
     """Rows for `Estimate.estimates`. Each is also reported as the run's progress."""
 
     def record(self, g: LimitState, estimate: Estimate) -> None:

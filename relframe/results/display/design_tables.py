@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ...model.layout import by_element
 from ..steps import table_of_steps
-from .rendering import Block, Cell, Table, format_interval, format_probability
+from .rendering import Block, Table, TableCell, format_interval, format_probability
 
 if TYPE_CHECKING:
     from ..design_result import DesignResult, Verified
@@ -18,7 +18,7 @@ NOT_CHECKED = (
 
 
 def all_blocks(result: "DesignResult") -> list[Block]:
-    summary: list[tuple[str, Cell]] = [
+    summary: list[tuple[str, TableCell]] = [
         ("objective", result.objective),
         ("evaluations", result._cost()),
         ("seed", str(result.seed)),
@@ -42,7 +42,7 @@ def optimum_blocks(result: "DesignResult") -> list[Block]:
 
 
 def _variables(result: "DesignResult") -> Table:
-    columns: dict[str, Sequence[Cell]] = {
+    columns: dict[str, Sequence[TableCell]] = {
         "variable": list(result.bounds),
         "design": list(result.flat_design.values()),
         "std": list(by_element(result.std).values()),
@@ -62,7 +62,7 @@ def _responses(result: "DesignResult") -> list[Block]:
     nearest = sorted(target, key=share_of_allowed_pf, reverse=True)
     shown = {*nearest[:MOST_RESPONSES], *result.active}
     names = [name for name in result.beta if name in shown or name not in target]
-    columns: dict[str, Sequence[Cell]] = {
+    columns: dict[str, Sequence[TableCell]] = {
         "response": names,
         "target": [format_probability(target[n]) if n in target else "" for n in names],
         "reliability" if result.verified else "reliability (not checked)": [
@@ -88,7 +88,7 @@ def _responses(result: "DesignResult") -> list[Block]:
     return blocks
 
 
-def _checked_row(name: str, found: "Verified", target: float | None) -> list[Cell]:
+def _checked_row(name: str, found: "Verified", target: float | None) -> list[TableCell]:
     if target is None:
         verdict = ""
     elif found.missed:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 PAGE_WIDTH = 100
 
-Cell = str | float | int | bool | None
+TableCell = str | float | int | bool | None
 
 
 @dataclass(frozen=True)
@@ -22,18 +22,18 @@ class Table:
     """
 
     header: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
+    rows: Sequence[Sequence[TableCell]]
     ends_in_prose: bool = False
 
     @classmethod
-    def of_columns(cls, columns: Mapping[str, Sequence[Cell]]) -> "Table":
+    def of_columns(cls, columns: Mapping[str, Sequence[TableCell]]) -> "Table":
         return cls(list(columns), list(zip(*columns.values(), strict=True)))
 
 
 Block = str | Table
 
 
-def format_cell(cell: Cell) -> str:
+def format_cell(cell: TableCell) -> str:
     if cell is None:
         return ""
     if isinstance(cell, bool):
@@ -103,7 +103,7 @@ def _width(text: str) -> int:
 
 
 def as_html(title: str, blocks: Sequence[Block]) -> str:
-    def row(tag: str, cells: Sequence[Cell]) -> str:
+    def row(tag: str, cells: Sequence[TableCell]) -> str:
         inner = "".join(f"<{tag}>{html.escape(format_cell(cell))}</{tag}>" for cell in cells)
         return f"<tr>{inner}</tr>" if cells else ""
 
@@ -120,7 +120,7 @@ def as_html(title: str, blocks: Sequence[Block]) -> str:
 def as_csv(table: Table) -> str:
     """Numbers at full precision, and text that no spreadsheet will run as a formula."""
 
-    def safe(cell: Cell) -> Cell:
+    def safe(cell: TableCell) -> TableCell:
         if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
             return "'" + cell
         return cell

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..steps import table_of_steps
 from .leading_variables import leading, leading_variables
-from .rendering import Block, Cell, Table, format_cell, format_interval, format_probability
+from .rendering import Block, Table, TableCell, format_cell, format_interval, format_probability
 
 if TYPE_CHECKING:
     from ..result import DesignPoint, Result
@@ -39,7 +39,7 @@ def verdict_of(result: "Result") -> str:
 
 
 def _answer(result: "Result") -> Table:
-    rows: list[tuple[str, Cell]] = [("level", result.level)]
+    rows: list[tuple[str, TableCell]] = [("level", result.level)]
     if result.level_interval:
         rows.append(("95 % interval", format_interval(result.level_interval, format_cell)))
     rows.append(("pf", format_probability(result.pf)))
@@ -62,7 +62,7 @@ def _answer(result: "Result") -> Table:
 
 
 def _verification(true: "Result") -> Table:
-    rows: list[tuple[str, Cell]] = [
+    rows: list[tuple[str, TableCell]] = [
         ("verified by", f"{true.method}: {true._status()}"),
         ("true pf", format_probability(true.pf)),
     ]
@@ -86,7 +86,7 @@ def share_blocks(result: "Result") -> list[Block]:
 
 def variable_blocks(result: "Result") -> list[Block]:
     names = leading_variables([result], MOST_ROWS)
-    columns: dict[str, Sequence[Cell]] = {"variable": names}
+    columns: dict[str, Sequence[TableCell]] = {"variable": names}
     if result.mpp:
         columns["design point"] = [_at_design_point(result, name) for name in names]
     for label, cells in (
@@ -108,7 +108,7 @@ def variable_blocks(result: "Result") -> list[Block]:
     return [Table.of_columns(columns), " ".join(notes)]
 
 
-def _at_design_point(result: "Result", name: str) -> Cell:
+def _at_design_point(result: "Result", name: str) -> TableCell:
     values = result.at_design_point(name)
     return f"{values.min():.4g} to {values.max():.4g}" if np.ndim(values) else values
 
@@ -138,7 +138,7 @@ def design_point_blocks(result: "Result") -> list[Block]:
     reach = dict(zip(result.inputs.random, distances, strict=True))
     reach = {name: distance for name, distance in reach.items() if name in points[0].x}
     names = leading(reach, MOST_COORDINATES)
-    columns: list[tuple[str, Sequence[Cell]]] = [
+    columns: list[tuple[str, Sequence[TableCell]]] = [
         ("design point", [point.response or str(k) for k, point in enumerate(points, 1)]),
         ("beta", [point.beta for point in points]),
         *((name, _without_round_off([point.x[name] for point in points])) for name in names),

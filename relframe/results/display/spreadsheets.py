@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...model.layout import by_element
-from .rendering import Cell, Table
+from .rendering import Table, TableCell
 
 if TYPE_CHECKING:
     from ..design_result import DesignResult
@@ -19,7 +19,7 @@ def results_sheet(results: Sequence["Result"]) -> Table:
     """A row for each result, with every column that any of them fills."""
     rows = []
     for result in results:
-        row: dict[str, Cell] = {
+        row: dict[str, TableCell] = {
             name: getattr(result, name)
             for name in ("level", "beta", "pf", "converged", "n_evals", "n_invalid")
         }
@@ -49,7 +49,7 @@ def results_sheet(results: Sequence["Result"]) -> Table:
 
 def design_sheet(result: "DesignResult") -> Table:
     """A row for each figure."""
-    rows: list[list[Cell]] = [[field, "", getattr(result, field)] for field in _OF_A_DESIGN]
+    rows: list[list[TableCell]] = [[field, "", getattr(result, field)] for field in _OF_A_DESIGN]
     for field in _BY_NAME:
         rows += [[field, *pair] for pair in by_element(getattr(result, field) or {}).items()]
         if field == "reliability":

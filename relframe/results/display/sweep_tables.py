@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from .leading_variables import leading_variables
-from .rendering import Block, Cell, Table, format_probability
+from .rendering import Block, Table, TableCell, format_probability
 from .result_tables import verdict_of
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def has_intervals(sweep: "Sweep") -> bool:
 
 
 def table_of_results(sweep: "Sweep") -> Table:
-    columns: dict[str, Sequence[Cell]] = {
+    columns: dict[str, Sequence[TableCell]] = {
         "level": [r.level for r in sweep],
         "beta": ["-" if math.isnan(r.beta) else f"{r.beta:.5f}" for r in sweep],
         "pf": [format_probability(r.pf) for r in sweep],

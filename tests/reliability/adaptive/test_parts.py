@@ -13,9 +13,9 @@ from relframe.reliability.adaptive.forecast import Event, Forecast, Region
 from relframe.reliability.adaptive.learning_functions import Pool, expected_feasibility
 from relframe.reliability.adaptive.probes import place_probes
 from relframe.reliability.adaptive.runs import Runs
-from relframe.reliability.adaptive.search import Search
-from relframe.reliability.adaptive.trace import Trace
-from relframe.results.steps import Account
+from relframe.reliability.adaptive.search import HiddenRegionSearch
+from relframe.reliability.adaptive.trace import RegionTrace
+from relframe.results.steps import StepCounter
 from relframe.surrogates.warp import Warp, plain
 
 
@@ -61,7 +61,7 @@ def test_a_search_traces_several_regions_with_the_inputs_that_its_surrogate_was_
     def method(g, targets):
         event, runs = Event(g, targets), Runs([g])
         runs.run(g, np.zeros((1, 6)))
-        assert Search(event, runs, Account(lambda: g.n_evals)).finds(
+        assert HiddenRegionSearch(event, runs, StepCounter(lambda: g.n_evals)).finds(
             Forecast(event, Strict(), runs)
         )
         axes = {np.abs(region.point).argmax() for region in event.regions}
@@ -105,7 +105,7 @@ def test_a_trace_tells_whether_a_region_is_within_reach(as_signs, beta, matters)
         return np.sign(values) if as_signs else values
 
     start = np.array([8.0, 2, -5, 4])
-    trace = Trace(margin, start, np.ones(4, bool), 4, np.random.default_rng(0))
+    trace = RegionTrace(margin, start, np.ones(4, bool), 4, np.random.default_rng(0))
     assert trace.matters == matters and (not matters or margin(1.05 * trace.point[None]) <= 0)
 
 
@@ -130,4 +130,6 @@ def test_a_trace_by_signs_seldom_stops_short_of_a_corner():
 
     rng = np.random.default_rng(0)
     starts = rng.uniform(1.6, 5.8, (300, 4))
-    assert np.mean([Trace(margin, u, np.ones(4, bool), 4.4, rng).matters for u in starts]) > 0.97
+    assert (
+        np.mean([RegionTrace(margin, u, np.ones(4, bool), 4.4, rng).matters for u in starts]) > 0.97
+    )

@@ -8,7 +8,7 @@ from scipy.spatial import distance
 
 from ....arrays import Array
 
-Basis = Callable[[Array], Array]  # from rows of u, less the runs' centre, to a column for each term
+Terms = Callable[[Array], Array]  # from rows of u, less the runs' centre, to a column for each term
 
 RIDGE = 0.02  # the runs lie on a surface, across which they say next to nothing
 RUNS_FOR_A_TERM = 1.5
@@ -21,7 +21,7 @@ class ResidualFit:
     """A function of u, held within `limits`, since far from the runs it means little."""
 
     centre: Array
-    basis: Basis
+    basis: Terms
     coefficients: Array
     limits: tuple[float, float]
 
@@ -45,7 +45,7 @@ class ResidualFit:
         return np.concatenate(values).clip(*self.limits)
 
 
-def _bases(runs: Array) -> Iterator[Basis]:
+def _bases(runs: Array) -> Iterator[Terms]:
     """Those that so many runs can pay for."""
     most, dim = len(runs) / RUNS_FOR_A_TERM, runs.shape[1]
     sites = runs[:: -(-len(runs) // MOST_BUMPS)]

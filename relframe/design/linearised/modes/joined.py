@@ -15,7 +15,7 @@ from ...sampled.densities import adapted, tail_density
 from ...sampled.joined_quantile import JoinedQuantile
 from .mode import Mode
 
-Margins = Callable[[list[Mode], Transform, Array], Array]
+MarginsOfPlanes = Callable[[list[Mode], Transform, Array], Array]
 
 MOST_NUMBERS = 10_000_000  # in a sample of the margins
 OUTDATED = 0.3  # a sample is drawn again once a design point has moved this far in u

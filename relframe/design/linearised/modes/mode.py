@@ -76,12 +76,12 @@ class Mode:
         The response at the plane's design point.
     law
         How that value follows the design.
-    aim, need
+    target_beta, least_beta
         The beta that the mode should have at the optimum, and that below which it matters.
     offset
         How far the design point is from where the gradient was taken.
-    aim_at_gradient
-        What `aim` was when the gradient was taken.
+    target_at_gradient
+        What `target_beta` was when the gradient was taken.
     turn
         How far the last gradient that was taken for this mode moved its design point.
     shared_tangents
@@ -93,10 +93,10 @@ class Mode:
     column: int
     plane: Plane
     value: float
-    aim: float
-    need: float
+    target_beta: float
+    least_beta: float
     offset: float
-    aim_at_gradient: float
+    target_at_gradient: float
     law: PowerLaw = field(init=False)
     turn: float = math.inf
     shared_tangents: list[Tangent] = field(default_factory=list)
@@ -111,12 +111,12 @@ class Mode:
     @property
     def excess(self) -> float:
         """How far it is from mattering."""
-        return self.beta - self.need
+        return self.beta - self.least_beta
 
     @property
-    def aim_shift(self) -> float:
+    def target_shift(self) -> float:
         """Its aim has moved since its gradient. Along alpha, that changes little but the scale."""
-        return abs(self.aim - self.aim_at_gradient) / 2
+        return abs(self.target_beta - self.target_at_gradient) / 2
 
     def under(self, transform: Transform, present: Transform) -> "Mode":
         """A copy, as its plane shows it under a transform that is close to the present one."""
@@ -127,7 +127,7 @@ class Mode:
 
     def staleness(self, sizes: Array) -> float:
         """How far its gradient is from the one that is wanted, as a distance in u."""
-        return self.offset + self.aim_shift + DRIFT * self.law.drift(sizes)
+        return self.offset + self.target_shift + DRIFT * self.law.drift(sizes)
 
 
 def by_column(modes: list[Mode]) -> dict[int, list[Mode]]:

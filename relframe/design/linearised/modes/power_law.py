@@ -47,16 +47,16 @@ class PowerLaw:
 
     @classmethod
     def fitted(
-        cls, sizes: Array, rates: Array, earlier: "PowerLaw | None", doubt: float
+        cls, sizes: Array, rates: Array, earlier: "PowerLaw | None", noise: float
     ) -> "PowerLaw":
-        """`doubt` is the relative change of the rates since `earlier` that has other causes."""
+        """`noise` is the relative change of the rates since `earlier` that has other causes."""
         powers = np.where(rates > 0, -1.0, 1.0)
         if earlier is not None:
             alike = np.sign(rates) * np.sign(earlier.rates) > 0
             powers[alike] = earlier.powers[alike]
             moves = np.log(sizes / earlier.sizes)
             # A variable that hardly moved would be blamed for what the others did
-            telling = alike & (np.abs(moves) > max(0.3 * np.abs(moves).max(initial=0), doubt, 1e-3))
+            telling = alike & (np.abs(moves) > max(0.3 * np.abs(moves).max(initial=0), noise, 1e-3))
             powers[telling] = 1 + np.log(rates[telling] / earlier.rates[telling]) / moves[telling]
         concave = np.where(rates > 0, powers.clip(-STEEPEST, 1), powers.clip(1, STEEPEST))
         return cls(sizes, rates, concave)

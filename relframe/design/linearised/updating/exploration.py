@@ -8,7 +8,7 @@ from ....arrays import Array, norm
 from ....errors import NotConverged
 from ....evaluation.limit_state import LimitState
 from ....reliability.adaptive.probes import HEADROOM, place_probes
-from ....reliability.adaptive.trace import Trace
+from ....reliability.adaptive.trace import RegionTrace
 from ....reliability.grouping import leading_points
 from ...task import DesignTask
 from ..modes.mode import Mode, by_column, physical_margins
@@ -100,7 +100,7 @@ class Exploration:
         if not modes:
             return False
         task, transform = self._task, self._modes.transform
-        radii = np.array([max(mode.need, 0) + NEAR for mode in modes])
+        radii = np.array([max(mode.least_beta, 0) + NEAR for mode in modes])
         points = radii[:, None] * np.array([mode.plane.alpha for mode in modes])
         values = values_at(task, transform, modes, points, SHARED_PROBE)
         median = task.run(transform, 0 * points[:1])[0]
@@ -129,7 +129,7 @@ class Exploration:
         squares = ((u - np.array([mode.plane.u for mode in known])[lowest]) ** 2).sum(axis=1)
         unforeseen = (predicted > 0) & (predicted - found > SURPRISE + CURVATURE / 2 * squares)
         unforeseen |= (predicted > SURPRISE) & (found <= 0)  # a jump need not go far below 0
-        rows = np.flatnonzero(unforeseen & (found < max(mode.need for mode in known) + 1))
+        rows = np.flatnonzero(unforeseen & (found < max(mode.least_beta for mode in known) + 1))
         return rows[np.argsort(found[rows])].tolist()
 
     def _follow_up(self, known: list[Mode], u: Array, value: float) -> Mode | None:
@@ -155,13 +155,16 @@ class Exploration:
         gradients, column = self._modes.gradients, known[0].column
         if not (tangent := gradients.tangent(u)).is_valid(column):
             return None
-        mode = gradients.new_mode(column, tangent, min(mode.aim for mode in known))
+        mode = gradients.new_mode(column, tangent, min(mode.target_beta for mode in known))
         return None if mode.plane.is_flat else mode
 
     def _trace(self, known: list[Mode], u: Array) -> Mode | None:
         """Follow a failure to the likeliest part of its region, and give the mode there. It is no
         matter if that is far out, or known. If no plane explains it, planes will not do."""
-        name, aim = self._task.evaluator.responses[known[0].column], min(m.aim for m in known)
+        name, target_beta = (
+            self._task.evaluator.responses[known[0].column],
+            min(m.target_beta for m in known),
+        )
 
         def is_known(u: Array) -> bool:
             return bool(
@@ -169,8 +172,12 @@ class Exploration:
             )
 
         g = self._limit_state().component(name)
-        region = Trace(
-            lambda u: np.nan_to_num(g(u), nan=-np.inf), u, g.active, max(aim, 2) + BEYOND, g.rng
+        region = RegionTrace(
+            lambda u: np.nan_to_num(g(u), nan=-np.inf),
+            u,
+            g.active,
+            max(target_beta, 2) + BEYOND,
+            g.rng,
         )
         if not region.matters or is_known(region.point):
             return None

@@ -56,6 +56,6 @@ def _references(mode: Mode, sizes: Array) -> dict[bytes, tuple[Tangent, float]]:
         offset = mode.offset + LOSS * distance * drift
         same_side = tangent.u @ mode.plane.alpha > 0.5 * mode.plane.radius
         usable = same_side and distance < FURTHEST and tangent.is_valid(mode.column)
-        if usable and offset + mode.aim_shift < LARGEST_OFFSET:
+        if usable and offset + mode.target_shift < LARGEST_OFFSET:
             options[tangent.u.tobytes()] = tangent, offset
     return options

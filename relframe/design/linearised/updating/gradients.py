@@ -18,8 +18,8 @@ from ..modes.mode import Mode, Plane
 from ..modes.power_law import PowerLaw, Sizes
 from ..modes.tangents import Tangent
 from .gradient_transfer import carry
-from .searches import Searches
-from .shared_runs import reach
+from .searches import ModeSearch
+from .shared_runs import valid_radius
 
 MOST_STEPS = 3  # for a masked mode at one design: each costs a gradient, and the cycles take more
 
@@ -28,7 +28,11 @@ class GradientUpdate:
     """At the design s. `rivals` gives the modes that may mask a mode."""
 
     def __init__(
-        self, space: DesignSpace, searches: Searches, s: Array, rivals: Callable[[Mode], list[Mode]]
+        self,
+        space: DesignSpace,
+        searches: ModeSearch,
+        s: Array,
+        rivals: Callable[[Mode], list[Mode]],
     ) -> None:
         self._space, self._searches, self._s, self._rivals = space, searches, s, rivals
         self._transform, self._sizes = space.transform(s), Sizes(space).at(s)
@@ -36,11 +40,17 @@ class GradientUpdate:
     def tangent(self, u: Array) -> Tangent:
         return self._searches.tangents.at(self._transform, u)
 
-    def new_mode(self, column: int, tangent: Tangent, aim: float) -> Mode:
+    def new_mode(self, column: int, tangent: Tangent, target_beta: float) -> Mode:
         """A mode from a tangent. It still needs `fit_laws`."""
-        plane, value = self._plane(column, tangent, aim)
+        plane, value = self._plane(column, tangent, target_beta)
         return Mode(
-            column, plane, value, aim, aim, offset=norm(plane.u - tangent.u), aim_at_gradient=aim
+            column,
+            plane,
+            value,
+            target_beta,
+            target_beta,
+            offset=norm(plane.u - tangent.u),
+            target_at_gradient=target_beta,
         )
 
     def renew(self, errors: dict[Mode, float], others: list[Mode], measured: set[Mode]) -> None:
@@ -52,11 +62,13 @@ class GradientUpdate:
         plain = [mode for mode in errors if mode in measured and not self._rivals(mode)]
         carried, tangents = carry(plain, self._sizes, self.tangent)
         for mode, new in carried.items():
-            self._turn(mode, Plane.lowest(self._transform, new.gradient, mode.plane.u, mode.aim))
+            self._turn(
+                mode, Plane.lowest(self._transform, new.gradient, mode.plane.u, mode.target_beta)
+            )
             mode.offset = new.offset
         for mode in sorted(errors, key=lambda mode: mode.excess):
-            allowed = reach(max(errors[mode], mode.excess, self._searches.precision))
-            allowed = min(allowed, 0.9 * abs(mode.aim), mode.staleness(self._sizes))
+            allowed = valid_radius(max(errors[mode], mode.excess, self._searches.precision))
+            allowed = min(allowed, 0.9 * abs(mode.target_beta), mode.staleness(self._sizes))
             if mode not in carried and not self._share(mode, tangents, allowed, mode in measured):
                 tangents += self._take_own(mode)
         renewed = list(errors)
@@ -85,7 +97,7 @@ class GradientUpdate:
 
         for mode, rates in zip(modes, derivatives(changes, self._s), strict=True):
             earlier = getattr(mode, "law", None)
-            mode.law = PowerLaw.fitted(self._sizes, rates, earlier, doubt=0.2 * mode.offset)
+            mode.law = PowerLaw.fitted(self._sizes, rates, earlier, noise=0.2 * mode.offset)
             if mode.plane.is_flat:
                 mode.plane = dataclasses.replace(mode.plane, slope=unscattered_scale(rates))
 
@@ -95,7 +107,7 @@ class GradientUpdate:
         if not (usable := [tangent for tangent in close if tangent.is_valid(mode.column)]):
             return False
         tangent = min(usable, key=lambda tangent: norm(tangent.u - mode.plane.u))
-        plane, value = self._plane(mode.column, tangent, mode.aim)
+        plane, value = self._plane(mode.column, tangent, mode.target_beta)
         if plane.is_across_a_kink(mode.plane) or (plane.is_flat and not mode.plane.is_flat):
             return False
         if self._rivals(mode):  # the tangent may be theirs
@@ -104,7 +116,7 @@ class GradientUpdate:
             self._turn(mode, plane)
         else:
             mode.plane, mode.value = plane, value
-        mode.offset, mode.aim_at_gradient = norm(plane.u - tangent.u), mode.aim
+        mode.offset, mode.target_at_gradient = norm(plane.u - tangent.u), mode.target_beta
         return True
 
     def _turn(self, mode: Mode, plane: Plane) -> None:
@@ -118,10 +130,10 @@ class GradientUpdate:
         if rivals := self._rivals(mode):
             return self._take_among(mode, rivals)
         searches, by_ria = self._searches, self._searches.policy == "ria"
-        in_place = abs(mode.aim - mode.plane.radius) < 0.02  # where a run has been made
-        start = mode.plane.u if in_place else mode.aim * mode.plane.alpha
+        in_place = abs(mode.target_beta - mode.plane.radius) < 0.02  # where a run has been made
+        start = mode.plane.u if in_place else mode.target_beta * mode.plane.alpha
         first = tangent = self._valid_tangent(mode.column, start)
-        plane, value = self._plane(mode.column, tangent, mode.aim)
+        plane, value = self._plane(mode.column, tangent, mode.target_beta)
         turn = norm(plane.u - tangent.u)
         if not plane.is_flat and searches.is_due(mode, turn, self._sizes):
             found = searches.by_policy(mode, self._transform, tangent.u)
@@ -130,9 +142,14 @@ class GradientUpdate:
                 gradient = tangent.gradients[mode.column]
                 plane = Plane.at(self._transform, gradient, found.point.u, found.beta)
             turn = 0.0  # if the search has failed, further steps would do no better
-        elif turn > reach(searches.precision):
+        elif turn > valid_radius(searches.precision):
             mode.turn = turn
-        mode.plane, mode.value, mode.offset, mode.aim_at_gradient = plane, value, turn, mode.aim
+        mode.plane, mode.value, mode.offset, mode.target_at_gradient = (
+            plane,
+            value,
+            turn,
+            mode.target_beta,
+        )
         return [first] if tangent is first else [first, tangent]
 
     def _take_among(self, mode: Mode, rivals: list[Mode]) -> list[Tangent]:
@@ -140,20 +157,20 @@ class GradientUpdate:
         them. If it shows nowhere, it keeps its gradient, and is at least as safe as the run."""
         transform = self._transform
         for _ in range(MOST_STEPS):
-            start = mode.aim * mode.plane.alpha
+            start = mode.target_beta * mode.plane.alpha
             tangent = self._valid_tangent(mode.column, self._where_it_shows(mode, rivals, start))
             gradient = tangent.gradients[mode.column]
-            seen = Plane.at(transform, gradient, tangent.u, mode.aim)
-            mode.offset, mode.aim_at_gradient = 0.0, mode.aim
+            seen = Plane.at(transform, gradient, tangent.u, mode.target_beta)
+            mode.offset, mode.target_at_gradient = 0.0, mode.target_beta
             if seen.is_flat or is_masked(mode, rivals, seen):
                 least = self._value_at(start, tangent, mode.column, mode.plane.gradient)
-                self._turn(mode, dataclasses.replace(mode.plane, u=start, radius=mode.aim))
+                self._turn(mode, dataclasses.replace(mode.plane, u=start, radius=mode.target_beta))
                 mode.value = max(mode.value, least)
                 return []
-            mode.plane = dataclasses.replace(seen, u=mode.aim * seen.alpha)
+            mode.plane = dataclasses.replace(seen, u=mode.target_beta * seen.alpha)
             mode.value = self._value_at(mode.plane.u, tangent, mode.column, gradient)
             mode.offset = norm(mode.plane.u - start)
-            if mode.offset <= reach(self._searches.precision):
+            if mode.offset <= valid_radius(self._searches.precision):
                 break
         return [tangent]
 
@@ -175,8 +192,8 @@ class GradientUpdate:
                 return tangent
         raise NotConverged("The model is invalid all round a design. Narrow the bounds.")
 
-    def _plane(self, column: int, tangent: Tangent, aim: float) -> tuple[Plane, float]:
-        """A response's plane with its design point at `aim`, and the value that it has there."""
+    def _plane(self, column: int, tangent: Tangent, target_beta: float) -> tuple[Plane, float]:
+        """A response's plane with its design point at `target_beta`, and the value that it has there."""
         gradient = tangent.gradients[column]
-        plane = Plane.lowest(self._transform, gradient, tangent.u, aim)
+        plane = Plane.lowest(self._transform, gradient, tangent.u, target_beta)
         return plane, self._value_at(plane.u, tangent, column, gradient)

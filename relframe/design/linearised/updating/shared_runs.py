@@ -9,7 +9,7 @@ from ...task import DesignTask
 from ..modes.mode import Mode
 
 
-def reach(error: float) -> float:
+def valid_radius(error: float) -> float:
     """The distance in u within which a tangent plane is taken to err by less than this in beta.
 
     It allows for a curvature of 1/2, which is strong. More would share fewer runs.

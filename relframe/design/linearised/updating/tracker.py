@@ -18,8 +18,8 @@ from ..modes.masking import rivals_of
 from ..modes.mode import DRIFT, Mode, by_column, physical_margins
 from ..modes.power_law import Sizes
 from .gradients import GradientUpdate
-from .searches import Searches
-from .shared_runs import reach, values_at
+from .searches import ModeSearch
+from .shared_runs import valid_radius, values_at
 
 NEAR = 1.5  # in beta: a mode that may come this close to mattering is run at each design
 # A prediction is poor if it misses by this share of the change that it predicted. With more, cycles
@@ -31,7 +31,7 @@ SETTLING = 0.15
 # long, flat valleys, in which a power law stops a few per cent after its gradient.
 LEAST_DRIFT = 0.02
 SIMILAR = 0.3  # the relative change of the design within which the same modes should matter
-SUNK = 0.3  # in beta: a mode that is this much lower than predicted may have been overtaken
+OVERTAKEN = 0.3  # in beta: a mode that is this much lower than predicted may have been overtaken
 OFF_CENTRE = 0.1  # the first gradient is taken this far from the median, where symmetry may mislead
 
 
@@ -48,7 +48,7 @@ class ModeTracker:
         Whether the step to it was small.
     """
 
-    def __init__(self, task: DesignTask, searches: Searches) -> None:
+    def __init__(self, task: DesignTask, searches: ModeSearch) -> None:
         self.all: list[Mode] = []
         self.is_settling = False
         self.sizes, self.searches = Sizes(task.space), searches
@@ -81,10 +81,10 @@ class ModeTracker:
         """Whether its gradient is good enough, given that this error in beta does no harm."""
         sizes = self.sizes.at(self.s)
         if self.searches.finds_rough(mode):
-            return mode.law.drift(sizes) < SIMILAR and mode.aim_shift < 0.5
-        if mode.law.drift(sizes) > max(LEAST_DRIFT, reach(error) / DRIFT):
+            return mode.law.drift(sizes) < SIMILAR and mode.target_shift < 0.5
+        if mode.law.drift(sizes) > max(LEAST_DRIFT, valid_radius(error) / DRIFT):
             return False
-        return mode.staleness(sizes) <= reach(max(error, self.searches.precision))
+        return mode.staleness(sizes) <= valid_radius(max(error, self.searches.precision))
 
     def move_to(self, s: Array) -> bool:
         """Carry the modes to a new design, and correct those that may matter by the model.
@@ -105,13 +105,13 @@ class ModeTracker:
         changes = {mode: np.abs(terms[mode]).sum() for mode in near}
         expected = {mode: copy.copy(mode) for mode in near}
         errors = self._correct(near, values, changes)
-        sunk = [mode for mode in errors if mode.beta < expected[mode].beta - SUNK]
+        overtaken = [mode for mode in errors if mode.beta < expected[mode].beta - OVERTAKEN]
         self.is_settling = bool(self._task.path) and max(changes.values()) < SETTLING
         if self.is_settling:
             errors = dict.fromkeys(self._stale(), 0.0) | errors
         self._renew(errors, near)
         # A mode that sank and turned was hidden by another, which has now taken its place
-        self.all += [expected[m] for m in sunk if not m.plane.is_like(expected[m].plane)]
+        self.all += [expected[m] for m in overtaken if not m.plane.is_like(expected[m].plane)]
         self._drop_duplicates()
         return self.is_settling or bool(errors)
 
@@ -164,9 +164,9 @@ class ModeTracker:
         tangent = self.gradients.tangent(OFF_CENTRE * generic_direction(task.dim))
         if not all(map(tangent.is_valid, task.used_columns)):
             raise NotConverged("The model is invalid around the starting design. Start elsewhere.")
-        aims = dict(zip(task.columns, task.targets, strict=False))
+        target_betas = dict(zip(task.columns, task.targets, strict=False))
         self.all = [
-            self.gradients.new_mode(column, tangent, aims.get(column, task.targets[-1]))
+            self.gradients.new_mode(column, tangent, target_betas.get(column, task.targets[-1]))
             for column in task.used_columns
         ]
         self.gradients.fit_laws(self.all)
@@ -175,7 +175,7 @@ class ModeTracker:
         """Each one's value at its design point, from a run there or close by."""
         transform = self._task.space.transform(s)
         points = np.array([mode.plane.u for mode in modes])
-        radii = np.array([reach(e) / 4 for e in excess])
+        radii = np.array([valid_radius(e) / 4 for e in excess])
         values = values_at(self._task, transform, modes, points, radii)
         if np.isnan(values).any():
             median = self._task.run(transform, np.zeros((1, self._task.dim)))[0]

@@ -36,7 +36,7 @@ def _nearest(value: float, forms: list[str], width: int) -> str:
     return best
 
 
-class Fitted(float):
+class NarrowFloat(float):
     """A float whose text is never wider than `width`."""
 
     width: int
@@ -65,7 +65,7 @@ def fitted(value: Any, width: int) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float) or (type(value) is int and len(str(value)) > width):
-        return Fitted(value, width)
+        return NarrowFloat(value, width)
     if isinstance(value, complex):  # Python's root of a negative number
         raise ValueError(f"{value} cannot be written to a deck.")
     if isinstance(value, Mapping):
@@ -92,7 +92,7 @@ def percent(text: str, values: Any) -> str:
             return "%"
         taken = values if key else tuple(waiting.pop(0) for _ in range(1 + spec.count("*")))
         value, written = values[key] if key else taken[-1], spec % taken
-        if not isinstance(value, Fitted) or len(written.strip()) <= value.width:
+        if not isinstance(value, NarrowFloat) or len(written.strip()) <= value.width:
             return written
         align = "<" if "-" in conversion["flags"] else ">"
         return format(repr(value), f"{align}{conversion['room']}")
@@ -102,7 +102,7 @@ def percent(text: str, values: Any) -> str:
 
 def rounded_for_json(value: Any) -> Any:
     """`fitted` values as plain floats whose own text fits, since JSON takes no other."""
-    if isinstance(value, Fitted):
+    if isinstance(value, NarrowFloat):
         number = float(value)
         forms = [repr(float(f"{number:.{digits}e}")) for digits in range(17)]
         return float(_nearest(number, forms, value.width))

@@ -7,7 +7,7 @@ from .family import CopulaFamily
 from .numerics import hazard, log1p_exp, log_expm1, score
 
 
-class Clayton(CopulaFamily):
+class ClaytonCopula(CopulaFamily):
     """C = (1 + sum of t)^(-1 / theta), where t = p^-theta - 1.
 
     Given k variables, the next has the hazard (1 / theta + k) times the growth of ln(1 + sum).

@@ -9,18 +9,18 @@ from .... import checks
 from ....arrays import Array
 from ....errors import InputError
 from ..correlation import require_few_enough, require_positive_definite
-from .clayton import Clayton
+from .clayton import ClaytonCopula
 from .family import CopulaFamily, Rotated
-from .frank import Frank
-from .gaussian import Gaussian
-from .gumbel import Gumbel
-from .student import Student
+from .frank import FrankCopula
+from .gaussian import GaussianCopula
+from .gumbel import GumbelCopula
+from .student import StudentCopula
 
 ELLIPTICAL = ("gaussian", "student")
 ARCHIMEDEAN: dict[str, Callable[[float, int], CopulaFamily]] = {
-    "clayton": Clayton,
-    "gumbel": Gumbel,
-    "frank": Frank,
+    "clayton": ClaytonCopula,
+    "gumbel": GumbelCopula,
+    "frank": FrankCopula,
 }
 MOST_VARIABLES = 50  # of any family but the Gaussian: the work grows with the square
 STRONGEST_TAU = 0.99  # of an Archimedean family, whose terms overflow soon after
@@ -89,10 +89,14 @@ class Copula:
             signs[0 if self.rotation == 90 else 1] = -1
         if self.family in ELLIPTICAL:  # which no rotation changes, once tau is given
             correlation = self._correlation(size)
-            return Gaussian(correlation) if self.dof is None else Student(correlation, self.dof)
+            return (
+                GaussianCopula(correlation)
+                if self.dof is None
+                else StudentCopula(correlation, self.dof)
+            )
         tau = self._strength(size)
         if tau < 1e-12:
-            return Gaussian(np.eye(size))
+            return GaussianCopula(np.eye(size))
         if self.family == "frank" and size == 2:
             signs = np.array([1, np.sign(self.tau)])
         family = ARCHIMEDEAN[self.family](tau, size)

@@ -12,7 +12,7 @@ from .numerics import FURTHEST, hazard, polynomial, score, with_slopes
 from .roots import MANY, Starts, solve
 
 
-class Frank(CopulaFamily):
+class FrankCopula(CopulaFamily):
     """C = -ln(1 - y) / theta, where each variable multiplies y by e^-t.
 
     y starts at 1 - e^-theta, and e^-t is (1 - e^(-theta p)) / (1 - e^-theta). The k-th derivative

@@ -7,7 +7,7 @@ from ....arrays import Array
 from .family import CopulaFamily
 
 
-class Gaussian(CopulaFamily):
+class GaussianCopula(CopulaFamily):
     """z = L u, where L L^T is the correlation of the scores."""
 
     def __init__(self, correlation: Array) -> None:

@@ -10,7 +10,7 @@ from .numerics import hazard, log1p_exp, polynomial, score, score_of_log, with_s
 from .roots import MANY, Starts, solve
 
 
-class Gumbel(CopulaFamily):
+class GumbelCopula(CopulaFamily):
     """C = exp(-w), where w^theta is the sum of each variable's hazard^theta.
 
     The k-th derivative of C by that sum is exp(-w) w^(1 - k theta) P_k(w), but for its sign, where

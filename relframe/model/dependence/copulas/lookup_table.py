@@ -10,7 +10,7 @@ from ....arrays import Array
 KNOTS_PER_UNIT = 256  # keeps the error near 1e-12; more would no longer fit in the cache
 
 
-class Table:
+class LookupTable:
     """A slow and smooth function, as cubic pieces on an even grid from -reach to reach.
 
     Beyond the grid it is the function itself.

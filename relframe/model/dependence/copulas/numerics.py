@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ....arrays import Array
-from .lookup_table import Table
+from .lookup_table import LookupTable
 
 FURTHEST = 37.0  # a score beyond which the hazard underflows
 
@@ -27,14 +27,14 @@ def score_of_log(log_hazards: Array) -> Array:
 
 
 @functools.cache
-def _log_hazards() -> Table:
-    return Table(lambda z: np.log(-special.log_ndtr(np.minimum(z, FURTHEST))), 5)
+def _log_hazards() -> LookupTable:
+    return LookupTable(lambda z: np.log(-special.log_ndtr(np.minimum(z, FURTHEST))), 5)
 
 
 @functools.cache
-def _scores() -> Table:
+def _scores() -> LookupTable:
     """Against ln(hazard) + 5, which centres the table on the scores from -5 to 5."""
-    return Table(lambda shifted: special.ndtri_exp(-np.exp(shifted - 5)), 9)
+    return LookupTable(lambda shifted: special.ndtri_exp(-np.exp(shifted - 5)), 9)
 
 
 def log1p_exp(x: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import interpolate
 
 from ....arrays import Array
-from .lookup_table import Table
+from .lookup_table import LookupTable
 
 TOLERANCE = 1e-6  # of a step in Newton's method, whose error is then about the square of this
 MANY = 1000  # points, below which a table of starts does not pay for its making
@@ -24,7 +24,9 @@ class Starts:
         values = function(x)
         self._middle, self._scale = (values[0] + values[-1]) / 2, 2 * REACH / np.ptp(values)
         inverse = interpolate.CubicSpline((values - self._middle) * self._scale, x)
-        self._table = Table(lambda at: np.where(np.abs(at) <= REACH, inverse(at), np.nan), REACH)
+        self._table = LookupTable(
+            lambda at: np.where(np.abs(at) <= REACH, inverse(at), np.nan), REACH
+        )
 
     def __call__(self, values: Array) -> Array:
         return self._table((values - self._middle) * self._scale)

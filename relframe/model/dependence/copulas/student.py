@@ -7,15 +7,15 @@ from scipy import special
 
 from ....arrays import Array
 from .family import CopulaFamily
-from .gaussian import Gaussian
-from .lookup_table import Table
+from .gaussian import GaussianCopula
+from .lookup_table import LookupTable
 
 
-class Student(CopulaFamily):
+class StudentCopula(CopulaFamily):
     """t = L y, where y is a spherical Student vector, built up one component at a time."""
 
     def __init__(self, correlation: Array, dof: float) -> None:
-        self.size, self._dof, self._mix = len(correlation), dof, Gaussian(correlation)
+        self.size, self._dof, self._mix = len(correlation), dof, GaussianCopula(correlation)
 
     def couple(self, u: Array) -> Array:
         y, squares = np.empty(u.shape), self._dof
@@ -40,16 +40,16 @@ class Student(CopulaFamily):
 
 
 @functools.lru_cache(maxsize=256)
-def _to_student(dof: float) -> Table:
+def _to_student(dof: float) -> LookupTable:
     def exact(z: Array) -> Array:
         # Through the beta function, since stdtrit loses the far tail
         tails = 2 * special.ndtr(-np.abs(z))
         ratio = special.betainccinv(0.5, dof / 2, tails) / special.betaincinv(dof / 2, 0.5, tails)
         return np.copysign(np.sqrt(dof * ratio), z)
 
-    return Table(exact, 5)
+    return LookupTable(exact, 5)
 
 
 @functools.lru_cache(maxsize=256)
-def _to_normal(dof: float) -> Table:
-    return Table(lambda t: np.copysign(special.ndtri(special.stdtr(dof, -np.abs(t))), t), 30)
+def _to_normal(dof: float) -> LookupTable:
+    return LookupTable(lambda t: np.copysign(special.ndtri(special.stdtr(dof, -np.abs(t))), t), 30)

@@ -7,8 +7,8 @@ import numpy as np
 from ....arrays import Array, norm
 from ....errors import NoRegion, NotConverged, no_region
 from ....optimizers.search import Point, Search
-from ...estimate import Located
-from .solution import Solution
+from ...estimate import Mpp
+from .solution import TangentPlane
 from .starting_point import NoGradient
 
 MOST_NOISE = 0.1  # noise in g, in standard deviations of u, beyond which no search is believed
@@ -16,7 +16,7 @@ MOST_NOISE = 0.1  # noise in g, in standard deviations of u, beyond which no sea
 
 def solution_or_restart(
     search: Search, answer: Array, at_origin: float, response: str | None
-) -> Solution | Array:
+) -> TangentPlane | Array:
     """The checked solution or, if the answer is not it, a point to start again from."""
     if not np.isfinite(answer).all():
         raise NotConverged("The optimizer returned NaN")
@@ -37,7 +37,7 @@ def solution_or_restart(
     return solution if nearer is None else nearer
 
 
-def _polished(search: Search, point: Point, answer: Array, response: str | None) -> Solution:
+def _polished(search: Search, point: Point, answer: Array, response: str | None) -> TangentPlane:
     """Correct by the tangent plane, which leaves an error of the order of tol squared."""
     alpha = point.alpha
     along = float(point.u @ alpha)
@@ -53,8 +53,8 @@ def _polished(search: Search, point: Point, answer: Array, response: str | None)
     else:
         beta, level = along + (point.value - search.level) / point.slope, search.level
     seen = list(search.points.values())
-    return Solution(
-        point=Located(beta * alpha, alpha, response),
+    return TangentPlane(
+        point=Mpp(beta * alpha, alpha, response),
         level=level,
         slope=point.slope,
         iterates=[p.u for p in seen],
@@ -64,7 +64,7 @@ def _polished(search: Search, point: Point, answer: Array, response: str | None)
     )
 
 
-def _nearer_failure(search: Search, solution: Solution, at_origin: float) -> Array | None:
+def _nearer_failure(search: Search, solution: TangentPlane, at_origin: float) -> Array | None:
     """A point that was seen to be past the level, although it is nearer than the solution."""
     margin = 10 * (search.tol + solution.beta_noise)
     seen = [(np.frombuffer(key), value) for key, value in search.values.items()]

@@ -9,10 +9,10 @@ from ....arrays import Array, norm
 from ....errors import BudgetExhausted, InputError, NotConverged
 from ....evaluation.limit_state import LimitState
 from ....optimizers.search import Optimizer, Point, Search
-from ...estimate import Located, Target
+from ...estimate import Mpp, Target
 from .acceptance import explained, has_crossed, last_usable, solution_or_restart
 from .saddle import probe_for_saddle
-from .solution import Solution
+from .solution import TangentPlane
 from .starting_point import find_usable_start
 
 
@@ -44,7 +44,7 @@ class DesignPointSearch:
         memory: dict[str, Any] | None = None,
         check_saddle: bool = True,
         tol: float | None = None,
-    ) -> Solution:
+    ) -> TangentPlane:
         """The design point for a target, or `NotConverged` with the reason.
 
         `tol` takes the place of the usual one, for this search alone.
@@ -70,7 +70,7 @@ class DesignPointSearch:
         start: Array,
         check_saddle: bool = True,
         memory: dict[str, Any] | None = None,
-    ) -> Solution | None:
+    ) -> TangentPlane | None:
         """The design point, or None if the search fails. An exhausted budget still raises."""
         try:
             return self.solve(target, start, memory, check_saddle)
@@ -79,7 +79,7 @@ class DesignPointSearch:
         except NotConverged:
             return None
 
-    def improve(self, target: Target, solution: Solution) -> Solution:
+    def improve(self, target: Target, solution: TangentPlane) -> TangentPlane:
         """A nearer design point if this one proves to be a saddle, or else the same one."""
         aside, solution.probed = probe_for_saddle(self.g, solution)
         if aside is None:
@@ -91,13 +91,13 @@ class DesignPointSearch:
         better.mirrors.append(better.point.u - 2 * (better.point.u @ unit) * unit)
         return better
 
-    def beats(self, one: Solution, other: Solution) -> bool:
+    def beats(self, one: TangentPlane, other: TangentPlane) -> bool:
         """Whether one is the nearer, or for a given beta the worse, by more than their errors."""
         gain = abs(other.beta) - abs(one.beta)
         gain += math.copysign(1, one.beta) * (other.level - one.level) / one.slope
         return gain > 10 * self.tol**2 + one.beta_noise
 
-    def _median(self) -> Solution:
+    def _median(self) -> TangentPlane:
         gradient = self.g.gradient(self.origin)
         if not math.isfinite(self.at_origin()):
             raise NotConverged("The model is invalid at the median point.")
@@ -105,12 +105,12 @@ class DesignPointSearch:
             raise NotConverged('g has no gradient at the median point. Use method="mcs".')
         self.iterates.append(self.origin)
         self._gradient_at_origin = [Point(self.origin, self.at_origin(), gradient, norm(gradient))]
-        point = Located(self.origin, -gradient / norm(gradient), self.g.response)
-        return Solution(point, self.at_origin(), norm(gradient), self.iterates, self.origin)
+        point = Mpp(self.origin, -gradient / norm(gradient), self.g.response)
+        return TangentPlane(point, self.at_origin(), norm(gradient), self.iterates, self.origin)
 
     def _converge(
         self, target: Target, start: Array, memory: dict[str, Any], tol: float | None = None
-    ) -> Solution:
+    ) -> TangentPlane:
         """Run the optimizer, and run it again where something suggests a better start."""
         noise_checked, from_origin, crossed = False, not start.any(), False
         reason = NotConverged("The optimizer kept stopping short of a design point")
@@ -120,7 +120,7 @@ class DesignPointSearch:
                 was_flat = find_usable_start(search)
                 answer = self._run(search)
                 found = solution_or_restart(search, answer, self.at_origin(), self.g.response)
-                if isinstance(found, Solution):
+                if isinstance(found, TangentPlane):
                     found.seen = [*self._gradient_at_origin, *found.seen]
                     found.mirrors += [-found.point.u] if was_flat else found.reflected()
                     return found

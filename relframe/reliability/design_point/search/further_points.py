@@ -10,7 +10,7 @@ from ....evaluation.limit_state import LimitState
 from ...estimate import Target
 from ...sampling.streams import sobol_normals
 from .checked_search import DesignPointSearch
-from .solution import Solution
+from .solution import TangentPlane
 
 NEGLIGIBLE = 1e-3  # a design point with less of the density of the nearest is left out
 MOST_MISSES = 4  # starts that lead to nothing new: more cost runs, and fewer may end too soon
@@ -18,8 +18,8 @@ PARALLEL = 0.97  # a cosine: less would pass over close design points, and more 
 
 
 def with_mirrors(
-    searcher: DesignPointSearch, target: Target, known: Sequence[Solution]
-) -> list[Solution]:
+    searcher: DesignPointSearch, target: Target, known: Sequence[TangentPlane]
+) -> list[TangentPlane]:
     """The known design points, and the first one's twins under any symmetry that it ran into."""
     first, found = known[0], list(known)
     for start in first.mirrors:
@@ -29,8 +29,8 @@ def with_mirrors(
 
 
 def all_design_points(
-    searcher: DesignPointSearch, target: Target, known: Sequence[Solution], most: int
-) -> list[Solution]:
+    searcher: DesignPointSearch, target: Target, known: Sequence[TangentPlane], most: int
+) -> list[TangentPlane]:
     """Up to `most` design points, nearest first.
 
     The model is probed on a sphere beyond the first point. Searches start from the probes that no
@@ -55,7 +55,7 @@ def all_design_points(
     return [s for s in found if not is_negligible(s, found[0])][:most]
 
 
-def is_negligible(point: Solution, nearest: Solution) -> bool:
+def is_negligible(point: TangentPlane, nearest: TangentPlane) -> bool:
     """Judged at the nearest point's level, since for a given beta each has its own."""
     beta = point.beta + (point.level - nearest.level) / point.slope
     return abs(beta) > math.sqrt(nearest.beta**2 - 2 * math.log(NEGLIGIBLE))
@@ -74,13 +74,15 @@ def probe_directions(g: LimitState, each: int, first: Sequence[Array] = ()) -> A
     return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
-def _leads_back(g: LimitState, start: Array, found: list[Solution]) -> bool:
+def _leads_back(g: LimitState, start: Array, found: list[TangentPlane]) -> bool:
     """Whether the gradient at a start is that of a known point, which spares the search."""
     gradient = g.gradient(start)
     return any(-gradient @ solution.point.alpha > PARALLEL * norm(gradient) for solution in found)
 
 
-def _try(searcher: DesignPointSearch, target: Target, start: Array, found: list[Solution]) -> bool:
+def _try(
+    searcher: DesignPointSearch, target: Target, start: Array, found: list[TangentPlane]
+) -> bool:
     """Search from `start`, and add what is found if it is new."""
     solution = None if is_among(start, found) else searcher.try_solve(target, start)
     if solution is None or is_among(solution.point.u, found):
@@ -91,9 +93,9 @@ def _try(searcher: DesignPointSearch, target: Target, start: Array, found: list[
     return True
 
 
-def is_among(u: Array, found: list[Solution]) -> bool:
+def is_among(u: Array, found: list[TangentPlane]) -> bool:
     return any(norm(u - s.point.u) < 0.1 + 0.05 * abs(s.beta) + 20 * s.beta_noise for s in found)
 
 
-def _nearest_first(found: list[Solution]) -> list[Solution]:
+def _nearest_first(found: list[TangentPlane]) -> list[TangentPlane]:
     return sorted(found, key=lambda s: (round(abs(s.beta), 5), s.beta * s.level))

@@ -8,13 +8,15 @@ import numpy as np
 from ....arrays import Array, generic_direction, norm
 from ....evaluation.limit_state import LimitState
 from .hessian import second_derivatives, tangent_basis
-from .solution import Curvatures, Solution
+from .solution import Curvatures, TangentPlane
 
 MOST_DIRECTIONS = 8  # each costs a run
 PROBE = 0.3  # in u: a shorter step would measure noise, and a longer one a region further off
 
 
-def probe_for_saddle(g: LimitState, solution: Solution) -> tuple[Array | None, Curvatures | None]:
+def probe_for_saddle(
+    g: LimitState, solution: TangentPlane
+) -> tuple[Array | None, Curvatures | None]:
     """A step towards nearer failure, if the surface bends inside the sphere through the point; and
     the curvatures that were seen.
 

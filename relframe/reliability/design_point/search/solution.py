@@ -8,7 +8,7 @@ import numpy as np
 
 from ....arrays import Array, norm
 from ....optimizers.search import Point
-from ...estimate import Located
+from ...estimate import Mpp
 
 STATIONARY = 1e-3  # of a slope at the design point: less at the origin counts as none
 SHORTEST_REFLECTION = 0.1  # in u: a twin from a shorter one could not be told from the point itself
@@ -26,7 +26,7 @@ class Curvatures:
 
 
 @dataclass
-class Solution:
+class TangentPlane:
     """A point on a response's limit-state surface, and so a tangent plane.
 
     Attributes
@@ -45,7 +45,7 @@ class Solution:
         The normals of the other responses that meet here, if this is a joint design point.
     """
 
-    point: Located
+    point: Mpp
     level: float
     slope: float
     iterates: list[Array]
@@ -78,12 +78,12 @@ class Solution:
                 return [np.where(even, -u, u)]
         return []
 
-    def borrow_evidence(self, neighbour: "Solution") -> None:
+    def borrow_evidence(self, neighbour: "TangentPlane") -> None:
         """In a sweep, take on what was measured only for a neighbour on the same branch."""
         self.probed = self.probed or neighbour.probed
         self.seen = self.seen or [point for point in neighbour.seen if not point.u.any()]
 
-    def moved(self, offset: Array) -> "Solution":
+    def moved(self, offset: Array) -> "TangentPlane":
         """The same, for an origin that lies at `-offset`."""
         return dataclasses.replace(
             self,

@@ -6,7 +6,7 @@ from typing import Any
 from ....arrays import Array, norm
 from ....errors import NotConverged
 from ..attempt import Attempt
-from ..search.solution import Solution
+from ..search.solution import TangentPlane
 from .interpolation import polynomial
 
 # How far the unit normal may turn between neighbours on one branch, and how much further for each
@@ -16,7 +16,7 @@ LEAST_BETA = 0.1  # nearer the origin, a normal tells little
 MOST_KNOTS = 4  # a polynomial through more swings beyond them
 LONGEST_LEAP = 1.0  # in u: a start further from the last point may lie by another branch
 
-Trail = list[tuple[float, Solution]]  # a branch at some values of the sweep, the latest first
+Trail = list[tuple[float, TangentPlane]]  # a branch at some values of the sweep, the latest first
 
 
 def follow_branches(attempts: Sequence[Attempt], values: Sequence[float]) -> None:
@@ -64,7 +64,7 @@ def _start(trail: Trail, at: float, attempt: Attempt) -> Array:
     return u if attempt.target.beta is None else u * (abs(attempt.target.beta) / norm(u))
 
 
-def turns(one: Solution, other: Solution) -> bool:
+def turns(one: TangentPlane, other: TangentPlane) -> bool:
     """Whether the normal changes more between two neighbours than it would along one branch."""
     usual = USUAL_TURN + (0 if one.mirrors else TURN_WITH_BETA * abs(one.beta - other.beta))
     return norm(one.point.alpha - other.point.alpha) > usual

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....arrays import Array, norm
 from ...estimate import Target
-from ..search.solution import Solution
+from ..search.solution import TangentPlane
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,12 @@ class Path:
     """
 
     def __init__(self) -> None:
-        self._nodes: list[Solution] = []  # by rising beta, and so by falling level
+        self._nodes: list[TangentPlane] = []  # by rising beta, and so by falling level
 
     def __bool__(self) -> bool:
         return bool(self._nodes)
 
-    def add(self, solution: Solution) -> None:
+    def add(self, solution: TangentPlane) -> None:
         # Nodes that nearly coincide would make a polynomial through them wild
         if all(abs(node.beta - solution.beta) > 0.04 for node in self._nodes):
             bisect.insort(self._nodes, solution, key=lambda node: node.beta)
@@ -74,7 +74,7 @@ class Path:
         alpha, error = alpha / norm(alpha), abs(beta) * norm(last_term)
         return Prediction(beta * alpha, alpha, beta, level, slope, error, inside)
 
-    def _tangent(self, node: Solution, beta: float) -> Prediction:
+    def _tangent(self, node: TangentPlane, beta: float) -> Prediction:
         beta = min(max(beta, node.beta - 4), node.beta + 4)
         alpha, level = node.point.alpha, node.level - node.slope * (beta - node.beta)
         return Prediction(beta * alpha, alpha, beta, level, node.slope, np.inf, inside=False)
@@ -91,7 +91,7 @@ def polynomial(knots: Sequence[float], rows: Sequence[Array], at: float) -> tupl
 class _Hermite:
     """The level and the slope at a beta, from nodes at which d(level)/d(beta) = -slope."""
 
-    def __init__(self, nodes: list[Solution]) -> None:
+    def __init__(self, nodes: list[TangentPlane]) -> None:
         at = [node.beta for node in nodes for _ in range(2)]
         table = [node.level for node in nodes for _ in range(2)]
         self._terms = [(table[0], at[0])]  # of Newton's form, the highest first

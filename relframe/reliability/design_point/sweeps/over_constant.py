@@ -9,7 +9,7 @@ import numpy as np
 from ....arrays import Array, norm
 from ..attempt import Attempt
 from ..options import SearchOptions
-from ..search.solution import Solution
+from ..search.solution import TangentPlane
 from .branches import follow_branches
 from .interpolation import Prediction, polynomial
 
@@ -26,7 +26,7 @@ class ConstantSweep:
     def __init__(self, values: Array, options: SearchOptions) -> None:
         self._values = values.tolist()
         self._u0, self._shortcuts = options.u0, options.shortcuts
-        self._searched: dict[int, Solution] = {}
+        self._searched: dict[int, TangentPlane] = {}
         self._memory: dict[str, Any] = {}
 
     def run(self, attempts: Sequence[Attempt]) -> None:
@@ -57,13 +57,13 @@ class ConstantSweep:
             attempt.solution.borrow_evidence(neighbours[0])
             attempt.solution.beta_noise = max(attempt.solution.beta_noise, neighbours[0].beta_noise)
 
-    def _neighbours(self, k: int) -> list[Solution]:
+    def _neighbours(self, k: int) -> list[TangentPlane]:
         """The nearest solution that was searched for on each side, where there is one."""
         before = max((j for j in self._searched if j < k), default=None)
         after = min((j for j in self._searched if j > k), default=None)
         return [self._searched[j] for j in (before, after) if j is not None]
 
-    def _predict(self, k: int, attempt: Attempt, neighbour: Solution) -> Prediction:
+    def _predict(self, k: int, attempt: Attempt, neighbour: TangentPlane) -> Prediction:
         at = self._values[k]
         branch = [j for j, found in self._searched.items() if not _differ(found, neighbour)]
         nearest = sorted(branch, key=lambda j: abs(self._values[j] - at))[:MOST_KNOTS]
@@ -87,5 +87,5 @@ class ConstantSweep:
             self._searched[k] = attempt.solution
 
 
-def _differ(one: Solution, other: Solution) -> bool:
+def _differ(one: TangentPlane, other: TangentPlane) -> bool:
     return norm(one.point.alpha - other.point.alpha) > SAME_BRANCH

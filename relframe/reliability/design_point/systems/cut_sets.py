@@ -11,9 +11,9 @@ from ....errors import BudgetExhausted, NoRegion, NotConverged
 from ....evaluation.limit_state import LimitState
 from ....model.system import CutSets, KOutOfN, System
 from ....optimizers.quasi_newton import quasi_newton
-from ...estimate import Located, Target
+from ...estimate import Mpp, Target
 from ..search.checked_search import DesignPointSearch
-from ..search.solution import Solution
+from ..search.solution import TangentPlane
 from .joint_point import JointPoint, joint_design_point, nearest_within
 from .series import NEGLIGIBLE, OwnSearch, SeriesSearch
 from .shared_planes import SharedPlanes
@@ -33,9 +33,9 @@ class CutSetPlanes:
 
     alpha: Array
     beta: Array
-    solutions: dict[int, Solution]
+    solutions: dict[int, TangentPlane]
     structure: System
-    design_points: list[Located]
+    design_points: list[Mpp]
     unreached: list[Cut]
 
 
@@ -66,7 +66,7 @@ class CutSetSearch:
         self._has_no_gradient = np.isinf(first.distance)
         self._normal[self._has_no_gradient, 0] = 1.0
         self._distance[self._has_no_gradient & first.is_past] = -NEVER
-        self._solutions: dict[int, Solution] = {}
+        self._solutions: dict[int, TangentPlane] = {}
         self._joint_points: dict[Cut, JointPoint] = {}
         self._unreached: dict[Cut, NoRegion] = {}
 
@@ -132,8 +132,8 @@ class CutSetSearch:
             return True
         # It seems too far to matter. It is, if none of the members in doubt fails on the way there
         values = self._g.components(radius / norm(u) * u[None])[0]
-        in_doubt = [i for i, bound in zip(cut, bounds, strict=True) if bound]
-        return not np.all(self._side * (values[in_doubt] - self._level) > 0)
+        bounding = [i for i, bound in zip(cut, bounds, strict=True) if bound]
+        return not np.all(self._side * (values[bounding] - self._level) > 0)
 
     def _search(self, cut: Cut, start: Array) -> None:
         try:
@@ -164,7 +164,7 @@ class CutSetSearch:
     def _own_search(self, g: LimitState, joint: JointPoint) -> OwnSearch:
         tol, max_iter = self._searcher.tol, self._searcher.max_iter
 
-        def search(i: int, lead: Array | None) -> list[Solution]:
+        def search(i: int, lead: Array | None) -> list[TangentPlane]:
             response = g.component(g.component_names[i])
             searcher = DesignPointSearch(response, quasi_newton, tol, max_iter)
             try:
@@ -176,15 +176,15 @@ class CutSetSearch:
 
         return search
 
-    def _adopt(self, i: int, solution: Solution) -> None:
+    def _adopt(self, i: int, solution: TangentPlane) -> None:
         self._solutions[i] = solution
         self._set_plane(i, solution)
 
-    def _set_plane(self, i: int, solution: Solution) -> None:
+    def _set_plane(self, i: int, solution: TangentPlane) -> None:
         self._normal[i] = self._side * solution.point.alpha
         self._distance[i] = np.clip(self._side * solution.beta, -NEVER, NEVER)
 
-    def _design_points(self) -> list[Located]:
+    def _design_points(self) -> list[Mpp]:
         """Each cut set's, nearest first: as searched for, or else by the planes."""
         cuts = [cut for cut in self._cut_sets or self._joint_points if cut not in self._unreached]
         points = [
@@ -197,7 +197,7 @@ class CutSetSearch:
                 # At the origin itself, the normal is that of the plane which is nearest to it
                 towards = u if norm(u) > 1e-6 else self._normal[max(cut, key=self._distance.item)]
                 name = names[cut[0]] if len(cut) == 1 else None
-                located.append(Located(u, self._side * towards / norm(towards), name))
+                located.append(Mpp(u, self._side * towards / norm(towards), name))
         located.sort(key=lambda point: round(norm(point.u), 5))
         limit = located[0].beta ** 2 - 2 * math.log(NEGLIGIBLE)
         return [point for point in located[:MOST_POINTS_LISTED] if point.beta**2 < limit]

@@ -9,9 +9,9 @@ from scipy import optimize
 from ....arrays import Array, generic_direction, norm
 from ....errors import NoRegion, NotConverged, no_region
 from ....optimizers.search import REACH, Point
-from ...estimate import Located
+from ...estimate import Mpp
 from ..search.checked_search import DesignPointSearch
-from ..search.solution import Solution
+from ..search.solution import TangentPlane
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class JointPoint:
     """A joint design point, each response's tangent plane there, and which of them meet in it."""
 
     u: Array
-    planes: dict[int, Solution]
+    planes: dict[int, TangentPlane]
     active: list[int]
 
 
@@ -102,11 +102,11 @@ def _points(searcher: DesignPointSearch, members: list[int], u: Array) -> list[P
 
 def _tangent_plane(
     searcher: DesignPointSearch, response: int, level: float, seen: list[Point]
-) -> Solution:
+) -> TangentPlane:
     """The plane at the last point seen. Where g is flat there, it is a long way off."""
     here, name = seen[-1], searcher.g.component_names[response]
     slope = max(np.nan_to_num(here.slope), abs(here.value - level) / REACH) or 1.0
     alpha = here.alpha if here.slope > 0 else generic_direction(len(here.u))
-    point = Located(here.u + (here.value - level) / slope * alpha, alpha, name)
+    point = Mpp(here.u + (here.value - level) / slope * alpha, alpha, name)
     beta_noise = searcher.g.component(name).noise / slope
-    return Solution(point, level, slope, [here.u], here.u, beta_noise, seen=seen)
+    return TangentPlane(point, level, slope, [here.u], here.u, beta_noise, seen=seen)

@@ -10,7 +10,7 @@ from scipy import sparse, special
 
 from ....arrays import Array
 from ....model.system import System
-from ...estimate import Located
+from ...estimate import Mpp
 from ...sampling.rare_sample import blame
 from ...sampling.splitting import last_stage, reach_zero
 from ...sampling.streams import sobol_normals
@@ -32,7 +32,7 @@ class Face:
 
     plane: int
     weight: float
-    centre: Located
+    centre: Mpp
 
 
 class LinearSystem:
@@ -61,16 +61,16 @@ class LinearSystem:
         """The faces, or none if the system is too large to find them quickly."""
         density = math.exp(-(self.beta**2) / 2) / math.sqrt(2 * math.pi)
         return [
-            Face(i, rate / density, Located(centre @ self._basis, self._alpha[i]))
+            Face(i, rate / density, Mpp(centre @ self._basis, self._alpha[i]))
             for i, rate, centre in self._rare.faces()
         ]
 
-    def _event(self, side: int) -> "_Event":
+    def _event(self, side: int) -> "_UnionOfCutSets":
         structure = on_side(self._structure, side)
-        return _Event(side * self._alpha @ self._basis.T, side * self._beta, structure)
+        return _UnionOfCutSets(side * self._alpha @ self._basis.T, side * self._beta, structure)
 
 
-class _Event:
+class _UnionOfCutSets:
     """A union of cut sets, each an intersection of half-spaces.
 
     Points are drawn within each cut set, and weighted by one over the number that they lie in.

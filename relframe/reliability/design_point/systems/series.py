@@ -10,15 +10,15 @@ from ....arrays import Array
 from ....errors import NoRegion
 from ....evaluation.limit_state import LimitState
 from ..search.further_points import probe_directions
-from ..search.solution import Solution
+from ..search.solution import TangentPlane
 from .shared_planes import SharedPlanes
 
 # Gives a response's design points, nearest first, or raises NoRegion. It may be given a start.
-OwnSearch = Callable[[int, Array | None], list[Solution]]
+OwnSearch = Callable[[int, Array | None], list[TangentPlane]]
 
 FEW_RESPONSES = 8  # if no more than these matter, each gets a search of its own
 NEGLIGIBLE = 1e-4  # the share of pf that all the responses passed over may have together
-DOUBT_OVER_TOL = 20  # the relative error left in pf, as a multiple of tol: 2 % by default
+ERROR_OVER_TOL = 20  # the relative error left in pf, as a multiple of tol: 2 % by default
 MOST_GRADIENTS = 5  # for one response, after which it needs a search with safeguards
 
 
@@ -26,12 +26,14 @@ MOST_GRADIENTS = 5  # for one response, after which it needs a search with safeg
 class SeriesPoints:
     """The design points that matter, rough planes for the `far` responses, and those with none."""
 
-    near: list[Solution] = field(default_factory=list)
-    far: list[Solution] = field(default_factory=list)
+    near: list[TangentPlane] = field(default_factory=list)
+    far: list[TangentPlane] = field(default_factory=list)
     unreached: dict[int, NoRegion] = field(default_factory=dict)
     n_shared: int = 0  # of the near ones, how many had no search of their own
 
-    def add(self, response: int, search: OwnSearch, lead: Array | None = None) -> list[Solution]:
+    def add(
+        self, response: int, search: OwnSearch, lead: Array | None = None
+    ) -> list[TangentPlane]:
         """Search for one response's design points, and enter what is found."""
         try:
             solutions = search(response, lead)
@@ -103,8 +105,8 @@ class SeriesSearch:
             self._search(nearest)
         elif unknown.any():
             self._search(int(np.argmax(unknown)))
-        elif (doubts := self._doubts(near)).sum() > DOUBT_OVER_TOL * self._tol:
-            self._refine(doubts)
+        elif (errors := self._errors_in_pf(near)).sum() > ERROR_OVER_TOL * self._tol:
+            self._refine(errors)
         elif unchecked.any():
             planes.check(np.flatnonzero(unchecked), radius)
         elif near.any() and distance[nearest] < self._nearest_searched() - self._tol:
@@ -127,17 +129,17 @@ class SeriesSearch:
             log_pf = max(log_pf, np.log(self._least_pf))
         return -float(special.ndtri_exp(log_pf + np.log(NEGLIGIBLE / len(self._responses))))
 
-    def _doubts(self, near: Array) -> Array:
+    def _errors_in_pf(self, near: Array) -> Array:
         """The relative error that each of the near responses may leave in pf."""
         if not near.any():
             return np.zeros(len(near))
         log_chances = np.where(near, special.log_ndtr(-self._planes.distance), -np.inf)
         log_searched = special.log_ndtr([-abs(solution.beta) for solution in self._found.near])
         log_total = special.logsumexp([*log_chances, *log_searched])
-        return np.exp(log_chances - log_total) * self._planes.doubt()
+        return np.exp(log_chances - log_total) * self._planes.relative_errors()
 
-    def _refine(self, doubts: Array) -> None:
-        order = np.argsort(-doubts)[: np.count_nonzero(doubts)]
+    def _refine(self, errors: Array) -> None:
+        order = np.argsort(-errors)[: np.count_nonzero(errors)]
         worst = int(order[0])
         # What the others ask for may have led the model astray, so later tries go without them
         u = self._planes.common_point(order if self._n_gradients[worst] < 2 else order[:1])

@@ -7,9 +7,9 @@ import numpy as np
 from ....arrays import Array, norm, row_norms
 from ....evaluation.limit_state import LimitState
 from ....optimizers.search import Point
-from ...estimate import Located
+from ...estimate import Mpp
 from ...grouping import leading_directions
-from ..search.solution import Solution
+from ..search.solution import TangentPlane
 from ..search.starting_point import FLAT
 
 SAME_BRANCH = 0.7  # a cosine: a normal that has turned further may belong to another design point
@@ -59,7 +59,7 @@ class SharedPlanes:
         self._evaluated = np.zeros((count, g.dim))
         self._turn_rate = np.full(count, np.inf)  # of the normal, for each standard deviation moved
 
-    def doubt(self) -> Array:
+    def relative_errors(self) -> Array:
         """The relative error that each response's probability may have, at most 1.
 
         A normal that is off by an angle a makes the distance too long by the share a^2 / 2.
@@ -136,15 +136,15 @@ class SharedPlanes:
         self._watch(u, margins)
         return margins
 
-    def solution(self, row: int) -> Solution:
+    def solution(self, row: int) -> TangentPlane:
         name = self._g.component_names[self._responses[row]]
         normal, slope = self.normal[row], float(self._slope[row])
-        point = Located(self.distance[row] * normal, self._side * normal, name)
+        point = Mpp(self.distance[row] * normal, self._side * normal, name)
         value = self._level + self._side * self._first_margins[row]
         gradient = self._side * self._first_gradients[row]
         seen = [Point(0 * normal, value, gradient, norm(gradient))]
         noise = self._g.component(name).noise / slope
-        return Solution(
+        return TangentPlane(
             point, self._level, slope, [], self._evaluated[row].copy(), noise, seen=seen
         )
 

@@ -8,28 +8,28 @@ from ....evaluation.limit_state import LimitState
 from ...estimate import Estimate
 from ...verdict import some
 from ..attempt import Attempt
-from ..estimates import Correction, estimate_of_cut_sets, estimate_of_series
+from ..estimates import BetaCorrection, estimate_of_cut_sets, estimate_of_series
 from ..options import SearchOptions
 from ..search.checked_search import DesignPointSearch
-from ..search.solution import Solution
+from ..search.solution import TangentPlane
 from .cut_sets import Cut, CutSetSearch
 from .series import FEW_RESPONSES, SeriesPoints, SeriesSearch
 from .structure import rare_side
 
 # Solves attempts on one response, each with the help of the others. They come by their position.
-Sweep = Callable[[Mapping[int, Attempt]], None]
+SweepAttempts = Callable[[Mapping[int, Attempt]], None]
 
 
 class SystemSearch:
     """Works on the rarer side of each level, as a series or by its cut sets."""
 
-    def __init__(self, options: SearchOptions, correction: Correction | None) -> None:
+    def __init__(self, options: SearchOptions, correction: BetaCorrection | None) -> None:
         self._options, self._correction = options, correction
         self._swept: dict[Attempt, dict[int, Attempt]] = {}
         self._gradients_at: dict[DesignPointSearch, list[Array]] = {}
         self._joint_points: dict[Cut, Array] = {}
 
-    def sweep_each_response(self, attempts: Sequence[Attempt], sweep: Sweep) -> None:
+    def sweep_each_response(self, attempts: Sequence[Attempt], sweep: SweepAttempts) -> None:
         """If the responses are few, follow each through all the levels that are a series."""
         names = attempts[0].searcher.g.component_names
         if len(attempts) == 1 or len(names) > FEW_RESPONSES:
@@ -57,7 +57,7 @@ class SystemSearch:
         g, level, options = attempt.searcher.g, attempt.target.value, self._options
         own, names = self._swept.get(attempt, {}), g.component_names
 
-        def search(i: int, lead: Array | None) -> list[Solution]:
+        def search(i: int, lead: Array | None) -> list[TangentPlane]:
             if i not in own:
                 own[i] = Attempt(self._searcher(g, i), attempt.target)
                 own[i].search(options.u0 if lead is None else lead, {}, check_saddle=True)

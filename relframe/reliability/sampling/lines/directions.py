@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ....arrays import Array, resample
-from ...estimate import Located
+from ...estimate import Mpp
 from ...grouping import leading_directions
 from ..mixture import Mixture
 
@@ -33,7 +33,7 @@ class Directions:
     shares: Array
 
     @classmethod
-    def of_design_points(cls, points: Sequence[Located], side: int) -> "Directions":
+    def of_design_points(cls, points: Sequence[Mpp], side: int) -> "Directions":
         units = side * np.array([point.alpha for point in points])
         kept, _ = leading_directions(units, SAME_PLANE)
         distances = side * np.array([point.beta for point in points])[kept]

@@ -9,7 +9,7 @@ from ....arrays import Array
 from ..intervals import relative_error
 from ..rare_event import RareEvent
 from ..rare_sample import RareSample
-from ..trace import Trace
+from ..trace import RunningEstimates
 from ..weighted_mean import WeightedMean
 from .crossings import Crossings
 from .directions import Directions, sharpest_bend
@@ -34,7 +34,7 @@ class LineEstimator:
         self._batches: list[tuple[Array, ...]] = []
         self._rare, self._invalid = WeightedMean(), WeightedMean()
         self._crossed = self._left_again = 0.0
-        self.sample, self.trace = RareSample(self._g, event.side), Trace()
+        self.sample, self.trace = RareSample(self._g, event.side), RunningEstimates()
         self.count = 0
 
     def add(self, size: int) -> None:
