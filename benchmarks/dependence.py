@@ -10,7 +10,7 @@ from harness import header, megabytes, row, run_sections
 from scipy import spatial
 
 import relframe as rf
-from relframe.model.fields.kernels import KERNELS
+from relframe.model.fields.karhunen_loeve import KERNELS
 
 FAMILIES = ("gaussian", "student", "clayton", "gumbel", "frank")
 SAMPLES = 500_000

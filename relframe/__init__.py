@@ -4,10 +4,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError, ModelError, NotConverged, ReliabilityWarning, RunsPending
+from .model.copulas.copula import Copula
 from .model.dependence.conditional import Conditional
-from .model.dependence.copulas.copula import Copula
 from .model.design_variable import Design
-from .model.distributions.extremes import maximum, minimum
+from .model.distributions.derived import maximum, minimum, truncate
 from .model.distributions.families import (
     Exponential,
     Gamma,
@@ -18,7 +18,6 @@ from .model.distributions.families import (
     Uniform,
     Weibull,
 )
-from .model.distributions.truncation import truncate
 from .model.distributions.uncertain_normal import UncertainNormal
 from .model.evidence import Measured, Survived
 from .model.fields.field import Field
@@ -31,12 +30,12 @@ if TYPE_CHECKING:
     from .design.task import DesignTask, Optimum, register_design_method
     from .dispatch import analyze, methods, optimize, sweep
     from .evaluation.limit_state import LimitState
-    from .evaluation.offline import OfflineModel
+    from .evaluation.offline.model import OfflineModel
     from .evaluation.solvers.external import ExternalModel
-    from .model.fitting import fit
+    from .model.fitting.ranking import fit
     from .model.tables.reader import read_samples
     from .optimizers.search import Search, register_optimizer
-    from .reliability.estimate import Estimate, register_method
+    from .reliability import Estimate, register_method
     from .results.design_result import DesignResult
     from .results.record import load
     from .results.result import Result
@@ -98,11 +97,11 @@ _ON_FIRST_USE = {
     ".dispatch": ("analyze", "methods", "optimize", "sweep"),
     ".evaluation.solvers.external": ("ExternalModel",),
     ".evaluation.limit_state": ("LimitState",),
-    ".evaluation.offline": ("OfflineModel",),
-    ".model.fitting": ("fit",),
+    ".evaluation.offline.model": ("OfflineModel",),
+    ".model.fitting.ranking": ("fit",),
     ".model.tables.reader": ("read_samples",),
     ".optimizers.search": ("Search", "register_optimizer"),
-    ".reliability.estimate": ("Estimate", "register_method"),
+    ".reliability": ("Estimate", "register_method"),
     ".results.design_result": ("DesignResult",),
     ".results.record": ("load",),
     ".results.result": ("Result",),

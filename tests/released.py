@@ -8,8 +8,8 @@ import json
 
 import relframe as rf
 from relframe.design.task import DESIGN_METHODS
+from relframe.estimate import METHODS
 from relframe.optimizers.search import OPTIMIZERS
-from relframe.reliability.estimate import METHODS
 
 
 def arguments(function):

@@ -1,25 +1,24 @@
 """The subcommands and their flags."""
 
 import argparse
+import math
+import time
+from collections import Counter
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import InputError
-from ..evaluation.journal.reader import is_journal, read_journal
+from ..evaluation.journal.reader import JournalRuns, is_journal, read_journal
 from ..files import write_atomically
-from ..results.display.rendering import as_csv, as_text
+from ..results.rendering import Block, Table, TableCell, as_csv, as_text
 from ..version import __version__
-from . import journal_status, reference
-from .exit_status import (
-    BAD_INPUT,
-    FAILED,
-    INTERRUPTED,
-    STATUS_HELP,
-    SUCCESS,
-    say,
-)
-from .run import USUAL_WAIT, run_driver
+from . import reference
+from .run import BAD_INPUT, FAILED, INTERRUPTED, STATUS_HELP, SUCCESS, USUAL_WAIT, run_driver, say
+
+MOST_CAUSES_SHOWN = 5
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -121,9 +120,62 @@ def _status(options: argparse.Namespace) -> int:
     if options.csv is not None and is_journal(options.csv):
         raise InputError(f"{options.csv} is a journal, and was left as it is. Name another file.")
     runs = read_journal(options.journal, with_points=options.csv is not None)
-    print(as_text(str(options.journal), journal_status.summary(runs)))
+    print(as_text(str(options.journal), summary(runs)))
     if options.csv is not None:
         # With the mark, a spreadsheet reads it as UTF-8
-        write_atomically(options.csv, "\ufeff" + as_csv(journal_status.as_table(runs)))
+        write_atomically(options.csv, "\ufeff" + as_csv(as_table(runs)))
         print(f"\nWrote {len(runs.errors):,} runs to {options.csv}.")
     return SUCCESS
+
+
+def summary(runs: JournalRuns) -> list[Block]:
+    """How many runs have finished or failed, how long they take, and why they failed."""
+    errors = _errors(runs)
+    n_failed = sum(map(bool, errors))
+    rows: list[list[TableCell]] = [
+        ["runs finished", len(errors) - n_failed],
+        ["runs failed", n_failed],
+    ]
+    seconds = runs.seconds[~np.isnan(runs.seconds)]
+    if len(seconds):
+        least, median, most = map(_duration, np.percentile(seconds, [0, 50, 100]))
+        rows.append(["time for a run", f"median {median}, from {least} to {most}"])
+        rows.append(["time in the model", _duration(seconds.sum())])
+    if len(seconds) < len(errors):
+        rows.append(["runs not timed", len(errors) - len(seconds)])
+    if not np.isnan(runs.finished).all():
+        rows.append(
+            ["latest run ended", f"{_duration(time.time() - np.nanmax(runs.finished))} ago"]
+        )
+    blocks: list[Block] = [Table([], rows)]
+    # A solver's error goes on to name the folder of its own run
+    causes = Counter(e.splitlines()[0].partition(" Its folder")[0] for e in errors if e)
+    if causes:
+        commonest = [(count, cause) for cause, count in causes.most_common(MOST_CAUSES_SHOWN)]
+        blocks.append(Table(["failed", "cause"], commonest, ends_in_prose=True))
+    return blocks
+
+
+def as_table(runs: JournalRuns) -> Table:
+    """A row for each run, with an empty cell for what is not known."""
+    numbers = np.column_stack([runs.x, runs.values, runs.seconds])
+    rows = [
+        [*(None if math.isnan(number) else number for number in row.tolist()), error]
+        for row, error in zip(numbers, _errors(runs), strict=True)
+    ]
+    return Table([*runs.arguments, *runs.responses, "run time (s)", "run error"], rows)
+
+
+def _errors(runs: JournalRuns) -> list[str]:
+    invalid = [not runs.responses or np.isnan(row).any() for row in runs.values]
+    return [
+        error or ("The model returned NaN." if is_invalid else "")
+        for error, is_invalid in zip(runs.errors, invalid, strict=True)
+    ]
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60), ("s", 1)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{max(seconds, 0):.2g} s"

@@ -16,7 +16,6 @@ from ..model.transform import Transform
 from ..model.variables import arguments_of
 
 MOST_DESIGN_VARIABLES = 1000
-STEP = 1e-6
 TYPICAL_BETA = 3.0  # what a function of the reliability is given until the design's own is known
 EXTREME_BETAS = (-8.0, 37.0)  # past them pf rounds to 1 or to 0, which has no logarithm
 
@@ -140,14 +139,3 @@ def _named(constraints: Any) -> dict[str, Any]:
         return {str(name): rule for name, rule in (constraints or {}).items()}
     listed = constraints if isinstance(constraints, list | tuple) else [constraints]
     return {f"constraint {k}": rule for k, rule in enumerate(listed, 1)}
-
-
-def derivatives(function: Callable[[Array], Any], s: Array, step: float = STEP) -> Array:
-    """Forward differences that stay inside the box. The last axis runs over s."""
-    base = np.asarray(function(s))
-    result = np.empty((*base.shape, len(s)))
-    for k in range(len(s)):
-        moved = s.copy()
-        moved[k] += step if s[k] + step <= 1 else -step
-        result[..., k] = (function(moved) - base) / (moved[k] - s[k])
-    return result

@@ -5,26 +5,28 @@ parameters. It may raise `NotConverged` to give up with a reason.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import special
 
+from .. import checks
 from ..arrays import Array
-from ..errors import InputError, NotConverged
+from ..errors import InputError, NotConverged, first_few, unknown_name
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.limit_state import LimitState
+from ..model.layout import element
 from ..model.system import System, build_system
 from ..model.transform import Transform
 from ..registry import F, Registry
-from ..reliability.sampling.mixture import Mixture
-from ..reliability.verdict import some
 from ..results.design_result import Verified
-from ..results.steps import Step
+from ..results.history import Step
+from ..sampling.mixture import Mixture
 from .space import TYPICAL_BETA, DesignSpace
-from .targets import Targets
 
+LARGEST_BETA = 30
 DESIGN_METHODS = Registry("design_method")
 register_design_method = DESIGN_METHODS.register
 
@@ -33,16 +35,72 @@ register_design_method = DESIGN_METHODS.register
 LEAST_FREE_BETA = 0.0
 
 
-def takes_system(method: F) -> F:
-    """Marks a method that serves `system_beta`, and objectives that take `pf` or `beta`."""
-    method.takes_system = True  # type: ignore[attr-defined]
-    return method
+@dataclass(frozen=True)
+class Targets:
+    """Target betas: one for all responses or some by name, and one for the system."""
+
+    responses: float | dict[str, float | None] | None
+    system: float | None
+
+    @classmethod
+    def read(cls, beta: Any, reliability: Any, system_beta: Any) -> "Targets":
+        if beta is not None and reliability is not None:
+            raise InputError("Give either beta or reliability, not both.")
+        system = None if system_beta is None else _beta("system_beta", system_beta)
+        name, given = ("reliability", reliability) if beta is None else ("beta", beta)
+        if not isinstance(given, Mapping):
+            return cls(None if given is None else _beta(name, given), system)
+        by_name = _with_lists_spread(given)
+        return cls({k: None if v is None else _beta(name, v) for k, v in by_name.items()}, system)
+
+    @property
+    def is_empty(self) -> bool:
+        own = self.responses.values() if isinstance(self.responses, dict) else [self.responses]
+        return all(target is None for target in (*own, self.system))
+
+    def by_response(self, responses: Sequence[str], complete: bool) -> dict[str, float]:
+        """The responses that have a target. An element's own goes before that of its array.
+
+        With `complete`, a response that is not mentioned at all is an error.
+        """
+        given = self.responses
+        if not isinstance(given, dict):
+            return {} if given is None else dict.fromkeys(responses, given)
+        arrays = {name: name.rpartition("[")[0] for name in responses if name.endswith("]")}
+        known = dict.fromkeys([*arrays.values(), *responses])
+        for name in given:
+            if name not in known:
+                raise unknown_name("response", name, known)
+        targets = {}
+        for name in responses:
+            key = name if name in given else arrays.get(name, name)
+            if complete and key not in given:
+                raise InputError(
+                    f"Response {name!r} has no target. To leave it free, give it None."
+                )
+            if (target := given.get(key)) is not None:
+                targets[name] = target
+        return targets
 
 
-def needs_gradients(method: F) -> F:
-    """Marks a method that cannot take discrete variables."""
-    method.needs_gradients = True  # type: ignore[attr-defined]
-    return method
+def _with_lists_spread(given: Mapping[str, Any]) -> dict[str, Any]:
+    spread: dict[str, Any] = {}
+    for name, value in given.items():
+        if isinstance(value, list | tuple) or np.ndim(value):
+            spread = {element(name, i): part for i, part in enumerate(value)} | spread
+        else:
+            spread[name] = value
+    return spread
+
+
+def _beta(name: str, value: Any) -> float:
+    if name == "reliability":
+        return float(special.ndtri(checks.fraction(name, value)))
+    if abs(checks.finite(name, value)) > LARGEST_BETA:
+        raise InputError(
+            f"{name} must lie between -{LARGEST_BETA} and {LARGEST_BETA}, not {value}."
+        )
+    return float(value)
 
 
 def checked_by(check: Callable[..., None]) -> Callable[[F], F]:
@@ -61,7 +119,7 @@ class Infeasible(NotConverged):
     def __init__(self, names: list[str]) -> None:
         together = " together" * (len(names) > 1)
         super().__init__(
-            f"Infeasible: no design was found that meets {some(names)}{together}. Widen the "
+            f"Infeasible: no design was found that meets {first_few(names)}{together}. Widen the "
             "bounds, lower the targets, or reduce the scatter."
         )
         self.names = names
@@ -148,7 +206,7 @@ class DesignTask:
     def _system_of(self, responses: Sequence[str]) -> System:
         if self.space.problem.system is None and len(responses) > 1:
             raise InputError(
-                f"The model gives several responses ({some(list(responses))}), so system_beta, pf "
+                f"The model gives several responses ({first_few(responses)}), so system_beta, pf "
                 'and beta need to know how they are joined. Give Problem(system="series"), say.'
             )
         return build_system(self.space.problem.system, responses)
@@ -171,7 +229,7 @@ class DesignTask:
         own = values[:, self.columns]
         if self.system is None:
             return own
-        return np.column_stack([own, self.system.join(values / scales)])
+        return np.column_stack([own, self.system.scaled_margin(values, scales=scales)])
 
     def record(self, s: Array, betas: Array) -> None:
         """Note an iteration, for the history."""

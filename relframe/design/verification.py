@@ -6,10 +6,9 @@ import numpy as np
 from scipy import special
 
 from ..model.transform import Transform
-from ..reliability.sampling.intervals import binomial_interval, log_interval
-from ..reliability.sampling.mixture import Mixture
 from ..results.design_result import Verified
-from .sampled.densities import guarded
+from ..sampling.mixture import Mixture, guarded
+from ..sampling.statistics import binomial_interval, log_interval
 from .task import DesignTask
 
 BATCH = 4096

@@ -8,10 +8,11 @@ from scipy import special
 
 from .. import checks
 from ..errors import InputError
+from ..estimate import Target
 from ..evaluation.lifecycle import finish_run
 from ..model.problem import Problem
 from ..registry import Plugin
-from ..reliability.estimate import METHODS, Target
+from ..reliability import METHODS
 from ..results.result import Result
 from ..results.sweep import Sweep
 from .request import read_request

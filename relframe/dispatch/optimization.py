@@ -6,16 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 from .. import checks
-from ..design.result_building import solve_design
+from ..abilities import DISCRETE, SYSTEM_BETA, require
 from ..design.space import DesignSpace
-from ..design.targets import Targets
-from ..design.task import DESIGN_METHODS, DesignTask
+from ..design.task import DESIGN_METHODS, DesignTask, Targets
 from ..errors import InputError
 from ..evaluation.lifecycle import RUN_OPTIONS, RunOptions, finish_run, start_run
 from ..model.problem import Problem
 from ..registry import Plugin
 from ..results.design_result import DesignResult
-from .arguments import require_problem, take_run_options
+from .design_result_building import solve_design
+from .request import discrete_refusal, require_problem, take_run_options
 
 
 def optimize(
@@ -94,17 +94,10 @@ def _refuse_what_cannot_be_done(
             "optimize does not take runs= or its columns=, which are for analyze and sweep with "
             "auto or a kriging method. To reuse its own runs, give journal=."
         )
-    if (targets.system is not None or space.takes_reliability) and not _has(method, "takes_system"):
+    needs = {}
+    if targets.system is not None or space.takes_reliability:
         feature = "a function of pf or beta" if targets.system is None else "system_beta"
-        able = [key for key, other in DESIGN_METHODS.items() if _has(other, "takes_system")]
-        raise InputError(f"{name} cannot take {feature}. Methods that can: {', '.join(able)}.")
-    if problem.transform.discrete and _has(method, "needs_gradients"):
-        able = [key for key, other in DESIGN_METHODS.items() if not _has(other, "needs_gradients")]
-        raise InputError(
-            f"{name} cannot take the discrete variable {problem.transform.discrete[0]}. Methods "
-            f"that can: {', '.join(able)}."
-        )
-
-
-def _has(method: Plugin, mark: str) -> bool:
-    return getattr(method, mark, False)
+        needs[SYSTEM_BETA] = f"cannot take {feature}"
+    if lack := discrete_refusal(problem):
+        needs[DISCRETE] = lack
+    require(needs, name, method, DESIGN_METHODS)

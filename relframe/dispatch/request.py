@@ -4,18 +4,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import checks
-from ..errors import InputError
+from ..abilities import BETAS, CUT_SETS, DISCRETE, EVIDENCE, RUNS, VERIFY, require
+from ..errors import InputError, first_few
+from ..estimate import Target
 from ..evaluation.lifecycle import RUN_OPTIONS, RunOptions
 from ..model.problem import Problem
 from ..registry import Plugin
-from ..reliability.estimate import METHODS, Target
-from ..reliability.method_call import MethodCall
+from ..reliability import METHODS
 from ..results.inputs import Inputs
-from . import abilities
-from .arguments import require_problem, take_run_options
+from .method_call import MethodCall
 
 MAX_BETA = 37.5  # beyond it, pf is below the smallest float
 _SHARED_OPTIONS = [*RUN_OPTIONS, "formulation", "required_beta", "response", "start", "verify"]
+# A plug-in that has an option of such a name keeps it
+_YIELDED = ("runs", "columns", "max_time", "retry_failed")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,15 +84,17 @@ def read_request(
             f"The problem has Design variables ({', '.join(problem.designs)}). Fix them with "
             "problem.at(design), or call optimize."
         )
+    takes_runs = run.runs is not None and not verify  # else they serve the verification
+    has_cut_sets = response is None and not isinstance(problem.system, str | None)
     needs = {
-        abilities.BETAS: targets[0].level is None,
-        abilities.VERIFY: verify,
-        abilities.RUNS: run.runs is not None and not verify,  # else they serve the verification
-        abilities.CUT_SETS: response is None and not isinstance(problem.system, str | None),
-        abilities.EVIDENCE: bool(problem.given),
+        BETAS: "needs levels, not betas" * (targets[0].level is None),
+        VERIFY: "has no verify option" * verify,
+        RUNS: "cannot start from earlier runs" * takes_runs,
+        CUT_SETS: "cannot join a system" * has_cut_sets,
+        EVIDENCE: "cannot take evidence into account" * bool(problem.given),
+        DISCRETE: discrete_refusal(problem),
     }
-    abilities.require([ability for ability, needed in needs.items() if needed], name, function)
-
+    require({ability: lack for ability, lack in needs.items() if lack}, name, function, METHODS)
     over, values = swept or (None, [])
     has_starts = "start" in declared or (over is not None and call.over_constant is not None)
     cautions = []
@@ -140,3 +144,27 @@ def _check_targets(targets: list[Target], formulation: str | None) -> None:
         )
     if any(abs(target.beta or 0) > MAX_BETA for target in targets):
         raise InputError(f"beta must lie between -{MAX_BETA} and {MAX_BETA}.")
+
+
+def discrete_refusal(problem: Problem) -> str:
+    """What to say of a method that cannot take the problem's discrete variables, if it has any."""
+    names = first_few(problem.transform.discrete)
+    return names and f"needs continuous variables, and cannot take a discrete variable: {names}"
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"The first argument must be a relframe.Problem, not {problem!r}.")
+    if not problem.random:
+        raise InputError("The problem has no random variable: every variable is a constant.")
+
+
+def take_run_options(
+    problem: Problem, method: Plugin, options: dict[str, Any]
+) -> tuple[RunOptions, Inputs]:
+    """Remove the options of the run from `options`, and record what was asked for the result."""
+    own = checks.options_of(method)
+    names = [name for name in RUN_OPTIONS if name not in _YIELDED or name not in own]
+    run = RunOptions(**{name: options.pop(name) for name in names if name in options})
+    limits = {"max_evals": run.max_evals, "max_time": run.max_time}
+    return run, Inputs.of(problem, options | {n: v for n, v in limits.items() if v is not None})

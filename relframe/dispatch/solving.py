@@ -7,22 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from ..abilities import RUNS, abilities_of
+from ..arrays import Array
 from ..errors import InputError
-from ..evaluation.cost import Cost
+from ..estimate import Answer, Estimate, SweptConstant, Target
+from ..evaluation.budget import Cost
 from ..evaluation.evaluator import Evaluator
-from ..evaluation.lifecycle import hand_over, start_run
+from ..evaluation.lifecycle import RunOptions, hand_over, start_run
 from ..evaluation.limit_state import LimitState
-from ..reliability.estimate import Estimate, Target
-from ..reliability.evidence import Updating
-from ..reliability.method_call import Answer, MethodCall
-from ..reliability.result_building import build_results, build_sweep
-from ..reliability.swept_constant import SweptConstant
-from ..reliability.verdict import meets
+from ..evidence.update import Updating
+from ..model.problem import Problem
+from ..reliability.auto import auto
+from ..results.rendering import format_probability
 from ..results.result import Result
 from ..results.sweep import Sweep
-from .abilities import RUNS
+from .method_call import MethodCall
 from .request import Request
-from .verification import verifier, with_verification
+from .result_building import build_results, build_sweep, meets
+
+TOLERATED_FACTOR = 1.5  # about 0.1 in beta, and well past the error of the verification itself
 
 
 def solve(request: Request) -> Any:
@@ -70,9 +73,9 @@ class Analysis:
             return self._put(call, targets, self.limit_states)
 
         def ask(
-            aims: Sequence[Target], limit_states: Sequence[LimitState], tightening: float
+            adjusted: Sequence[Target], limit_states: Sequence[LimitState], tightening: float
         ) -> Iterator[Answer]:
-            return self._put(call.tightened(tightening), aims, limit_states)
+            return self._put(call.tightened(tightening), adjusted, limit_states)
 
         return iter(self._updating.answers(ask, targets, is_first_order=call.name == "form"))
 
@@ -170,7 +173,7 @@ class Analysis:
         request, remarks = self.request, []
         if request.run.seed is not None and nothing_drawn:
             remarks.append("The seed had no effect: nothing was drawn at random.")
-        learns = request.verify or RUNS.test(request.call.name, request.call.function)
+        learns = request.verify or RUNS in abilities_of(request.call.function)
         if request.problem.low_fidelity and not learns:
             remarks.append(f"low_fidelity has no effect on {request.call.name}.")
         return remarks
@@ -180,3 +183,45 @@ def _state_of(rng: np.random.Generator) -> tuple[str, int]:
     """What changes once a generator is drawn from, or spawns another."""
     seeds: Any = rng.bit_generator.seed_seq
     return str(rng.bit_generator.state), seeds.n_children_spawned
+
+
+def verifier() -> MethodCall:
+    return MethodCall("auto", auto)
+
+
+def with_verification(result: Result, true: Result) -> Result:
+    """The result with the true one attached, and with a warning where that gives cause."""
+    if math.isnan(result.level):
+        return result
+    cautions = [*_disagreement(result, true), *(f"Verification: {text}" for text in true.warnings)]
+    cautions = [text for text in cautions if text.partition(": ")[2] not in result.warnings]
+    return dataclasses.replace(
+        result,
+        verified=true,
+        message=" ".join([result.message, *cautions]),
+        warnings=(*result.warnings, *cautions),
+    )
+
+
+def _disagreement(result: Result, true: Result) -> list[str]:
+    # Where failure is the rule, it is the chance of safety that can be off by a factor
+    own, right = (1 - r.pf if true.pf > 0.5 else r.pf for r in (result, true))
+    if not (own > TOLERATED_FACTOR * right or right > TOLERATED_FACTOR * own):
+        return []
+    return [
+        f"The true pf is {format_probability(true.pf)}, and {result.method} gives "
+        f"{format_probability(result.pf)}: they differ by more than a factor of "
+        f"{TOLERATED_FACTOR}. Use result.verified."
+    ]
+
+
+def responses_at(
+    problem: Problem, x: Array, response: str | None = None
+) -> tuple[Array, tuple[str, ...], Array | None]:
+    """The responses at rows of x, their names, and g if anything joins them into one."""
+    with start_run(problem, "contours", RunOptions()) as evaluator:
+        values = evaluator(np.asarray(x), tolerant=True)
+    g, names = LimitState(evaluator, response), evaluator.responses
+    if not names or (len(g.component_names) > 1 and g.system is None):
+        return values, names, None
+    return values, names, g.join(g.components_of(values))

@@ -2,30 +2,40 @@
 
 import contextlib
 import functools
+import hashlib
 import time
+from collections import OrderedDict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..arrays import Array
 from ..model.problem import Problem
 from ..threads import USERS_THREADS
-from . import cache
 from .batch_check import BatchCheck
-from .budget import Budget
-from .cost import Cost
+from .budget import Budget, Cost
+from .calls import read_gradient
 from .execution.runner import Batch, Runner
-from .gradients.user_gradient import read_gradient
+from .journal.journal import Journal
 from .journal.schema import CHECK, RUN
 from .progress import Progress
 
-if TYPE_CHECKING:
-    from .earlier_runs import EarlierRuns
-    from .journal.database import Journal
-
 # Solvers mark collapse by the largest float, with which any arithmetic overflows
 AS_GOOD_AS_INFINITE = 1e300
+LARGEST_CACHED_BATCH = 1024  # larger batches are samples, which never come again
+MOST_CACHED_POINTS = 100_000
+MOST_CACHED_NUMBERS = 10_000_000  # of responses: 80 MB
+
+
+class GivenRuns(Protocol):
+    """What `runs=` gave, and what became of it. `earlier_runs/reuse.py` has the class."""
+
+    note: str
+    cautions: list[str]
+    counts: dict[str, int]
+
+    def usable(self, g: Any) -> tuple[Array, Array | None]: ...
 
 
 class Evaluator:
@@ -38,13 +48,13 @@ class Evaluator:
         seed: int,
         budget: Budget,
         progress: Progress,
-        earlier: "EarlierRuns | None" = None,
+        earlier: GivenRuns | None = None,
     ) -> None:
         self.problem = problem
         self.seed = seed
         self.rng = np.random.Generator(np.random.SFC64(seed))  # the fastest for normal samples
         self.budget = budget
-        self.earlier = earlier  # what `runs=` gave
+        self.earlier = earlier
         self.progress = progress
         self.cost = Cost(n_evals=0 if runner.journal is None else runner.journal.n_repeated)
         self._runner = runner
@@ -52,7 +62,7 @@ class Evaluator:
         self._seconds_a_point: float | None = None  # in the latest batch, with every worker busy
         column = {name: i for i, name in enumerate(problem.variables)}
         self._columns = [column[name] for name in problem.arguments]
-        self._cache = cache.Cache()
+        self._cache = Cache()
         self._batch_check = BatchCheck(problem)
 
     @property
@@ -112,9 +122,9 @@ class Evaluator:
         counts as an invalid run provided that some run has worked.
         """
         u = np.broadcast_to(np.nan, (len(x), len(self.problem.random))) if u is None else u
-        if len(x) > cache.LARGEST_BATCH or not len(x):
+        if len(x) > LARGEST_CACHED_BATCH or not len(x):
             return self._run(x, u, tolerant)
-        keys = [cache.key_of(row) for row in self._arguments(x)]
+        keys = [key_of(row) for row in self._arguments(x)]
         known = self._cache.find(keys)
         new = {key: i for i, key in enumerate(keys) if key not in known}
         if new:
@@ -195,3 +205,24 @@ class Evaluator:
 
         spare = self.budget.evaluations_left(self.cost.n_evals)
         self._batch_check.observe(u, values, run_alone, spare)
+
+
+class Cache:
+    """Rows of responses by their point. When it is full, the oldest go."""
+
+    def __init__(self) -> None:
+        self._rows: OrderedDict[bytes, Array] = OrderedDict()
+
+    def find(self, keys: list[bytes]) -> dict[bytes, Array]:
+        return {key: self._rows[key] for key in keys if key in self._rows}
+
+    def add(self, keys: list[bytes], values: Array) -> None:
+        self._rows.update(zip(keys, values.copy(), strict=True))
+        room = min(MOST_CACHED_POINTS, MOST_CACHED_NUMBERS // values.shape[1])
+        while len(self._rows) > room:
+            self._rows.popitem(last=False)
+
+
+def key_of(point: Array) -> bytes:
+    data = (point + 0.0).tobytes()  # adding 0 turns -0.0 into 0.0
+    return data if len(data) <= 128 else hashlib.blake2b(data, digest_size=20).digest()

@@ -3,6 +3,8 @@
 import contextlib
 import os
 import secrets
+import signal
+import threading
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -17,18 +19,20 @@ from ..model.problem import Problem
 from ..results.record import Record
 from ..threads import ONE_THREAD
 from .budget import Budget
-from .earlier_runs import EarlierRuns
+from .earlier_runs.reuse import EarlierRuns
 from .evaluator import Evaluator
-from .execution.batch_model import BatchModel
-from .execution.choice import choose_engine
-from .execution.engine import Engine
+from .execution.cluster import OnCluster
+from .execution.engine import BatchModel, Engine
+from .execution.executor import OnExecutor, OnLocalWorkers
 from .execution.runner import Runner
-from .execution.signals import ending_tidily
-from .journal.database import Journal
-from .journal.fingerprint.digest import fingerprint_while_running
+from .fingerprint.digest import fingerprint_while_running
+from .journal.journal import Journal
 from .progress import Progress
+from .solvers.external import ExternalModel
 
 R = TypeVar("R", bound=Record)
+MOST_WORKERS = 512
+_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 @dataclass(frozen=True)
@@ -140,3 +144,72 @@ def _checked_seed(seed: int) -> int:
     if not checks.is_number(seed) or not seed >= 0 or seed % 1:
         raise InputError(f"seed must be a whole number of at least 0, not {seed!r}.")
     return int(seed)
+
+
+def choose_engine(
+    problem: Problem, workers: int | None, executor: Any, timed: bool, progress: Progress
+) -> Engine:
+    model = problem.limit_state
+    workers = None if workers is None else checks.count("workers", workers)
+    if isinstance(model, ExternalModel) and problem.vectorized:
+        raise InputError("An ExternalModel runs one point at a time: set vectorized=False.")
+    if isinstance(model, BatchModel) and (executor is not None or (workers or 1) > 1):
+        raise InputError(
+            f"The runs of this {type(model).__name__} are made elsewhere, so workers= and "
+            "executor= have nothing to do. To be asked for several runs at a time, give batch=."
+        )
+    if executor is not None:
+        if hasattr(executor, "get_executor"):  # a Dask client
+            executor = executor.get_executor(pure=False)
+        if not callable(getattr(executor, "submit", None)):
+            raise InputError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
+        if hasattr(getattr(executor, "_client", None), "nthreads"):
+            return OnCluster(model, executor, workers, timed, progress)
+        return OnExecutor(model, executor, workers, timed)
+    if workers is not None and workers > MOST_WORKERS:
+        raise InputError(f"workers is limited to {MOST_WORKERS}. For more, pass an executor.")
+    return OnLocalWorkers(model, workers) if workers and workers > 1 else Engine(model)
+
+
+class Terminated(KeyboardInterrupt):
+    """The process was told to end, by the signal `number`."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(number)
+        self.number = number
+
+
+@contextlib.contextmanager
+def ending_tidily(then_die: bool) -> Iterator[None]:
+    """In this block, a signal that would kill the process raises `Terminated` instead.
+
+    A handler that is already there is left alone, as is `nohup`.
+
+    Parameters
+    ----------
+    then_die
+        Once the block has been left, the signal does what it would have done.
+    """
+    received: list[int] = []
+    pid = os.getpid()
+
+    def interrupt(number: int, _: Any) -> None:
+        if os.getpid() != pid:  # a pool that was forked in the block, and is now being ended
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
+        received.append(number)
+        if len(received) == 1:  # a closed terminal sends two, and the second must not cut in
+            raise Terminated(number)
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    taken = [n for n in _SIGNALS if in_main_thread and signal.getsignal(n) is signal.SIG_DFL]
+    try:
+        for number in taken:
+            signal.signal(number, interrupt)
+        yield
+    finally:
+        for number in taken:
+            if signal.getsignal(number) is interrupt:
+                signal.signal(number, signal.SIG_DFL)
+        if received and then_die:
+            signal.raise_signal(received[0])

@@ -9,13 +9,11 @@ import numpy as np
 
 from ..arrays import Array, unit_of
 from ..checks import vector
-from ..errors import InputError, unknown_name
+from ..errors import InputError, first_few, unknown_name
 from ..model.system import System, build_system
 from ..model.transform import Transform
-from ..wording import first_few
 from .evaluator import Evaluator
-from .gradients.differences import Differences
-from .gradients.jacobians import Jacobians
+from .gradients import Differences, Jacobians
 
 # A batch is run in pieces of at most this many numbers of x. Fewer would cost a vectorised model
 # its speed, and more would let a sample of a large field fill the memory.

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from .. import checks
 from ..errors import InputError
 from .distributions.base import Distribution
+from .distributions.derived import truncate
 from .distributions.families import Normal
 from .distributions.family import Family
-from .distributions.truncation import truncate
 from .tolerance import ToleranceTable
 
 

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown_name
-from .dependence.conditional import Conditional
-from .dependence.copulas.copula import Copula
-from .dependence.copulas.family import CopulaFamily
-from .dependence.copulas.gaussian import GaussianCopula
-from .dependence.copulas.transform import Coupled
+from .copulas.copula import Copula, Coupled
+from .copulas.elliptical import GaussianCopula
+from .copulas.family import CopulaFamily
+from .dependence.conditional import Conditional, Conditioned, with_ancestors
 from .dependence.correlation import (
     Pairs,
     matrix_of,
@@ -20,13 +19,11 @@ from .dependence.correlation import (
     require_positive_definite,
 )
 from .dependence.nataf import Nataf
-from .dependence.rosenblatt import Conditioned, with_ancestors
 from .design_variable import Design
 from .distributions.base import Distribution
 from .distributions.families import Normal
 from .distributions.uncertain_normal import UncertainNormal
-from .fields.field import Field
-from .fields.transform import Expanded, mode_names
+from .fields.field import Expanded, Field, mode_names
 from .layout import Layout
 from .transform import Transform
 from .variables import Variable, arguments_of

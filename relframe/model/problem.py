@@ -9,8 +9,8 @@ import numpy as np
 from .. import checks
 from ..arrays import Array, generic_direction
 from ..errors import InputError, unknown_name
+from .copulas.copula import Copula
 from .dependence.conditional import Conditional
-from .dependence.copulas.copula import Copula
 from .design_variable import Design
 from .distributions.base import Distribution
 from .distributions.uncertain_normal import UncertainNormal

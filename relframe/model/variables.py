@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown_name
-from ..wording import first_few
+from ..errors import InputError, first_few, unknown_name
 from .dependence.conditional import Conditional
 from .design_variable import Design
 from .distributions.base import Distribution

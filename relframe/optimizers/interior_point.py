@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from ..arrays import Array
-from .hessian import HessianEstimate
+from .quasi_newton import HessianEstimate
 from .search import Search, register_optimizer
 
 

@@ -4,7 +4,7 @@ import math
 
 from ..arrays import Array, norm
 from ..errors import NotConverged
-from .line_search import advance, linear_step
+from .hlrf import advance, linear_step
 from .search import Point, Search, register_optimizer
 
 

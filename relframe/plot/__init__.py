@@ -6,12 +6,10 @@ is asked for `contours`.
 """
 
 from .design import design_history, design_path, tolerance_table
-from .design_points import mpp_path
-from .fields import field
+from .design_points import field, mpp_path
 from .influence import importance
-from .progress import convergence
 from .scarce_data import confidence_bound, fitted, posterior
-from .surrogates import surrogate
+from .surrogates import convergence, surrogate
 from .sweeps import beta, cdf, evaluations
 
 __all__ = [

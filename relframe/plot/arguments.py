@@ -1,14 +1,18 @@
 """What a figure is drawn from, and the checks on its arguments."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..arrays import Array
 from ..errors import InputError, unknown_name
+from ..model.problem import Problem
+from ..results.record import Record
 from ..results.result import Result
 from ..results.sweep import Sweep
-from .style import literal
+from .style import GREY, literal
 
 
 def results_in(given: Result | Sweep) -> list[Result]:
@@ -48,3 +52,27 @@ def margins_of(result: Result) -> Array:
         return history.g[:, history.responses.index(response)]
     join = np.max if result.inputs.system == "parallel" else np.min
     return join(history.g, axis=1)
+
+
+def grid_size(contours: bool | int, default: int) -> int:
+    size = default if contours is True else checks.count("contours", contours)
+    if size < 2:
+        raise InputError("contours must be True, or at least 2 grid points on each axis.")
+    return size
+
+
+def problem_of(result: Record, problem: Problem | None) -> Problem:
+    if (known := problem or result.problem) is None:
+        raise InputError("Contours need the model, which a loaded result lacks. Pass problem=.")
+    return known
+
+
+def run_on_grid(
+    ax: Any, problem: Problem, x: Array, response: str | None = None
+) -> tuple[Array, tuple[str, ...], Array | None]:
+    """The responses at rows of x, their names, and g. The figure says what they cost."""
+    from ..dispatch.solving import responses_at  # no other figure loads the analysis code
+
+    note = f"contours: {len(x):,} extra evaluations"
+    ax.set_title(note, loc="right", fontsize="x-small", color=GREY)
+    return responses_at(problem, x, response)

@@ -13,8 +13,7 @@ from ..errors import InputError
 from ..model.problem import Problem
 from ..model.tolerance import ToleranceTable
 from ..results.design_result import DesignResult
-from .arguments import pick
-from .contours import grid_size, problem_of, run_on_grid
+from .arguments import grid_size, pick, problem_of, run_on_grid
 from .style import BLUE, COLOURS, GREY, RED, axes_for, finish, legend_beside, literal, new_figure
 
 MOST_CONSTRAINTS = 6

@@ -9,8 +9,7 @@ from matplotlib.ticker import PercentFormatter
 
 from .. import checks
 from ..errors import InputError
-from ..results.display.leading_variables import leading_variables
-from ..results.result import Result
+from ..results.result import Result, leading_variables
 from ..results.sweep import Sweep
 from .arguments import swept
 from .style import BLUE, COLOURS, GREY, RED, axes_for, finish, legend_beside, literal

@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
 from ..errors import InputError
-from ..model.fitting import Fitted
-from ..results.display.rendering import format_probability
+from ..model.fitting.ranking import Fitted
 from ..results.posterior import Posterior
+from ..results.rendering import format_probability
 from ..results.result import Result
 from .arguments import pick
 from .style import BLUE, COLOURS, RED, axes_for, finish, literal

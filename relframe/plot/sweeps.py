@@ -92,9 +92,9 @@ def beta(*sweeps: Sweep, labels: Sequence[str] | None = None, ax: Any = None) ->
         if any(r.verified for r in results):
             true = [_answer(r.verified, of_level)[0] if r.verified else np.nan for r in results]
             ax.plot(values, true, "s--", color=colour, ms=4, mfc="white", label="verified")
-        doubtful = np.isfinite(answer) & [not r.converged for r in results]
-        if doubtful.any():
-            ax.plot(np.array(values)[doubtful], answer[doubtful], "kx", label="not converged")
+        unconverged = np.isfinite(answer) & [not r.converged for r in results]
+        if unconverged.any():
+            ax.plot(np.array(values)[unconverged], answer[unconverged], "kx", label="not converged")
     if not answered:
         raise InputError("beta needs a sweep with at least one result that has an answer.")
     return finish(ax, across, "level" if of_level else r"reliability index $\beta$")

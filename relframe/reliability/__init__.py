@@ -1,7 +1,9 @@
-"""Reliability methods, one to a file. Importing one registers it."""
+"""The methods that `analyze` takes by name. Importing one registers it."""
+
+from ..estimate import METHODS, Estimate, register_method  # noqa: I001
 
 # In the order that they are listed to users
-from . import (  # noqa: F401, I001
+from . import (  # noqa: F401
     auto,
     mean_value,
     form,
@@ -17,3 +19,5 @@ from . import (  # noqa: F401, I001
     aic,
     bayesian,
 )
+
+__all__ = ["METHODS", "Estimate", "register_method"]  # here, the built-in ones are registered

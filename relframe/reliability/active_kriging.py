@@ -2,22 +2,22 @@
 
 from collections.abc import Callable, Sequence
 
+from ..abilities import BETAS, CUT_SETS, DISCRETE, EVIDENCE, RUNS, takes
+from ..adaptive.forecast import Event
+from ..adaptive.learning import CANNOT_COPE, Learning, kriging_loop
+from ..adaptive.learning_functions import Pool, learning_function_from, stopping_rule_from
 from ..arrays import Array
 from ..checks import BatchSize, Fraction
 from ..errors import unknown_name
+from ..estimate import Estimate, Target, register_method
 from ..evaluation.limit_state import LimitState
-from ..surrogates.smt_model import SmtModel, is_smt_model
-from .adaptive.first_design import takes_runs
-from .adaptive.forecast import Event
-from .adaptive.learning import CANNOT_COPE, Learning, kriging_loop
-from .adaptive.learning_functions import Pool, learning_function_from, stopping_rule_from
-from .estimate import Estimate, Target, register_method
+from ..surrogates.user_surrogate import SmtModel, is_smt_model
 
 NAMES_OF_DEFAULT = ("separate", "shared")
 
 
 @register_method("active_kriging")
-@takes_runs
+@takes(BETAS, RUNS, EVIDENCE, CUT_SETS, DISCRETE)
 def active_kriging(
     g: LimitState,
     targets: Sequence[Target],
@@ -28,7 +28,7 @@ def active_kriging(
     learning: str | Callable[[Pool], Array] = "sur",
     stopping: str | Callable[[Pool], bool] = "bounds",
 ) -> list[Estimate]:
-    """Evaluate the model only where a kriging surrogate leaves pf in doubt.
+    """Evaluate the model only where a kriging surrogate leaves pf uncertain.
 
     One surrogate serves all levels and responses. Before it stops, it checks the surrogate against
     new values, and probes a few far points.

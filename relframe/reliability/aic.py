@@ -7,20 +7,20 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, typical_deviation
+from ..abilities import BETAS, CUT_SETS, DISCRETE, takes
+from ..arrays import Array
 from ..checks import Count
 from ..errors import InputError, NotConverged
+from ..estimate import Estimate, Target, register_method
 from ..evaluation.limit_state import LimitState
-from ..model.fitting import FEWEST_SAMPLES, family_names, rank
-from .estimate import Estimate, Target, register_method
-from .sampling.intervals import binomial_interval
-from .sampling.running_statistics import moments_of
-from .scarce_data.fitted_tail import bootstrap, cdf_interval
+from ..model.fitting.ranking import FEWEST_SAMPLES, bootstrap, cdf_interval, family_names, rank
+from ..sampling.statistics import binomial_interval, moments_of
 
 MOST_SAMPLES = 100_000
 
 
 @register_method("aic")
+@takes(BETAS, CUT_SETS, DISCRETE)
 def best_fit(
     g: LimitState,
     targets: Sequence[Target],
@@ -57,9 +57,9 @@ def _from_components(
     if components.shape[1] == 1 or targets[0].level is None:
         return _from_sample(g.join(components), targets, names, g.rng)
     # The least of several margins has a distribution that depends on their units, so scale them
-    estimates, scale, values = [], typical_deviation(components), g.join(components)
+    estimates, values = [], g.join(components)
     for target in targets:
-        margins = g.join((components - target.value) / scale)
+        margins = g.structure.scaled_margin(components, target.value)
         (estimate,) = _from_sample(margins, [Target(level=0.0)], names, g.rng)
         moments = moments_of(values[np.isfinite(values)])
         estimates.append(replace(estimate, level=target.value, moments=moments))

@@ -4,24 +4,23 @@ from collections.abc import Sequence
 
 from scipy import special
 
+from ..abilities import BETAS, CUT_SETS, DISCRETE, EVIDENCE, RUNS, takes
+from ..adaptive.checked_interval import Check
+from ..adaptive.explanation import explain, no_region_estimate
+from ..adaptive.forecast import Event, Region
+from ..adaptive.hidden_regions import HiddenRegionSearch
+from ..adaptive.invalid_region import allow_for_invalid_runs
+from ..adaptive.learning import krigings
+from ..adaptive.loop import Loop
+from ..adaptive.probes import MOST_PROBES
+from ..adaptive.runs import Runs
 from ..checks import BatchSize, Finite, Fraction, Natural
 from ..errors import InputError, NotConverged
+from ..estimate import Estimate, SweptConstant, Target, over_constant, register_method
 from ..evaluation.limit_state import LimitState
 from ..surrogates.competition import Competition, Competitor
 from ..surrogates.network import Classifier, Networks
 from ..surrogates.polynomial import SparsePolynomial
-from .adaptive.check import Check
-from .adaptive.explanation import explain, out_of_sight
-from .adaptive.first_design import takes_runs
-from .adaptive.forecast import Event, Region
-from .adaptive.invalid_region import allow_for_invalid_runs
-from .adaptive.learning import krigings
-from .adaptive.loop import Loop
-from .adaptive.probes import MOST_PROBES
-from .adaptive.runs import Runs
-from .adaptive.search import HiddenRegionSearch
-from .estimate import Estimate, Target, register_method
-from .swept_constant import SweptConstant, over_constant
 
 MOST_VALUES = 500  # of a sweep
 MOST_ASKED_PROBES = 5000
@@ -39,8 +38,8 @@ INCONCLUSIVE = 'The model failed in more ways than were traced. Confirm pf with 
 GAVE_UP = 'No surrogate or proposal could follow this model in {runs} runs. Try method="subset".'
 
 
-@takes_runs
 @register_method("auto")
+@takes(BETAS, RUNS, EVIDENCE, CUT_SETS, DISCRETE)
 def auto(
     g: LimitState,
     targets: Sequence[Target],
@@ -147,7 +146,7 @@ def settled(loop: Loop, check: Check, search: HiddenRegionSearch) -> list[Estima
 
 def _estimate(check: Check, search: HiddenRegionSearch, k: int, stopped: str) -> Estimate:
     if not check.event.is_seen[k] or not check.answer(k)[0] > 0:
-        return out_of_sight(check.forecast, k, "" if search.is_done else stopped)
+        return no_region_estimate(check.forecast, k, "" if search.is_done else stopped)
     estimate = check.estimate(k)
     estimate.converged = bool(check.is_precise[k] and search.is_done and not search.is_inconclusive)
     stopped = stopped or INCONCLUSIVE

@@ -7,27 +7,26 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
+from ..abilities import CUT_SETS, DISCRETE, RUNS, takes
+from ..adaptive.checked_interval import Check
+from ..adaptive.explanation import rare_sample, shares_of
+from ..adaptive.forecast import UNSEEN, Event, Forecast
+from ..adaptive.hidden_regions import HiddenRegionSearch
+from ..adaptive.learning import ASSUMPTION, FEW_PROBES, Learning
+from ..adaptive.loop import Loop
+from ..adaptive.runs import Runs
 from ..arrays import Array
 from ..checks import BatchSize, Count, Fraction
 from ..errors import BudgetExhausted, InputError, NotConverged, no_region
+from ..estimate import Estimate, Target, WeightedSample, register_method
 from ..evaluation.limit_state import LimitState
 from ..results.posterior import Posterior
-from .adaptive.check import Check
-from .adaptive.explanation import rare_sample, shares_of
-from .adaptive.first_design import takes_runs
-from .adaptive.forecast import UNSEEN, Event, Forecast
-from .adaptive.learning import ASSUMPTION, FEW_PROBES, Learning
-from .adaptive.loop import Loop
-from .adaptive.runs import Runs
-from .adaptive.search import HiddenRegionSearch
+from ..sampling.sample_size import SampleSize
+from ..sampling.statistics import relative_error
+from ..sampling.streams import sobol_normals
+from ..scarce_data.dimension_reduction import Additive, reduce_dimension
+from ..scarce_data.posterior import posterior_of_pf
 from .auto import LIMITS, competitors, settled
-from .estimate import Estimate, Target, WeightedSample, register_method
-from .sampling.intervals import relative_error
-from .sampling.sample_size import SampleSize
-from .sampling.streams import sobol_normals
-from .scarce_data.additive import Additive
-from .scarce_data.additivity import reduce_dimension
-from .scarce_data.posterior import posterior_of_pf
 
 _TARGETS = [Target(level=0.0)]
 TARGET_ERROR = 0.1
@@ -62,7 +61,7 @@ class _Inner:
 
 
 @register_method("bayesian")
-@takes_runs
+@takes(RUNS, CUT_SETS, DISCRETE)
 def bayesian(
     g: LimitState,
     *,

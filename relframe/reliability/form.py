@@ -5,16 +5,23 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..abilities import BETAS, CUT_SETS, EVIDENCE, VERIFY, takes
 from ..checks import Count, Fraction
+from ..design_point.first_order import FirstOrder
+from ..design_point.options import (
+    MAX_ITER,
+    TOL,
+    SearchOptions,
+    Start,
+    no_effect,
+)
+from ..estimate import Estimate, SweptConstant, Target, over_constant, register_method
 from ..evaluation.limit_state import LimitState
 from ..optimizers.search import Optimizer
-from .design_point.first_order import FirstOrder
-from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, no_effect, require_continuous
-from .estimate import Estimate, Target, register_method
-from .swept_constant import SweptConstant, over_constant
 
 
 @register_method("form")
+@takes(BETAS, VERIFY, EVIDENCE, CUT_SETS)
 def form(
     g: LimitState,
     targets: Sequence[Target],
@@ -48,7 +55,6 @@ def form(
         In a warm sweep, interpolates wherever one evaluation confirms the result. By default on
         for `quasi_newton` only, so that any other optimizer runs at every level.
     """
-    require_continuous(g, "form")
     options = SearchOptions.read(
         g, optimizer, u0, start, tol, max_iter, max_design_points, shortcuts
     )
@@ -62,6 +68,5 @@ def form(
 @over_constant(form)
 def _form_over_constant(family: SweptConstant, target: Target, **given: Any) -> list[Estimate]:
     g = family.limit_states[0]
-    require_continuous(g, "form")
     options = SearchOptions.read(g, shortcuts=given.pop("shortcuts", None), **given)
     return FirstOrder(options).run_over(family, target)

@@ -8,20 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ..abilities import CUT_SETS, DISCRETE, EVIDENCE, takes
 from ..arrays import Array, norm, resample
 from ..checks import Count, Fraction
+from ..design_point.locating import MOST_DESIGN_POINTS, locate, rare_points
 from ..errors import BudgetExhausted, InputError
+from ..estimate import Estimate, Mpp, register_method
 from ..evaluation.limit_state import LimitState
 from ..optimizers.search import Optimizer
-from .estimate import Estimate, Mpp, register_method
-from .sampling.intervals import relative_error
-from .sampling.locating import MOST_DESIGN_POINTS, locate, rare_points
-from .sampling.mixture import Mixture
-from .sampling.rare_event import RareEvent
-from .sampling.rare_sample import RareSample
-from .sampling.sample_size import SampleSize, no_room
-from .sampling.trace import RunningEstimates
-from .sampling.weighted_mean import WeightedMean, effective_size
+from ..sampling.mixture import Mixture
+from ..sampling.rare_event import RareEvent, RareSample, RunningEstimates
+from ..sampling.sample_size import SampleSize, no_room
+from ..sampling.statistics import WeightedMean, effective_size, relative_error
 
 FEWEST_FOR_A_VARIANCE = 20
 FEWEST_SAMPLES = 400  # a variance from fewer is too unsure to stop on
@@ -32,6 +30,7 @@ LAST_REFIT = 50_000  # samples, after which a refit gains too little for its tim
 
 
 @register_method("importance")
+@takes(EVIDENCE, CUT_SETS, DISCRETE)
 def importance_sampling(
     g: LimitState,
     *,

@@ -5,21 +5,22 @@ from typing import Literal
 
 from scipy import special
 
+from ..abilities import BETAS, CUT_SETS, takes
+from ..adaptive.explanation import rare_sample, shares_of
+from ..adaptive.forecast import UNSEEN
 from ..checks import Count
 from ..errors import InputError, no_region
+from ..estimate import Estimate, Target, register_method
 from ..evaluation.limit_state import LimitState
-from .adaptive.explanation import rare_sample, shares_of
-from .adaptive.forecast import UNSEEN
-from .estimate import Estimate, Target, register_method
-from .scarce_data.additive import Additive
-from .scarce_data.additivity import reduce_dimension
-from .scarce_data.pearson import Pearson
+from ..scarce_data.dimension_reduction import Additive, reduce_dimension
+from ..scarce_data.pearson import Pearson
 
 MOST_POINTS = 201
 MOST_CHECKS = 10_000
 
 
 @register_method("kdrm")
+@takes(BETAS, CUT_SETS)
 def kriging_dimension_reduction(
     g: LimitState,
     targets: Sequence[Target],

@@ -6,15 +6,15 @@ from collections import Counter
 
 from numpy.typing import ArrayLike
 
+from ..abilities import CUT_SETS, DISCRETE, EVIDENCE, takes
 from ..checks import Count, Fraction
+from ..design_point.locating import MOST_DESIGN_POINTS, locate, rare_points
 from ..errors import BudgetExhausted, InputError
+from ..estimate import Estimate, register_method
 from ..evaluation.limit_state import LimitState
 from ..optimizers.search import Optimizer
-from .estimate import Estimate, register_method
-from .sampling.lines.directions import Directions
-from .sampling.lines.estimator import LineEstimator
-from .sampling.locating import MOST_DESIGN_POINTS, locate, rare_points
-from .sampling.sample_size import SampleSize, no_room
+from ..sampling.lines import Directions, LineEstimator
+from ..sampling.sample_size import SampleSize, no_room
 
 FEWEST_FOR_A_VARIANCE = 10
 FEWEST_LINES = 100  # with fewer, the rare line that matters most is too often missing
@@ -23,6 +23,7 @@ RUNS_A_LINE = 8  # allowed for in a budget: a smooth line takes about 4, and one
 
 
 @register_method("line_sampling")
+@takes(EVIDENCE, CUT_SETS, DISCRETE)
 def line_sampling(
     g: LimitState,
     *,

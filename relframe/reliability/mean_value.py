@@ -8,22 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..abilities import BETAS, CUT_SETS, takes
 from ..arrays import Array, norm
 from ..checks import Count, Fraction
+from ..design_point.first_order import FirstOrder
+from ..design_point.linearised import Linearised, Space
+from ..design_point.options import MAX_ITER, TOL, SearchOptions, Start
 from ..errors import InputError, NotConverged
+from ..estimate import Estimate, Mpp, SweptConstant, Target, over_constant, register_method
 from ..evaluation.limit_state import LimitState
-from ..optimizers.line_search import Relaxation, advance, linear_step
+from ..optimizers.hlrf import Relaxation, advance, linear_step
 from ..optimizers.search import OPTIMIZERS, Optimizer, Point, Search
-from .design_point.first_order import FirstOrder
-from .design_point.linearised import Linearised, Space
-from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, require_continuous
-from .estimate import Estimate, Mpp, Target, register_method
-from .swept_constant import SweptConstant, over_constant
 
 LARGEST_CORRECTION = 0.3  # in beta, past which AMV warns that g is far from linear
 
 
 @register_method("mv")
+@takes(BETAS)
 def mean_value(g: LimitState, targets: Sequence[Target]) -> list[Estimate]:
     """Linearise at the mean, and take beta = (mean of g - level) / std of g."""
     point = _at_mean(g, "mv")
@@ -40,6 +41,7 @@ def mean_value(g: LimitState, targets: Sequence[Target]) -> list[Estimate]:
 
 
 @register_method("amv")
+@takes(BETAS)
 def advanced_mean_value(
     g: LimitState,
     targets: Sequence[Target],
@@ -93,6 +95,7 @@ def _corrected(model: Linearised, target: Target, u: Array, value: float) -> Est
 
 
 @register_method("amv+")
+@takes(BETAS, CUT_SETS)
 def iterated_mean_value(
     g: LimitState,
     targets: Sequence[Target],
@@ -129,7 +132,6 @@ def _iterated_over_constant(
 
 def _iterated(g: LimitState, space: Space, options: SearchOptions) -> FirstOrder:
     """FORM, whose optimizer steps from the design point of one linear model to that of the next."""
-    require_continuous(g, "amv+")
 
     def relinearise(search: Search) -> Array:
         point, relaxed = search.at(search.u0), Relaxation()
@@ -148,7 +150,6 @@ def _iterated(g: LimitState, space: Space, options: SearchOptions) -> FirstOrder
 
 
 def _at_mean(g: LimitState, method: str) -> Point:
-    require_continuous(g, method)
     means = [marginal.mean for marginal in g.transform.marginals.values()]
     if not np.isfinite(means).all():
         raise InputError(f'{method} needs variables with a finite mean. Use method="form".')

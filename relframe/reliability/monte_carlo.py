@@ -6,20 +6,22 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..abilities import BETAS, CUT_SETS, DISCRETE, EVIDENCE, takes
 from ..arrays import Array
 from ..checks import Count, Fraction
 from ..errors import BudgetExhausted, InputError
+from ..estimate import Estimate, Target, register_method
 from ..evaluation.limit_state import LimitState
-from .estimate import Estimate, Target, register_method
-from .sampling.counting import LevelsAtBetas, ProbabilitiesAtLevels
-from .sampling.sample_size import SampleSize, no_room
-from .sampling.streams import REPLICATES, Scheme, Streams
+from ..sampling.counting import LevelsAtBetas, ProbabilitiesAtLevels
+from ..sampling.sample_size import SampleSize, no_room
+from ..sampling.streams import REPLICATES, Scheme, Streams
 
 FIRST_BATCH = 128
 MOST_SAMPLES = 10**11
 
 
 @register_method("mcs")
+@takes(BETAS, EVIDENCE, CUT_SETS, DISCRETE)
 def monte_carlo(
     g: LimitState,
     targets: Sequence[Target],

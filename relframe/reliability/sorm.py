@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ..abilities import CUT_SETS, EVIDENCE, VERIFY, takes
 from ..arrays import Array
 from ..checks import Count, Fraction
+from ..design_point.first_order import FirstOrder
+from ..design_point.options import MAX_ITER, TOL, SearchOptions, Start
+from ..design_point.saddle import second_derivatives, tangent_basis
+from ..design_point.tangent_plane import TangentPlane
 from ..errors import InputError, NotConverged
+from ..estimate import Estimate, SweptConstant, Target, over_constant, register_method
 from ..evaluation.limit_state import LimitState
 from ..optimizers.search import Optimizer
-from .design_point.first_order import FirstOrder
-from .design_point.options import MAX_ITER, TOL, SearchOptions, Start, require_continuous
-from .design_point.search.hessian import second_derivatives, tangent_basis
-from .design_point.search.solution import TangentPlane
-from .estimate import Estimate, Target, register_method
-from .swept_constant import SweptConstant, over_constant
 
 Formula = Literal["breitung", "hohenbichler", "tvedt"]
 MOST_VARIABLES = 200  # the curvatures cost the square of this in evaluations
@@ -28,6 +28,7 @@ _REMEDY = 'Check it with verify=True, or use method="auto".'
 
 
 @register_method("sorm")
+@takes(VERIFY, EVIDENCE, CUT_SETS)
 def sorm(
     g: LimitState,
     targets: Sequence[Target],
@@ -51,7 +52,7 @@ def sorm(
     optimizer, u0, start, tol, max_iter, max_design_points
         As for `form`.
     """
-    _check(g, targets[0])
+    _check(g)
     options = SearchOptions.read(g, optimizer, u0, start, tol, max_iter, max_design_points)
     correction = _SecondOrder(formula)
     return correction.describe(FirstOrder(options, correction).run(g, targets))
@@ -61,16 +62,13 @@ def sorm(
 def _sorm_over_constant(
     family: SweptConstant, target: Target, formula: Formula = "tvedt", **given: Any
 ) -> list[Estimate]:
-    _check(family.limit_states[0], target)
+    _check(family.limit_states[0])
     options = SearchOptions.read(family.limit_states[0], **given)
     correction = _SecondOrder(formula)
     return correction.describe(FirstOrder(options, correction).run_over(family, target))
 
 
-def _check(g: LimitState, target: Target) -> None:
-    require_continuous(g, "sorm")
-    if target.level is None:
-        raise InputError('sorm needs levels, not betas. For betas use "form" or "auto".')
+def _check(g: LimitState) -> None:
     if g.active.sum() > MOST_VARIABLES:
         raise InputError(f'sorm takes at most {MOST_VARIABLES} variables. Use "importance".')
 

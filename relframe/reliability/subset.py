@@ -7,17 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from ..abilities import CUT_SETS, DISCRETE, EVIDENCE, takes
 from ..arrays import Array
 from ..checks import Count, Fraction
 from ..errors import BudgetExhausted, InputError, no_region
+from ..estimate import Estimate, register_method
 from ..evaluation.limit_state import LimitState
-from .estimate import Estimate, register_method
-from .sampling.intervals import binomial_interval, relative_error
-from .sampling.rare_event import RareEvent, as_pf
-from .sampling.rare_sample import RareSample
-from .sampling.sample_size import SampleSize, no_room
-from .sampling.splitting import Stage, reach_zero
-from .sampling.trace import RunningEstimates
+from ..sampling.rare_event import RareEvent, RareSample, RunningEstimates, as_pf
+from ..sampling.sample_size import SampleSize, no_room
+from ..sampling.splitting import Stage, reach_zero
+from ..sampling.statistics import binomial_interval, relative_error
 
 FIRST_SIZE = 1000
 FEWEST_SEEDS = 2
@@ -30,6 +29,7 @@ COMMON = 0.9  # past this probability, it pays to start again and sample the oth
 
 
 @register_method("subset")
+@takes(EVIDENCE, CUT_SETS, DISCRETE)
 def subset_simulation(
     g: LimitState,
     *,

@@ -6,24 +6,25 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from ..abilities import CUT_SETS, DISCRETE, EVIDENCE, RUNS, takes
+from ..adaptive.design_points import form_on
+from ..adaptive.first_design import axial_design
+from ..adaptive.forecast import Event
+from ..adaptive.learning import Learning, kriging_loop
+from ..adaptive.loop import Loop
 from ..arrays import Array, resample
 from ..checks import Fraction
 from ..errors import InputError, NotConverged
+from ..estimate import Estimate, Target, register_method
 from ..evaluation.limit_state import LimitState
 from ..optimizers.genetic import GLOBAL_OPTIMIZERS, GlobalOptimizer
 from ..surrogates.kriging import PlainKriging
-from .adaptive.design_points import form_on
-from .adaptive.first_design import axial_design, takes_runs
-from .adaptive.forecast import Event
-from .adaptive.learning import Learning, kriging_loop
-from .adaptive.loop import Loop
-from .estimate import Estimate, Target, register_method
 
 Criterion = Callable[[Array], Array]
 
 
 @register_method("two_stage_kriging")
-@takes_runs
+@takes(RUNS, EVIDENCE, CUT_SETS, DISCRETE)
 def two_stage_kriging(
     g: LimitState,
     *,
@@ -38,7 +39,7 @@ def two_stage_kriging(
     published
         Follows the paper: plain kriging, new points of largest variance within one standard
         deviation of the design point, and a stop as soon as pf settles. By default the box follows
-        the doubtful failure mass, the variance counts where it matters, and the surrogate
+        the uncertain failure mass, the variance counts where it matters, and the surrogate
         must also be sure of pf, and pass checks on new values.
     tolerance
         The relative change in pf between rounds, and its relative error, at which to stop.
@@ -79,14 +80,14 @@ def _as_published(loop: Loop, learner: Learning, optimizer: GlobalOptimizer) -> 
 
 
 def _most_explained_variance(optimizer: GlobalOptimizer, learner: Learning, size: int) -> Array:
-    """One point, from the box around the probability that is in doubt."""
+    """One point, from the box around the probability that may be misclassified."""
     g, forecast, process = learner.event.g, learner.forecast, learner.forecast.surrogate.process
     uncertain = forecast.pilot.u[resample(learner.misclassified, 100, g.rng)]
     sites = forecast.inputs(uncertain)
     variances = np.maximum(process.covariance(sites, sites).diagonal(), 1e-16)
 
     def explained_variance(u: Array) -> Array:
-        """The share of the variance at the doubtful points that a value at u would explain."""
+        """The share of the variance at the uncertain points that a value at u would explain."""
         inputs = forecast.inputs(u)
         own = np.maximum(process.covariance(inputs, inputs).diagonal(), 0) + process.nugget
         shares = (process.covariance(inputs, sites) ** 2 / np.outer(own, variances)).clip(0, 1)

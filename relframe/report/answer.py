@@ -7,20 +7,12 @@ import numpy as np
 from scipy import special
 
 from .. import plot
-from ..results.design_result import DesignResult
-from ..results.display import design_tables, sweep_tables
-from ..results.display.rendering import (
-    Table,
-    TableCell,
-    format_cell,
-    format_interval,
-    format_probability,
-)
-from ..results.display.result_tables import verdict_of
+from ..errors import counted
+from ..results.design_result import DesignResult, optimum_blocks
 from ..results.record import Record
-from ..results.result import Result
-from ..results.sweep import Sweep
-from ..wording import counted
+from ..results.rendering import Table, TableCell, format_cell, format_interval, format_probability
+from ..results.result import Result, verdict_of
+from ..results.sweep import ABOUT_INTERVALS, Sweep, has_intervals, table_of_results
 from .checking import UNCHECKED, basis_of, how_it_was_checked
 from .parts import Caution, Headline, Part, picture
 
@@ -147,18 +139,18 @@ def _sweep(sweep: Sweep) -> Iterator[Part]:
             yield picture(f"The answer at each {sweep.over}.", plot.beta, sweep)
         else:
             yield picture("The distribution of g.", plot.cdf, sweep)
-    table = sweep_tables.table_of_results(sweep)
+    table = table_of_results(sweep)
     shown = np.unique(np.linspace(0, len(sweep) - 1, MOST_SWEEP_ROWS).round()).astype(int)
     yield Table(table.header, [table.rows[k] for k in shown])
-    if sweep_tables.has_intervals(sweep):
-        yield sweep_tables.ABOUT_INTERVALS
+    if has_intervals(sweep):
+        yield ABOUT_INTERVALS
     if len(shown) < len(sweep):
         yield f"These are {len(shown)} of {len(sweep):,} rows, evenly spaced. The CSV file has all."
 
 
 def _design(result: DesignResult) -> Iterator[Part]:
     """The design and its responses. The cost, the steps and the message come with the check."""
-    for block in design_tables.optimum_blocks(result):
+    for block in optimum_blocks(result):
         if isinstance(block, str):
             yield block
         else:

@@ -4,15 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..errors import counted
 from ..plot.surrogates import checked_runs
-from ..results.design_result import DesignResult
-from ..results.display.design_tables import rest_of_message
-from ..results.display.rendering import Table
+from ..results.design_result import DesignResult, rest_of_message
+from ..results.history import table_of_steps
 from ..results.record import Record
+from ..results.rendering import Table
 from ..results.result import Result
-from ..results.steps import table_of_steps
 from ..results.sweep import Sweep
-from ..wording import counted
 from .parts import Heading, Part
 
 

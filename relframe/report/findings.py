@@ -6,15 +6,14 @@ import numpy as np
 
 from .. import plot
 from ..arrays import Array
+from ..errors import counted, first_few
 from ..plot.influence import response_shares, sensitivities
 from ..plot.surrogates import surrogate_check
 from ..results.design_result import DesignResult
-from ..results.display import result_tables
-from ..results.display.rendering import Table
 from ..results.record import Record
-from ..results.result import Result
+from ..results.rendering import Table
+from ..results.result import Result, design_point_blocks, share_blocks, variable_blocks
 from ..results.sweep import Sweep
-from ..wording import counted, first_few
 from .parts import Code, Part, picture
 
 MOST_FIELDS = 4
@@ -50,9 +49,9 @@ def _causes_at_one_level(result: Result) -> Iterator[Part]:
         yield picture("Each response's share of the failures.", response_shares, joined)
     for name in list(result.inputs.field_points)[:MOST_FIELDS]:
         yield picture(f"The most likely shape of {name} at failure.", plot.field, result, name)
-    yield from result_tables.variable_blocks(result)
-    yield from result_tables.design_point_blocks(result)
-    yield from result_tables.share_blocks(joined)
+    yield from variable_blocks(result)
+    yield from design_point_blocks(result)
+    yield from share_blocks(joined)
 
 
 def _importance_caption(results: Sequence[Result]) -> str:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import jinja2
 
-from ..results.display.rendering import Table, format_cell
 from ..results.record import Record
+from ..results.rendering import Table, format_cell
 from ..version import __version__
 from . import findings
 from .answer import answer, overview

@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..results.display.rendering import Table
+from ..results.rendering import Table
 
 # Two figures share the width of A4. Any larger, their text prints too small; any smaller, long
 # names and legends crowd out the axes.

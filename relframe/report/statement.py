@@ -4,10 +4,10 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from ..results.display.rendering import Table
+from ..errors import first_few
 from ..results.inputs import Inputs
 from ..results.record import Record
-from ..wording import first_few
+from ..results.rendering import Table
 from .parts import Code, Heading, Part
 
 MOST_VARIABLES = 300  # rows, or about six pages

@@ -1,14 +1,21 @@
-"""The result of a design optimization."""
+"""The result of a design optimization, and the tables that a reader sees of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..arrays import Array
 from ..model.layout import by_element
-from .display import design_tables
-from .display.rendering import Block, Table
-from .display.spreadsheets import design_sheet
+from .history import Step, table_of_steps
 from .record import Record
-from .steps import Step
+from .rendering import Block, Table, TableCell, format_interval, format_probability
+
+MOST_RESPONSES = 15
+NOT_CHECKED = (
+    "The design was not checked on the model, so its true reliability may be lower. Use "
+    'method="auto", which checks and corrects it, or check it with verify=True.'
+)
+_OF_A_DESIGN = ("objective", "converged", "n_evals", "message")
+_BY_NAME = ("design", "std", "stepped_std", "target", "reliability", "beta", "stepped_reliability")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +116,103 @@ class DesignResult(Record):
         return f"{self.method} (design): {'INFEASIBLE' if self.infeasible else self._status()}"
 
     def _blocks(self) -> list[Block]:
-        return design_tables.all_blocks(self)
+        return _blocks_of(self)
 
     def _sheet(self) -> Table:
         return design_sheet(self)
+
+
+def _blocks_of(result: "DesignResult") -> list[Block]:
+    summary: list[tuple[str, TableCell]] = [
+        ("objective", result.objective),
+        ("evaluations", result._cost()),
+        ("seed", str(result.seed)),
+    ]
+    steps = [table_of_steps(result.steps)] if result.steps else []
+    return [Table((), summary), *optimum_blocks(result), *steps, rest_of_message(result)]
+
+
+def rest_of_message(result: "DesignResult") -> str:
+    """Without what stands beside the reliabilities already."""
+    return result.message.replace(f" {NOT_CHECKED}", "")
+
+
+def optimum_blocks(result: "DesignResult") -> list[Block]:
+    """The design and its responses, if there is an optimum."""
+    if not result.converged:
+        return []
+    rules = [name for name in result.active if name not in result.beta]
+    also = f"Also active: {', '.join(rules)}." if rules else ""
+    return [_variables(result), *_responses(result), also]
+
+
+def _variables(result: "DesignResult") -> Table:
+    columns: dict[str, Sequence[TableCell]] = {
+        "variable": list(result.bounds),
+        "design": list(result.flat_design.values()),
+        "std": list(by_element(result.std).values()),
+    }
+    if result.stepped_std:
+        columns["stepped std"] = list(by_element(result.stepped_std).values())
+    columns["bounds"] = [f"{low:g} to {high:g}" for low, high in result.bounds.values()]
+    return Table.of_columns(columns)
+
+
+def _responses(result: "DesignResult") -> list[Block]:
+    target, reliability = result.target, result.reliability
+
+    def share_of_allowed_pf(name: str) -> float:
+        return (1 - reliability[name]) / (1 - target[name] + 1e-300)
+
+    nearest = sorted(target, key=share_of_allowed_pf, reverse=True)
+    shown = {*nearest[:MOST_RESPONSES], *result.active}
+    names = [name for name in result.beta if name in shown or name not in target]
+    columns: dict[str, Sequence[TableCell]] = {
+        "response": names,
+        "target": [format_probability(target[n]) if n in target else "" for n in names],
+        "reliability" if result.verified else "reliability (not checked)": [
+            format_probability(reliability[n]) for n in names
+        ],
+        "beta": [f"{result.beta[n]:.3f}" for n in names],
+        "active": ["yes" if n in result.active else "" for n in names],
+    }
+    if result.stepped_reliability:
+        columns["stepped"] = [format_probability(result.stepped_reliability[n]) for n in names]
+    blocks: list[Block] = [Table.of_columns(columns)]
+    if names and not result.verified:
+        blocks.append(NOT_CHECKED)
+    checks = {"checked": result.verified, "checked, stepped": result.stepped_verified}
+    for label, checked in checks.items():
+        if checked:
+            rows = [_checked_row(name, checked[name], target.get(name)) for name in names]
+            blocks.append(Table([label, "reliability", "95 % interval", "target"], rows))
+    if len(names) < len(result.beta):
+        blocks.append(
+            f"Shown: the {len(names)} of {len(result.beta)} responses nearest their targets."
+        )
+    return blocks
+
+
+def _checked_row(name: str, found: "Verified", target: float | None) -> list[TableCell]:
+    if target is None:
+        verdict = ""
+    elif found.missed:
+        verdict = "MISSED"
+    else:
+        verdict = "met" if found.interval[0] >= target else "too close to tell"
+    return [name, format_probability(found.reliability), format_interval(found.interval), verdict]
+
+
+def design_sheet(result: "DesignResult") -> Table:
+    """A row for each figure."""
+    rows: list[list[TableCell]] = [[field, "", getattr(result, field)] for field in _OF_A_DESIGN]
+    for field in _BY_NAME:
+        rows += [[field, *pair] for pair in by_element(getattr(result, field) or {}).items()]
+        if field == "reliability":
+            rows.append(["checked", "", bool(result.verified)])
+    for field in ("verified", "stepped_verified"):
+        for name, found in (getattr(result, field) or {}).items():
+            low, high = found.interval
+            figures = {"_missed": found.missed, "": found.reliability, "_low": low, "_high": high}
+            rows += [[field + suffix, name, value] for suffix, value in figures.items()]
+    return Table(["quantity", "name", "value"], rows)

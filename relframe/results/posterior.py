@@ -1,7 +1,7 @@
-"""The posterior distribution of a failure probability."""
+"""The moments of a random quantity, and the posterior distribution of a failure probability."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,21 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from .display.rendering import Block, Table, format_probability
-from .moments import Moments
+from .rendering import Block, Table, format_probability
+
+
+@dataclass(frozen=True, kw_only=True)
+class Moments:
+    """Mean, standard deviation, skewness, and kurtosis (3 for a normal variable)."""
+
+    mean: float
+    std: float
+    skewness: float
+    kurtosis: float
+
+    def times(self, factor: float) -> "Moments":
+        """Those of a positive multiple."""
+        return replace(self, mean=self.mean * factor, std=self.std * factor)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 from ..files import FilePath, write_atomically
 from ..model.problem import Problem
 from . import storage
-from .display.rendering import Block, Table, as_csv, as_html, as_text
 from .inputs import Inputs
+from .rendering import Block, Table, as_csv, as_html, as_text
 from .storage import NOT_SAVED
 
 _WITHOUT_FORMULATION = ("auto", "line_sampling")  # their titles leave out RIA and PMA

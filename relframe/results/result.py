@@ -1,22 +1,27 @@
-"""The result at one level."""
+"""The result at one level, and the tables that a reader sees of it."""
 
 import itertools
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array
 from ..errors import InputError, unknown_name
 from ..model.layout import element
-from .display import result_tables
-from .display.rendering import Block, Table
-from .display.spreadsheets import results_sheet
-from .history import History
-from .moments import Moments
-from .posterior import Posterior
+from .history import History, Step, table_of_steps
+from .posterior import Moments, Posterior
 from .record import Record
-from .steps import Step
+from .rendering import Block, Table, TableCell, format_cell, format_interval, format_probability
+
+MOST_ROWS = 20
+MOST_RESPONSES = 10
+MOST_COORDINATES = 5  # of each design point: more would overrun the page
+_BY_VARIABLE = ("mpp", "importance", "dbeta_dmean", "dbeta_dstd", "updated_mean", "updated_std")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -129,7 +134,220 @@ class Result(Record):
         return f"{self._name(self.formulation)}: {self._status()}"
 
     def _blocks(self) -> list[Block]:
-        return result_tables.all_blocks(self)
+        return _blocks_of(self)
 
     def _sheet(self) -> Table:
         return results_sheet([self])
+
+
+def _blocks_of(result: "Result") -> list[Block]:
+    blocks: list[Block] = [
+        _answer(result),
+        *([_verification(result.verified)] if result.verified else []),
+        *variable_blocks(result),
+        *design_point_blocks(result),
+        *share_blocks(result),
+    ]
+    if result.steps:
+        blocks.append(table_of_steps(result.steps))
+    if result.moments:
+        moments = vars(result.moments)
+        blocks.append(Table(["", *moments], [["g", *moments.values()]]))
+    return [*blocks, *(result.posterior._blocks() if result.posterior else ()), result.message]
+
+
+def verdict_of(result: "Result") -> str:
+    return {True: "met", False: "not met", None: "undecided"}[result.meets_requirement]
+
+
+def _answer(result: "Result") -> Table:
+    rows: list[tuple[str, TableCell]] = [("level", result.level)]
+    if result.level_interval:
+        rows.append(("95 % interval", format_interval(result.level_interval, format_cell)))
+    rows.append(("pf", format_probability(result.pf)))
+    if result.interval:
+        rows.append(("95 % interval", format_interval(result.interval)))
+    if result.cov is not None:
+        rows.append(("CoV of pf", f"{result.cov:.3g}"))
+    if result.confidence is not None:
+        bound = format_probability(result.reliability)
+        rows.append(
+            ("reliability", f"at least {bound}, with {100 * result.confidence:g} % confidence")
+        )
+    rows.append(("beta", result.beta))
+    if result.required_beta is not None:
+        rows.append(("required beta", f"{result.required_beta:g}: {verdict_of(result)}"))
+    rows.append(("evaluations", result._cost()))
+    if result.interval or result.level_interval:
+        rows.append(("seed", str(result.seed)))
+    return Table((), rows)
+
+
+def _verification(true: "Result") -> Table:
+    rows: list[tuple[str, TableCell]] = [
+        ("verified by", f"{true.method}: {true._status()}"),
+        ("true pf", format_probability(true.pf)),
+    ]
+    if true.interval:
+        rows.append(("95 % interval", format_interval(true.interval)))
+    cost = f"{true._cost()} of those above"
+    rows += [("true beta", true.beta), ("evaluations", cost), ("seed", str(true.seed))]
+    return Table((), rows)
+
+
+def share_blocks(result: "Result") -> list[Block]:
+    if not result.shares or len(result.shares) == 1:
+        return []
+    ranked = sorted(result.shares.items(), key=lambda item: -item[1])
+    largest = [item for item in ranked[:MOST_RESPONSES] if item[1] >= 0.0005]
+    rows = [(name, f"{share:.1%}") for name, share in largest]
+    if rest := ranked[len(largest) :]:
+        rows.append((f"{len(rest):,} more", f"{sum(share for _, share in rest):.1%}"))
+    return [Table(["response", "share of pf"], rows)]
+
+
+def variable_blocks(result: "Result") -> list[Block]:
+    names = leading_variables([result], MOST_ROWS)
+    columns: dict[str, Sequence[TableCell]] = {"variable": names}
+    if result.mpp:
+        columns["design point"] = [_at_design_point(result, name) for name in names]
+    for label, cells in (
+        ("importance", _styled(result.importance, names, ".1%")),
+        ("dbeta/dmean", _sensitivities(result, result.dbeta_dmean, names)),
+        ("dbeta/dstd", _sensitivities(result, result.dbeta_dstd, names)),
+        ("updated mean", _styled(result.updated_mean, names, ".4g")),
+        ("updated std", _styled(result.updated_std, names, ".3g")),
+    ):
+        if set(cells) - {"-"}:
+            columns[label] = cells
+    if len(columns) == 1:
+        return []
+    notes = []
+    if len(names) < (count := len(result.inputs.scattered)):
+        notes.append(f"The {len(names)} most important of {count:,}.")
+    if result.sensitivity_noise and "dbeta/dmean" in columns:
+        notes.append("The sensitivities are from a sample, and their last digit is uncertain.")
+    return [Table.of_columns(columns), " ".join(notes)]
+
+
+def _at_design_point(result: "Result", name: str) -> TableCell:
+    values = result.at_design_point(name)
+    return f"{values.min():.4g} to {values.max():.4g}" if np.ndim(values) else values
+
+
+def _styled(values: dict[str, float] | None, names: list[str], style: str) -> list[str]:
+    numbers = [(values or {}).get(name, math.nan) for name in names]
+    return ["-" if math.isnan(number) else format(number + 0.0, style) for number in numbers]
+
+
+def _sensitivities(result: "Result", rates: dict[str, float] | None, names: list[str]) -> list[str]:
+    """Sampled ones get two digits, or fewer where the noise begins sooner."""
+    if not (rates and result.sensitivity_noise):
+        return _styled(rates, names, ".4g")
+    rounded = dict(rates)
+    for name, std in (result.variable_std or {}).items():
+        if name in rates and 0 < std < math.inf:
+            error = 2 * result.sensitivity_noise / std
+            rounded[name] = round(rates[name], -math.floor(math.log10(error)))
+    return _styled({name: float(f"{rate:.2g}") for name, rate in rounded.items()}, names, "g")
+
+
+def design_point_blocks(result: "Result") -> list[Block]:
+    count, points = len(result.design_points), result.design_points[:MOST_ROWS]
+    if count < 2:
+        return []
+    distances = np.abs([point.u for point in points]).max(axis=0)
+    reach = dict(zip(result.inputs.random, distances, strict=True))
+    reach = {name: distance for name, distance in reach.items() if name in points[0].x}
+    names = leading(reach, MOST_COORDINATES)
+    columns: list[tuple[str, Sequence[TableCell]]] = [
+        ("design point", [point.response or str(k) for k, point in enumerate(points, 1)]),
+        ("beta", [point.beta for point in points]),
+        *((name, _without_round_off([point.x[name] for point in points])) for name in names),
+    ]
+    if points[0].importance:
+        columns.append(("most important", list(map(_most_important, points))))
+    header, cells = zip(*columns, strict=True)
+    which = "Each of them" if count == len(points) else f"The nearest {len(points)}"
+    if 0 < len(names) < len(reach):
+        which += f", in {len(names)} of the {len(reach):,} variables"
+    return [
+        f"The design point and importances above are only those of the nearest of {count:,} design "
+        f"points found. {which}:",
+        Table(header, list(zip(*cells, strict=True))),
+    ]
+
+
+def _without_round_off(column: list[float]) -> list[float]:
+    negligible = 1e-9 * max(map(abs, column))
+    return [0.0 if abs(value) < negligible else value for value in column]
+
+
+def _most_important(point: "DesignPoint") -> str:
+    ranked = sorted((point.importance or {}).items(), key=lambda item: -item[1])
+    return ", ".join(f"{name} {share:.0%}" for name, share in ranked[:2] if share >= 0.005)
+
+
+def leading_variables(results: Sequence["Result"], most: int) -> list[str]:
+    """The random variables and fields that matter most over the results, in declared order."""
+    each = [_influences(result) for result in results]
+    names = results[0].inputs.scattered
+    return leading({name: sum(one.get(name, 0.0) for one in each) for name in names}, most)
+
+
+def leading(scores: Mapping[str, float], most: int) -> list[str]:
+    """The names with the highest scores, in their own order."""
+    chosen = set(sorted(scores, key=lambda name: -scores[name])[:most])
+    return [name for name in scores if name in chosen]
+
+
+def _influences(result: "Result") -> Mapping[str, float]:
+    """A measure without units. Each design point counts by the probability beyond its plane."""
+    points = result.design_points
+    if len(points) > 1 and points[0].importance:
+        weights = special.softmax([special.log_ndtr(-abs(point.beta)) for point in points])
+        total: dict[str, float] = defaultdict(float)
+        for weight, point in zip(weights, points, strict=True):
+            for name, share in (point.importance or {}).items():
+                total[name] += weight * share
+        return total
+    if result.importance:
+        return result.importance
+    if not (result.dbeta_dmean and result.variable_std):
+        return {}
+    stds = result.variable_std
+    changes = {name: rate * stds.get(name, math.nan) for name, rate in result.dbeta_dmean.items()}
+    # What cannot be ranked is shown
+    return {name: math.inf if math.isnan(c) else c**2 for name, c in changes.items()}
+
+
+def results_sheet(results: Sequence["Result"]) -> Table:
+    """A row for each result, with every column that any of them fills."""
+    rows = []
+    for result in results:
+        row: dict[str, TableCell] = {
+            name: getattr(result, name)
+            for name in ("level", "beta", "pf", "converged", "n_evals", "n_invalid")
+        }
+        for name, bounds in (("pf", result.interval), ("level", result.level_interval)):
+            if bounds:
+                row[f"{name}_low"], row[f"{name}_high"] = bounds
+        if result.cov is not None:
+            row["cov"] = result.cov
+        if result.confidence is not None:
+            row |= {"reliability": result.reliability, "confidence": result.confidence}
+        if result.required_beta is not None:
+            row |= {name: getattr(result, name) for name in ("required_beta", "meets_requirement")}
+        if true := result.verified:
+            row |= {"verified_beta": true.beta, "verified_pf": true.pf}
+            if true.interval:
+                row["verified_pf_low"], row["verified_pf_high"] = true.interval
+        names = result.inputs.scattered
+        for field in _BY_VARIABLE:
+            if values := getattr(result, field):
+                row |= {f"{field}_{name}": values[name] for name in names if name in values}
+        row |= {f"share_{name}": share for name, share in (result.shares or {}).items()}
+        rows.append(row)
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    cells = [[*map(row.get, header), r.message] for row, r in zip(rows, results, strict=True)]
+    return Table([*header, "message"], cells)

@@ -1,5 +1,6 @@
 """The results at several levels, or at several values of a constant."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .display import sweep_tables
-from .display.rendering import Block, Table
-from .display.spreadsheets import results_sheet
 from .record import Record
-from .result import Result
+from .rendering import Block, Table, TableCell, format_probability
+from .result import Result, leading_variables, results_sheet, verdict_of
+
+MOST_COORDINATES = 5  # of the design point: more would overrun the page
+ABOUT_INTERVALS = "Low and high bound a 95 % interval."
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -62,7 +64,53 @@ class Sweep(Record, Sequence[Result]):
         )
 
     def _blocks(self) -> list[Block]:
-        return sweep_tables.all_blocks(self)
+        return _blocks_of(self)
 
     def _sheet(self) -> Table:
-        return sweep_tables.led_by_constant(self, results_sheet(self))
+        return led_by_constant(self, results_sheet(self))
+
+
+def _blocks_of(sweep: "Sweep") -> list[Block]:
+    footer = f"{ABOUT_INTERVALS} Seed: {sweep.seed}." if has_intervals(sweep) else ""
+    return [table_of_results(sweep), footer, *sweep.warnings]
+
+
+def has_intervals(sweep: "Sweep") -> bool:
+    return any(result.interval or result.level_interval for result in sweep)
+
+
+def table_of_results(sweep: "Sweep") -> Table:
+    columns: dict[str, Sequence[TableCell]] = {
+        "level": [r.level for r in sweep],
+        "beta": ["-" if math.isnan(r.beta) else f"{r.beta:.5f}" for r in sweep],
+        "pf": [format_probability(r.pf) for r in sweep],
+    }
+    for k, side in enumerate(("low", "high")):
+        if any(r.interval for r in sweep):
+            columns[f"pf {side}"] = [
+                format_probability(r.interval[k]) if r.interval else "" for r in sweep
+            ]
+        if any(r.level_interval for r in sweep):
+            columns[f"level {side}"] = [r.level_interval and r.level_interval[k] for r in sweep]
+    checks = [r.verified for r in sweep]
+    if any(checks):
+        columns["true pf"] = [format_probability(true.pf) if true else "" for true in checks]
+    if any(r.mpp for r in sweep):
+        for name in leading_variables(sweep, MOST_COORDINATES):
+            if name not in sweep.inputs.field_points:
+                columns[f"MPP {name}"] = [r.mpp[name] if r.mpp else None for r in sweep]
+    if (required := sweep[0].required_beta) is not None:
+        columns[f"beta of {required:g}"] = [verdict_of(r) for r in sweep]
+    if any(r.n_evals != sweep.n_evals for r in sweep):
+        columns["evals"] = [r.n_evals for r in sweep]
+    if not sweep.converged:
+        columns["converged"] = [r.converged for r in sweep]
+    return led_by_constant(sweep, Table.of_columns(columns))
+
+
+def led_by_constant(sweep: "Sweep", table: Table) -> Table:
+    """The table, with a first column for the constant if one was swept."""
+    if sweep.over is None or sweep.values is None:
+        return table
+    pairs = zip(sweep.values.tolist(), table.rows, strict=True)
+    return Table([sweep.over, *table.header], [[value, *row] for value, row in pairs])

@@ -11,7 +11,7 @@ from scipy import optimize
 from scipy.linalg import lapack
 
 from ..arrays import Array
-from .smt_model import trained_factor
+from .user_surrogate import trained_factor
 
 KernelName = Literal["squar_exp", "matern52"]
 

@@ -5,13 +5,13 @@ import numpy as np
 from ..arrays import Array, tally
 from .training import Process
 
-SITES = 300  # points that stand for the doubt: time grows with their square
+SITES = 300  # points that stand for the misclassified probability: time grows with their square
 
 
 def most_informative(
     process: Process, inputs: Array, misclassified: Array, size: int, rng: np.random.Generator
 ) -> Array:
-    """The numbers of up to `size` rows whose runs would remove the most doubt.
+    """The numbers of up to `size` rows whose runs would remove the most misclassified probability.
 
     `misclassified` is the probability that each row is expected to misclassify. A run shrinks it in
     proportion to the standard deviation, wherever errors are correlated with that run's. That needs
@@ -32,7 +32,7 @@ def most_informative(
 
 
 def misclassified_or_nearest(misclassified: Array, scores: Array) -> Array:
-    """With no doubt, as for a plane, the rows nearest to any limit state stand for it."""
+    """If none is misclassified, as for a plane, the rows nearest to a limit state stand in."""
     return (
         misclassified
         if misclassified.sum() > 0
@@ -43,7 +43,7 @@ def misclassified_or_nearest(misclassified: Array, scores: Array) -> Array:
 def coherence(
     process: Process, inputs: Array, misclassified: Array, rng: np.random.Generator
 ) -> float:
-    """The deviation of the summed error where there is doubt, over what it would be if all errors
+    """The deviation of the summed error at uncertain points, over what it would be if all errors
     went the same way. It is below 1 because errors of opposite sign cancel in pf."""
     rows, weights = tally(misclassified, SITES // 2, rng)
     covariance = process.covariance(inputs[rows], inputs[rows])

@@ -50,11 +50,11 @@ class Modes:
         return self._centre + self._unit * mean, abs(self._unit) * std
 
     def _least(self, x: Array) -> Array:
-        """With the deviation of the mode that leaves the side most in doubt."""
+        """With the deviation of the mode that leaves the side least certain."""
         means, stds = np.transpose([predict(x) for predict in self._predictors], (1, 0, 2))
         gaps = means - self._level + 1e-12
         std = gaps.min(axis=0) / (gaps / stds).min(axis=0)
-        # A bound leaves a mode a Gaussian tail below it, so doubt would linger at a known point
+        # A bound leaves a mode a Gaussian tail below it, so variance would linger at a known point
         reach = distance.cdist(x, self._x).min(axis=1)
         return np.array([means.min(axis=0), np.minimum(std, STEEPNESS * reach + 1e-4)])
 

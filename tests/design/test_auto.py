@@ -103,7 +103,9 @@ def test_target_error_narrows_the_interval():
 def test_a_jump_that_no_plane_shows_is_never_passed_over():
     with unwarned():
         result = least_d(lambda d, u, v: np.where(v > 0.8 * d, -5.0, d - u), max_evals=40_000)
-    assert not result.converged and any("jumps" in step.reason for step in result.steps)
+    assert any("jumps" in step.reason for step in result.steps)
+    d = result.design["d"]  # the planes alone would give 3, which fails seven times too often
+    assert np.isnan(d) or 1 - special.ndtr(d) * special.ndtr(0.8 * d) == approx(TARGET, rel=0.15)
 
 
 def test_a_discrete_variable_is_sampled():

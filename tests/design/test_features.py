@@ -87,7 +87,7 @@ FEATURES = {
         {"d": D, "n": stats.bernoulli(0.3), "u": U},
         lambda d, n, u: d - 2 * n - u,
         optimize.brentq(lambda d: discrete_pf(d) - special.ndtr(-2), 1, 8),
-        refusal="discrete variable n",
+        refusal="discrete variable: n",
         refused_by=("sora", "pma", "ria"),
     ),
     "evidence": Feature(

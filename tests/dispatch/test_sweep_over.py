@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import stats
 
 import relframe as rf
-from relframe.reliability.swept_constant import over_constant
+from relframe.estimate import over_constant
 
 # By quadrature, at years 0, 25 and 50
 CORRODED_PF = [1.136e-4, 1.435e-3, 1.630e-2]

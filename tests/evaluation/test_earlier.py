@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import stats
 
 import relframe as rf
-from relframe.evaluation.earlier_runs import earlier_runs
+from relframe.evaluation.earlier_runs.reuse import earlier_runs
 
 U = np.random.default_rng(0).standard_normal((12, 2))
 R, S = 200 + 20 * U[:, 0], 150 + 10 * U[:, 1]

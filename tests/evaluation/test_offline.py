@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import relframe as rf
-from relframe.evaluation.offline import files
+from relframe.evaluation.offline.model import _replace_file
 from relframe.evaluation.rounding import is_rounding
 
 
@@ -230,7 +230,7 @@ def test_nothing_is_lost_if_writing_is_cut_short_or_the_user_saves_meanwhile(pat
         analyze(rf.OfflineModel(path))
     assert path.read_bytes() == before and os.listdir(path.parent) == [path.name]
     monkeypatch.setattr(os, "fsync", lambda _: path.write_bytes(before + b"my note\r\n"))
-    assert not files.replace(path, before, b"new")
+    assert not _replace_file(path, before, b"new")
     path.write_bytes(before)
     pending(path)
     assert b"my note" in path.read_bytes() and len(rows_of(path)) == 8

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 import relframe as rf
 from relframe.evaluation import limit_state
 from relframe.model.fields import karhunen_loeve
-from relframe.model.fields.kernels import KERNELS
+from relframe.model.fields.karhunen_loeve import KERNELS
 
 LINE = np.linspace(0, 10, 201)
 

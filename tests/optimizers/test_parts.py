@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from relframe.optimizers.genetic import genetic_algorithm
-from relframe.optimizers.hessian import HessianEstimate
+from relframe.optimizers.quasi_newton import HessianEstimate
 from relframe.optimizers.search import Point
 
 

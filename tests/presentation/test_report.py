@@ -14,7 +14,7 @@ from pytest import approx
 
 import relframe as rf
 from relframe.report.page import render_report
-from relframe.results.steps import Step
+from relframe.results.history import Step
 
 pytestmark = pytest.mark.filterwarnings("ignore::relframe.ReliabilityWarning")
 MARKUP = "<script>document.title=1</script>&강도$\x07" + "long" * 40

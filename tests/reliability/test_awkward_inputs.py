@@ -105,7 +105,9 @@ def test_rounded_or_noisy_output(limit_state, within, method):
 
 def test_a_pass_or_fail_output_is_not_given_a_beta():
     with pytest.warns(rf.ReliabilityWarning):
-        assert not rf.analyze(r_minus_s(lambda R, S: 1.0 if R > S else -1.0)).converged
+        first_order = rf.analyze(problem := r_minus_s(lambda R, S: 1.0 if R > S else -1.0))
+    assert math.isnan(first_order.beta) and 'method="mcs"' in first_order.message
+    assert rf.analyze(problem, "mcs", seed=0).beta == approx(5**0.5, abs=0.06)
 
 
 def test_nataf_correction():

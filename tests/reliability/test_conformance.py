@@ -12,8 +12,8 @@ import relframe as rf
 from relframe.checks import options_of
 from relframe.cli.reference import described_options
 from relframe.design.task import DESIGN_METHODS
+from relframe.estimate import METHODS
 from relframe.optimizers.search import OPTIMIZERS
-from relframe.reliability.estimate import METHODS
 
 
 def problem_for(method, limit_state, **options):
@@ -75,7 +75,8 @@ def test_method_never_calls_a_useless_model_converged(method, limit_state):
         result = rf.analyze(
             problem_for(method, limit_state, vectorized=True), method, max_evals=3000, seed=0
         )
-    assert not result.converged
+    right = float(math.isnan(limit_state(1.0, 1.0)))  # an invalid run is never safe
+    assert not result.converged and (math.isnan(result.pf) or abs(result.pf - right) < 0.01)
 
 
 @pytest.mark.parametrize("method", rf.methods())

@@ -12,7 +12,7 @@ from scipy import integrate, special, stats
 from smt.surrogate_models import GEKPLS, KRG, SGP
 
 import relframe as rf
-from relframe.reliability.estimate import Estimate
+from relframe.estimate import Estimate
 
 R_AND_S = {"R": rf.Normal(200, 20), "S": rf.Normal(120, 15)}
 

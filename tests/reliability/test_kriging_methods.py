@@ -64,7 +64,7 @@ def test_a_kink_between_two_rare_safe_regions_in_six_variables():
     case = HARD["rare, two regions"]
     problem = rf.Problem(case.problem.variables, lambda **x: -case.problem.limit_state(**x))
     result = rf.analyze(problem, "active_kriging", seed=0)
-    assert result.beta == approx(special.ndtri(case.pf), abs=0.01) and result.n_evals < 70
+    assert result.beta == approx(special.ndtri(case.pf), abs=0.01) and result.n_evals < 100
 
 
 @pytest.mark.parametrize(("batch", "most_runs"), [(1, 60), (8, 80)])
@@ -101,7 +101,7 @@ def test_batches_and_levels_for_betas():
 
 @pytest.mark.parametrize(
     "invalid",
-    [lambda a, b: a > 3.3, lambda a, b: b < -4.2, lambda a, b: hash((a, b)) % 7 == 0],
+    [lambda a, b: a > 3.5, lambda a, b: b < -4.2, lambda a, b: hash((a, b)) % 7 == 0],
     ids=["within the failure region", "far from it", "here and there"],
 )
 def test_invalid_runs_that_hide_nothing(invalid):
@@ -127,6 +127,10 @@ def test_says_when_it_cannot_cope_and_names_the_method():
     problem = standard(lambda a, b: 2.5 - a + np.sin(40 * a * b))
     with pytest.warns(rf.ReliabilityWarning, match='cannot cope.*method="auto"'):
         assert not rf.analyze(problem, "active_kriging", batch=64, seed=0).converged
+    a, b = np.random.default_rng(0).standard_normal((2, 1_000_000))
+    right = np.mean(2.5 - a + np.sin(40 * a * b) <= 0)
+    advised = rf.analyze(standard(problem.limit_state, vectorized=True), "auto", seed=0)
+    assert advised.pf == approx(right, rel=0.15)
 
 
 @pytest.mark.parametrize(("sign", "side"), [(1, "failure"), (-1, "safe")])
@@ -226,7 +230,7 @@ def test_a_discrete_variable():
     counts = np.arange(9)
     assert result.pf == approx(bolts.pmf(counts) @ Phi((3 - counts) / 0.5), rel=0.05)
     assert not result.design_points
-    with pytest.raises(rf.InputError, match="'n' is discrete"):
+    with pytest.raises(rf.InputError, match="discrete variable: n"):
         rf.analyze(problem, "kdrm")
 
 

@@ -8,7 +8,7 @@ from helpers import r_minus_s, unwarned
 
 import relframe as rf
 from relframe.checks import options_of
-from relframe.reliability.estimate import METHODS
+from relframe.estimate import METHODS
 
 # For each option of any method, a value that is not its default
 OTHER_VALUES = {

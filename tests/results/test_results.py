@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import relframe as rf
-from relframe.reliability.estimate import Located
-from relframe.results.steps import Step
+from relframe.estimate import Mpp
+from relframe.results.history import Step
 
 STORED = sorted((ROOT / "tests/data").glob("*-format-1.json"))
 
@@ -159,7 +159,7 @@ def test_printing_stays_short_for_a_large_problem(tmp_path):
         alpha = np.eye(g.dim)[[7, -1]].sum(axis=0) / 2**0.5
         return rf.Estimate(
             beta=3,
-            design_points=[Located(k * alpha, alpha, f"g[{k}]") for k in (3, 4)],
+            design_points=[Mpp(k * alpha, alpha, f"g[{k}]") for k in (3, 4)],
             shares={f"g[{k}]": 0.5 ** (k + 1) for k in range(1000)},
             steps=[Step("search", "It is the cheapest start. " * 9, 1234)],
         )

@@ -1,3 +1,3 @@
 """The design methods. Importing one registers it."""
 
-from . import aic, auto, kriging, pma, ria, sampling, sora  # noqa: F401
+from . import aic, auto, kriging, sampling, sora_pma_ria  # noqa: F401

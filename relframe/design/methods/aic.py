@@ -5,20 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from ...abilities import DISCRETE, takes
 from ...arrays import Array, unit_of
 from ...checks import Count
+from ...differences import derivatives
 from ...errors import InputError, NotConverged
-from ...model.fitting import ESTIMATORS, FEWEST_SAMPLES, Candidate, candidate, family_names, rank
-from ...model.transform import Transform
-from ...reliability.scarce_data.fitted_tail import bootstrap, cdf_interval
-from ..optimization.constraints import (
-    SAMPLED_TOLERANCE,
-    UNSCATTERED_MARGIN,
-    Constraints,
-    unscattered_scale,
+from ...model.fitting.estimators import ESTIMATORS
+from ...model.fitting.ranking import (
+    FEWEST_SAMPLES,
+    Candidate,
+    bootstrap,
+    candidate,
+    cdf_interval,
+    family_names,
+    rank,
 )
-from ..optimization.cycles import Cycles
-from ..space import DesignSpace, derivatives
+from ...model.transform import Transform
+from ..constraints import SAMPLED_TOLERANCE, UNSCATTERED_MARGIN, Constraints, unscattered_scale
+from ..cycles import Cycles
+from ..space import DesignSpace
 from ..task import DesignTask, Optimum, beta_of, checked_by, register_design_method
 
 STEP = 1e-4
@@ -41,6 +46,7 @@ def _check(
 
 
 @register_design_method("aic")
+@takes(DISCRETE)
 @checked_by(_check)
 def by_best_fit(
     task: DesignTask, *, samples: Count = 100, families: Sequence[str] | None = None

@@ -3,19 +3,19 @@
 import numpy as np
 from scipy import special
 
+from ...abilities import DISCRETE, SYSTEM_BETA, takes
 from ...arrays import Array
 from ...checks import Fraction
-from ...errors import BudgetExhausted, NotConverged
+from ...errors import BudgetExhausted, NotConverged, first_few
 from ...optimizers.search import OPTIMIZERS
-from ...reliability.verdict import some
-from ..linearised.checking.bias_correction import BiasCorrection
-from ..linearised.constraints import LinearisedConstraints
-from ..linearised.updating.exploration import NotPlanar
-from ..linearised.updating.searches import ModeSearch
-from ..linearised.updating.tracker import ModeTracker
-from ..optimization.cycles import UNSETTLED, Cycles
-from ..sampled.quantiles import PILOT, SampledQuantiles
-from ..task import DesignTask, Infeasible, Optimum, register_design_method, takes_system
+from ..cycles import UNSETTLED, Cycles
+from ..planes.bias_correction import BiasCorrection
+from ..planes.constraints import LinearisedConstraints
+from ..planes.exploration import NotPlanar
+from ..planes.tangents import ModeSearch
+from ..planes.tracker import ModeTracker
+from ..sampled_quantiles import PILOT, SampledQuantiles
+from ..task import DesignTask, Infeasible, Optimum, register_design_method
 from ..verification import MOST_GROWTH, TARGET_COV, verify
 
 TARGET_ERROR = 0.1
@@ -31,7 +31,7 @@ CHECKED = "Converged. The reliabilities were checked on the model at the optimum
 
 
 @register_design_method("auto")
-@takes_system
+@takes(DISCRETE, SYSTEM_BETA)
 def auto(task: DesignTask, *, target_error: Fraction = TARGET_ERROR) -> Optimum:
     """Meet the targets in true pf with few runs, and check the optimum on the model.
 
@@ -90,7 +90,7 @@ def _on_planes(task: DesignTask, target_error: float) -> Optimum:
                 raise NotConverged(UNSETTLED) if modes.may_have_strayed() else infeasible
             reason = "the check shows that the design may be feasible after all"
         elif off:
-            reason = f"the check corrected {some(off)}"
+            reason = f"the check corrected {first_few(off)}"
         else:
             return Optimum(
                 s=s,
@@ -120,7 +120,7 @@ def _by_sampling(task: DesignTask, target_error: float, start: Array, reason: st
         for name, found in verified.items()
         if np.ptp(found.interval) / 2 > target_error * max(1 - found.reliability, allowed[name])
     ]
-    caution = f"The check of {some(rough)} ran out of samples before it met target_error."
+    caution = f"The check of {first_few(rough)} ran out of samples before it met target_error."
     return Optimum(
         s=s,
         betas=quantiles.betas,

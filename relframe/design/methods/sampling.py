@@ -1,11 +1,12 @@
 """Design by sampling the model itself."""
 
+from ...abilities import DISCRETE, SYSTEM_BETA, takes
 from ...checks import Count
 from ...errors import InputError
-from ..optimization.cycles import Cycles
-from ..sampled.quantiles import PILOT, SampledQuantiles
+from ..cycles import Cycles
+from ..sampled_quantiles import PILOT, SampledQuantiles
 from ..space import DesignSpace
-from ..task import DesignTask, Optimum, checked_by, register_design_method, takes_system
+from ..task import DesignTask, Optimum, checked_by, register_design_method
 
 
 def _check(_: DesignSpace, samples: int | None = None) -> None:
@@ -14,7 +15,7 @@ def _check(_: DesignSpace, samples: int | None = None) -> None:
 
 
 @register_design_method("sampling")
-@takes_system
+@takes(DISCRETE, SYSTEM_BETA)
 @checked_by(_check)
 def by_sampling(task: DesignTask, *, samples: Count = 32_768) -> Optimum:
     """Constrain quantiles of an importance sample: free of first-order error, for cheap models.

@@ -1,17 +1,13 @@
 """Runs of this very model that an analysis can build on: its own so far, and stored ones."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...arrays import Array
 from ...results.history import History
 from ..journal.reader import read_journal
-from ..offline import OfflineModel
+from ..limit_state import LimitState
+from ..offline.model import OfflineModel
 from .screening import Screening
-
-if TYPE_CHECKING:
-    from ..limit_state import LimitState
 
 
 class KnownRuns:

@@ -2,27 +2,35 @@
 
 import contextlib
 import os
+from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, ModelError, unknown_name
+from ...errors import InputError, ModelError, first_few, unknown_name
 from ...files import FilePath
 from ...model.layout import SINGLE_RESPONSE
 from ...model.problem import Problem
-from ..journal.fingerprint.digest import fingerprint
-from ..offline import OfflineModel
-from . import messages
-from .repeats import disagreeing, standing_out
-from .screening import Screening
-from .sources import checked_columns, read_runs
-
-if TYPE_CHECKING:
-    from ..limit_state import LimitState
+from ..fingerprint.digest import fingerprint
+from ..limit_state import LimitState
+from ..offline.model import OfflineModel
+from .screening import Screening, disagreeing, standing_out
+from .sources import RunTable, checked_columns, read_runs
 
 MOST_MARKS = 4  # different values that stand out, each of which costs a run to check
+# Why rows are left out: the key in the result's counts, and the words in its message
+REASONS = {
+    "failed": "failed or without a response",
+    "marked": "with a value that stands out, and that the model does not give",
+    "incomplete": "without a value for every variable",
+    "duplicate": "as duplicates",
+    "conflicting": "with different responses at the same point",
+    "outside": "outside the range of the variables",
+    "other_constants": "with other values of the constants",
+    "summary": "as summaries of the others",
+}
 
 
 def earlier_runs(g: "LimitState") -> tuple[Array, Array]:
@@ -113,10 +121,10 @@ class EarlierRuns:
         if self._screened is not None:
             rows.include(self._screened)
         self._screened = rows
-        self.counts = messages.counts(self._table, rows, self._repeated)
+        self.counts = _counts(self._table, rows, self._repeated)
         if self.counts["given"] or not self._is_own_journal:
-            self.note = messages.note(self._table, rows, self._repeated, self._extra)
-        self.cautions = [] if self._is_own_journal else messages.cautions(self._table, rows)
+            self.note = _note(self._table, rows, self._repeated, self._extra)
+        self.cautions = [] if self._is_own_journal else _cautions(self._table, rows)
         if self._responses is None or not len(kept):
             return rows.u[:0], None
         return rows.u[kept], self._responses[kept]
@@ -234,3 +242,45 @@ class EarlierRuns:
 def _is_same_file(one: Any, other: Any) -> bool:
     paths = isinstance(one, str | os.PathLike) and isinstance(other, str | os.PathLike)
     return paths and os.path.realpath(one) == os.path.realpath(other)
+
+
+def _counts(table: RunTable, rows: Screening, repeated: int) -> dict[str, int]:
+    found = Counter(rows.reasons.tolist()) + Counter(summary=table.n_summaries)
+    totals = {"given": found.total(), "used": found[""], "repeated": repeated}
+    return totals | {reason: found[reason] for reason in REASONS}
+
+
+def _note(table: RunTable, rows: Screening, repeated: int, extra_columns: Sequence[int]) -> str:
+    found = _counts(table, rows, repeated)
+    text = f"Used {found['used']:,} of the {found['given']:,} earlier runs in {table.title}"
+    text += f", after repeating {repeated}." if repeated else "."
+    left_out = [
+        f"{found[reason]:,} {words}{_examples(table, rows, reason)}"
+        for reason, words in REASONS.items()
+        if found[reason]
+    ]
+    if left_out:
+        text += f" Left out: {'; '.join(left_out)}."
+    extra = [table.headings[k] for k in extra_columns if table.headings[k]]
+    if extra and found["used"]:
+        text += f" Columns passed over: {first_few(extra)}."
+    return text
+
+
+def _cautions(table: RunTable, rows: Screening) -> list[str]:
+    found = []
+    if not len(rows.kept):
+        found.append(f"None of the earlier runs in {table.title} could be used.")
+    if examples := _examples(table, rows, "conflicting"):
+        found.append(
+            f"The earlier runs in {table.title} give different responses at the same point"
+            f"{examples}. Are they of two models, or does a column vary that is no variable?"
+        )
+    return found
+
+
+def _examples(table: RunTable, rows: Screening, reason: str) -> str:
+    if reason == "other_constants":
+        return f" ({first_few(rows.other_constants)})"
+    numbers = table.row_numbers[rows.reasons == reason].tolist()
+    return f" (row{'s' * (len(numbers) > 1)} {first_few(numbers)})" if numbers else ""

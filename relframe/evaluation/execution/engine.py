@@ -1,8 +1,11 @@
 """What runs calls of the model, and the plainest way: here, one after another."""
 
 import time
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+from ...arrays import Array
+from ...model.problem import Problem
 
 Arguments = dict[str, Any]
 
@@ -46,3 +49,20 @@ class Engine:
         """Release what was started. After an interruption, nothing may be left running."""
         if interrupted and hasattr(self._model, "stop_solvers"):
             self._model.stop_solvers()
+
+
+@runtime_checkable
+class BatchModel(Protocol):
+    """A model that is run elsewhere, and so must hear of every point that is wanted together.
+
+    It keeps its own record, so a journal takes note of its runs but never replays them.
+    """
+
+    def run_batch(self, problem: Problem, rows: Array) -> Sequence[Any]:
+        """For each row of `problem.arguments`, what a model returns, or else an exception.
+
+        It raises `RunsPending` if any row has no answer yet.
+        """
+
+    def kept_seed(self, given: int | None) -> int:
+        """The seed for this run, so that each run of the driver asks for the same points."""

@@ -16,7 +16,7 @@ from ..calls import Outcome
 FIRST_STREAK = 8
 LAST_STREAK = 2  # that ends an analysis. With 1, every chance crash at the end would cost a run
 # A control that the budget has no room for costs the method its batch, so it takes this many
-STREAK_BEYOND_DOUBT = 64
+URGENT_STREAK = 64
 ATTEMPTS = 3  # at a control, so that a solver which fails at random is not taken to be down
 
 

@@ -7,17 +7,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, ModelError, ModelOutputError, RunKilled, RunsPending, was_killed
+from ...errors import (
+    InputError,
+    ModelError,
+    ModelOutputError,
+    RunKilled,
+    RunsPending,
+    first_few,
+    was_killed,
+)
 from ...model.problem import Problem
-from ...wording import first_few
 from ..budget import Budget
 from ..calls import ModelCall, Outcome
-from ..journal.database import Journal
+from ..journal.journal import Journal
 from ..journal.schema import RUN
 from ..progress import Progress
-from .batch_model import BatchModel
-from .engine import Arguments, Engine
-from .outage import ATTEMPTS, LAST_STREAK, STREAK_BEYOND_DOUBT, Failure, Streak
+from .engine import Arguments, BatchModel, Engine
+from .outage import ATTEMPTS, LAST_STREAK, URGENT_STREAK, Failure, Streak
 
 Rows = slice | Array  # some rows of a batch; a slice where it can be, since that copies nothing
 
@@ -230,7 +236,7 @@ class Runner:
     def _finish(
         self, batch: Batch, where: Rows, outcome: Outcome, seconds: float | None, n_earlier: int = 0
     ) -> None:
-        """A call that works vouches for the `n_earlier` failures that were known as it started."""
+        """A call that works shows that the `n_earlier` failures before it were no outage."""
         self._store(batch, where, outcome)  # first, so that no journal keeps what this refuses
         self._progress.advance(1 if outcome.values is None else len(outcome.values))
         if outcome.has_failed and self._batch_model is None:
@@ -274,7 +280,7 @@ class Runner:
             streak.control = self.journal.row_that_worked
         if streak.control is None or self._budget.is_out_of_time():
             return False
-        is_urgent = streak.length >= STREAK_BEYOND_DOUBT and bool(streak.held)
+        is_urgent = streak.length >= URGENT_STREAK and bool(streak.held)
         return batch.room >= 1 or (is_urgent and batch.room + len(batch.unfinished()) >= 1)
 
     def _control(self, batch: Batch) -> None:

@@ -1,5 +1,1 @@
 """A model that is run elsewhere, through a table that its user fills in."""
-
-from .model import OfflineModel
-
-__all__ = ["OfflineModel"]

@@ -11,13 +11,13 @@ import numpy as np
 
 from ... import checks
 from ...arrays import Array
-from ...errors import InputError, RunsPending
-from ...files import FilePath
+from ...errors import InputError, RunsPending, first_few
+from ...files import FilePath, write_atomically
 from ...model.layout import SINGLE_RESPONSE, Layout, element
 from ...model.problem import Problem
-from ...wording import first_few
+from ...model.tables.cells import MOST_BYTES
+from ...model.tables.reader import contents
 from ..rounding import spreads
-from . import files
 from .worklist import ID, Worklist, key_of
 
 SEED = 1  # for a driver that gives none, since each run of it must ask for the same points
@@ -111,7 +111,7 @@ class OfflineModel:
         raise OSError(f"Cannot add rows to {self.path}, since another program keeps changing it.")
 
     def _worklist(self, names: tuple[str, ...]) -> Worklist:
-        data = files.read(self.path)
+        data = _read_file(self.path)
         latest = self._latest
         if latest is None or (latest.data, latest.names) != (data, names):
             latest = self._latest = Worklist(self.path, data, names, self.responses, self.decimal)
@@ -124,7 +124,7 @@ class OfflineModel:
                 f"{len(points):,} more runs would take {self.path} past {MOST_CELLS:,} cells, "
                 'which is the limit. Use a method that needs few runs, such as "auto".'
             )
-        return files.replace(self.path, worklist.data, worklist.extended(ids, points))
+        return _replace_file(self.path, worklist.data, worklist.extended(ids, points))
 
     def _request(self, added: Sequence[str], waiting: Sequence[str], strays: Sequence[int]) -> str:
         ids = [*waiting, *added]
@@ -168,3 +168,24 @@ def _check_distinct(columns: Sequence[str]) -> None:
             f"An OfflineModel's table would have {count} columns named {name!r}. It has one for "
             f"the {ID}, each variable and each response, so give these different names."
         )
+
+
+def _read_file(path: Path) -> bytes | None:
+    """None if there is no such file."""
+    try:
+        return contents(path) if path.exists() else None
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from error.__cause__
+
+
+def _replace_file(path: Path, old: bytes | None, new: bytes) -> bool:
+    """Put `new` in place, unless the file no longer holds `old`."""
+    if len(new) > MOST_BYTES:
+        raise InputError(f"{path} would grow past {MOST_BYTES // 10**6} MB, which is the limit.")
+    try:
+        return write_atomically(path, new, provided=lambda: _read_file(path) == old)
+    except OSError as error:
+        raise OSError(
+            f"Cannot add rows to {path}: {error.strerror}. Is it open in a spreadsheet, or the "
+            "disk full? It has been left as it was: mend that, and run again."
+        ) from error

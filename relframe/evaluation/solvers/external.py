@@ -1,6 +1,7 @@
 """A limit state that is computed by another program."""
 
 import inspect
+import keyword
 import os
 import shutil
 import stat
@@ -8,20 +9,22 @@ import subprocess
 import tempfile
 import textwrap
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from inspect import Parameter, Signature, signature
 from pathlib import Path, PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ... import checks
 from ...errors import InputError, ModelError, RunKilled, was_killed
 from ...files import FilePath
-from ..journal.fingerprint.traversal import FileContents
-from .commands import find_file
+from ..fingerprint.digest import FileContents
 from .leftovers import LOG, Leftovers, stamps
-from .processes import run_process, stop_processes
-from .signature import model_signature
+from .processes import find_file, run_process, stop_processes
+
+if TYPE_CHECKING:
+    from .template import Template
 
 LOG_LINES_SHOWN = 15
 
@@ -71,7 +74,7 @@ class ExternalModel:
         width: int = 20,
         env: Mapping[str, str] | None = None,
     ) -> None:
-        from .decks.template import Template  # which loads Jinja2
+        from .template import Template  # which loads Jinja2
 
         home, before = _callers_folder(), set(vars(self))
         self.command = _checked_command(command, home)
@@ -280,3 +283,32 @@ def _checked_command(command: Sequence[FilePath], home: Path) -> list[str]:
         places = [folder / program for folder in (home, Path.cwd())]
         program = next((str(place) for place in places if find_file(place, os.environ)), program)
     return [program, *rest]
+
+
+def model_signature(
+    read: Callable[..., Any], templates: Collection["Template"]
+) -> tuple[set[str] | None, Signature]:
+    """The variables that `read` takes (None for all), and a signature naming all that are needed.
+
+    With it, `Problem` refuses a misspelt name in a template before anything runs.
+    """
+    given = list(signature(read).parameters.values()) if callable(read) else []
+    if not given or given[0].kind in (Parameter.KEYWORD_ONLY, Parameter.VAR_KEYWORD):
+        raise InputError(
+            "read must be a function that takes the run's folder, then variables by name."
+        )
+    named = {
+        p.name: p.default for p in given[1:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+    }
+    optional = {name: None for t in templates for name in sorted(t.optional_names)}
+    required = {name: Parameter.empty for t in templates for name in sorted(t.names)}
+    taken = optional | named | required
+    parameters = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=default)
+        for name, default in taken.items()
+        if not keyword.iskeyword(name)
+    ]
+    takes_all = given[-1].kind is Parameter.VAR_KEYWORD
+    if takes_all or len(parameters) < len(taken):
+        parameters.append(Parameter("_others", Parameter.VAR_KEYWORD))
+    return None if takes_all else set(named), Signature(parameters)

@@ -1,22 +1,122 @@
-"""Running a solver so that it can always be stopped, with everything that it started."""
+"""Starting a solver, on Windows too, so that it can be stopped with all that it left running."""
 
 import concurrent.futures
 import contextlib
 import math
 import os
+import re
+import shutil
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from ...errors import InputError
 from ..execution.worker import STOP_SIGNAL
-from .background import MARK, Background
-from .commands import on_windows, startable
+from .leftovers import stamps
 from .stopping import guard, in_own_group, kill_tree
 
+if TYPE_CHECKING:
+    from psutil import Process
+
+_BATCH_FILES = (".bat", ".cmd")
+_NEEDS_QUOTES = re.compile(r"[\s&|<>^()]|^$")  # not `=`: abaqus.bat takes job=name
+_CANNOT_BE_QUOTED = re.compile(r'["%\r\n]')
+MARK = "RELFRAME_RUN"  # in the environment of all that a run starts, however it detaches itself
 SECONDS_BETWEEN_LOOKS = 0.1  # for word that the analysis was interrupted
 IDLE_SECONDS = 20.0  # with no computing and no writing, after which a process is no solver
+
+
+def on_windows() -> bool:
+    return sys.platform == "win32"
+
+
+def find_file(program: Path, env: Mapping[str, str]) -> Path | None:
+    """The file that a path stands for. On Windows it may leave out `.exe`, `.bat` and the like."""
+    endings = env.get("PATHEXT", ".COM;.EXE;.BAT;.CMD").lower().split(";") if on_windows() else []
+    # Beside `solver.bat` there is often a script `solver` for other systems
+    candidates = [Path(f"{program}{ending}") for ending in endings if ending] + [program]
+    return next((path for path in candidates if os.path.isfile(path)), None)
+
+
+def startable(command: Sequence[str], folder: Path, env: Mapping[str, str]) -> list[str] | str:
+    """The command for Popen, with its program found on `env`'s PATH or in the run's folder.
+
+    Left to itself, Windows would search the driver's folder and PATH, and for an `.exe` only.
+    """
+    program, *arguments = command
+    found = _on_path(program, env) or find_file(folder / program, env)
+    whole = [str(found or program), *arguments]
+    if on_windows() and whole[0].lower().endswith(_BATCH_FILES):
+        shell = subprocess.list2cmdline([env.get("COMSPEC", "cmd.exe")])
+        return f'{shell} /d /v:off /s /c "{" ".join(map(_quoted_for_cmd, whole))}"'
+    return whole
+
+
+def _on_path(program: str, env: Mapping[str, str]) -> Path | None:
+    if os.path.dirname(program):
+        return None
+    if not on_windows():
+        found = shutil.which(program, path=env.get("PATH"))
+        return Path(found).absolute() if found else None
+    folders = [Path(folder.strip('"')) for folder in env.get("PATH", "").split(";") if folder]
+    return next(filter(None, (find_file(folder / program, env) for folder in folders)), None)
+
+
+def _quoted_for_cmd(word: str) -> str:
+    """A batch file is run by cmd.exe, which would take `&` and the like as its own."""
+    if _CANNOT_BE_QUOTED.search(word):
+        raise InputError(
+            f"A batch file cannot be given {word!r} as it stands: cmd.exe would act on its "
+            "quotes, percent signs or line ends. Pass it in a template or through env=."
+        )
+    return f'"{word}"' if _NEEDS_QUOTES.search(word) else word
+
+
+class Background:
+    """Those of one run: the solver itself, or a helper such as a licence daemon."""
+
+    def __init__(self, group: int, folder: Path) -> None:
+        self._group, self._folder = group, folder
+
+    def processes(self) -> list["Process"]:
+        import psutil
+
+        found = []
+        for pid in psutil.pids():
+            with contextlib.suppress(psutil.Error, OSError):
+                process = psutil.Process(pid)
+                in_group = hasattr(os, "getpgid") and os.getpgid(pid) == self._group
+                ours = in_group or process.environ().get(MARK) == self._folder.name
+                if ours and process.status() != psutil.STATUS_ZOMBIE:
+                    found.append(process)
+        return found
+
+    def activity(self) -> object:
+        """Something that changes while they work, and None once they have all ended."""
+        import psutil
+
+        if not (processes := self.processes()):
+            return None
+        seconds = {}
+        for process in processes:
+            with contextlib.suppress(psutil.Error):
+                seconds[process.pid] = int(sum(process.cpu_times()[:2]) / 0.2)
+        return seconds, stamps(self._folder)
+
+    def kill(self) -> bool:
+        """Whether there was anything to kill."""
+        import psutil
+
+        for process in (processes := self.processes()):
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+        return bool(processes)
+
+
 _RUNNING: dict[subprocess.Popen[bytes], tuple[str, Background]] = {}  # with the model's id
 
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...checks import array, finite
-from ...errors import InputError, unknown_name
-from ...wording import first_few
+from ...errors import InputError, first_few, unknown_name
 from ..distributions.base import Distribution
 
 Pairs = dict[tuple[str, str], float]

@@ -1,4 +1,4 @@
-"""What variables made from another one share, such as its extremes and its truncation."""
+"""Variables that are made from another: its extremes over n copies, and its truncation."""
 
 import math
 from abc import abstractmethod
@@ -11,7 +11,8 @@ from scipy import special
 from ... import checks
 from ...arrays import Array
 from ...errors import InputError
-from .base import Distribution
+from .base import Distribution, finite, positive, require
+from .from_scipy import as_distribution
 from .uncertain_normal import UncertainNormal
 
 _NODES = np.linspace(-8, 8, 321)
@@ -20,6 +21,7 @@ _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 # would come out too small; with less, more of those that exist would be taken as infinite.
 FADED = 1e-3
 UNDERFLOW = 37.5  # the normal score of the least probability that a float holds
+LOG_LEAST_SHARE = math.log(1e-280)  # below it, the tails of what is kept would underflow
 
 
 class Derived(Distribution):
@@ -117,3 +119,116 @@ def _bisected(variable: Distribution, score: Array, shape: tuple[int, ...]) -> A
         is_below = variable.to_normal(value(middle)) < score
         low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
     return value(high)
+
+
+def maximum(variable: Any, n: float) -> Distribution:
+    """The greatest of n independent copies, such as a load over 50 years from a yearly one.
+
+    n need not be whole, and under 1 it shortens the period: 1 / 12 gives a month from a year.
+    """
+    return _Extreme("maximum", variable, n)
+
+
+def minimum(variable: Any, n: float) -> Distribution:
+    """The least of n independent copies, such as the strength of a chain from a link's."""
+    return _Extreme("minimum", variable, n)
+
+
+class _Extreme(Derived):
+    """F(x)^n for the maximum, and the same of the survival function for the minimum."""
+
+    def __init__(self, kind: str, variable: Any, n: float) -> None:
+        super().__init__(as_distribution(f"The variable of {kind}", variable))
+        self._kind, self._side = kind, 1 if kind == "maximum" else -1
+        self.n = positive(f"n, the number of copies in {kind},", n)
+
+    def _to_base(self, z: Array) -> Array:
+        return self._side * special.ndtri_exp(special.log_ndtr(self._side * z) / self.n)
+
+    def _from_base(self, score: Array) -> Array:
+        return self._side * special.ndtri_exp(special.log_ndtr(self._side * score) * self.n)
+
+    def __repr__(self) -> str:
+        return f"{self._kind}({self.base!r}, {self.n:.10g})"
+
+
+def truncate(variable: Any, lower: float | None = None, upper: float | None = None) -> Distribution:
+    """The variable, given that it lies from `lower` to `upper`. Either may be left out.
+
+    Its mean and standard deviation are then no longer those of `variable`.
+    """
+    if lower is None and upper is None:
+        raise InputError("truncate needs lower=, upper= or both.")
+    base = as_distribution("The variable of truncate", variable)
+    return _Truncated(base, _limit("lower", lower, -math.inf), _limit("upper", upper, math.inf))
+
+
+def _limit(name: str, given: Any, unlimited: float) -> Any:
+    if given is None or (checks.is_number(given) and given == unlimited):
+        return unlimited
+    return finite(name, given)
+
+
+class _Truncated(Derived):
+    def __init__(self, base: Distribution, lower: float, upper: float) -> None:
+        super().__init__(base)
+        self.lower, self.upper = lower, upper
+        require(lower <= upper, None, "A truncated variable needs lower < upper.")
+        with np.errstate(all="ignore"):
+            low = base.scores_around(np.asarray(lower, dtype=float))[0]
+            self._high = base.scores_around(np.asarray(upper, dtype=float))[1]
+        self._log_share = _log_between(low, self._high)
+        self._low = require(
+            self._log_share > -np.inf,
+            low,
+            "The variable has no probability between lower and upper, or too little to compute.",
+        )
+
+    def from_normal(self, z: Array) -> Array:
+        inset = 1e-9 * self.is_discrete  # at the very edge lies the value that is past a limit
+        score = np.clip(self._to_base(z), self._low + inset, self._high - inset)
+        return np.clip(self._base_values(score), self.lower, self.upper)
+
+    def _to_base(self, z: Array) -> Array:
+        if np.min(self._log_share) > LOG_LEAST_SHARE:
+            return self._to_base_directly(z)
+        with np.errstate(invalid="ignore"):
+            below = np.logaddexp(special.log_ndtr(self._low), special.log_ndtr(z) + self._log_share)
+            above = np.logaddexp(
+                special.log_ndtr(-self._high), special.log_ndtr(-z) + self._log_share
+            )
+        return _score(below, above)
+
+    def _to_base_directly(self, z: Array) -> Array:
+        """Without logarithms: quicker, and with the last digits that journals rely on."""
+        low, high, tail = self._low, self._high, special.ndtr(-np.abs(z))
+        share = np.where(
+            low > 0,
+            special.ndtr(-low) - special.ndtr(-high),
+            special.ndtr(high) - special.ndtr(low),
+        )
+        below = special.ndtr(low) + np.where(z < 0, tail, 1 - tail) * share
+        above = special.ndtr(-high) + np.where(z < 0, 1 - tail, tail) * share
+        return np.copysign(special.ndtri(np.minimum(below, above)), below - above)
+
+    def _from_base(self, score: Array) -> Array:
+        score = np.clip(score, self._low, self._high)
+        below, above = _log_between(self._low, score), _log_between(score, self._high)
+        return _score(below - self._log_share, above - self._log_share)
+
+    def __repr__(self) -> str:
+        limits = {"lower": self.lower, "upper": self.upper}
+        given = [f"{name}={value:.10g}" for name, value in limits.items() if math.isfinite(value)]
+        return f"truncate({', '.join([repr(self.base), *given])})"
+
+
+def _log_between(low: Array, high: Array) -> Array:
+    """ln(Phi(high) - Phi(low)), from whichever tail keeps its digits."""
+    near = special.log_ndtr(np.where(low > 0, -low, high))
+    far = special.log_ndtr(np.where(low > 0, -high, low))
+    with np.errstate(all="ignore"):
+        return np.where(low >= high, -np.inf, near + np.log(-np.expm1(far - near)))
+
+
+def _score(log_below: Array, log_above: Array) -> Array:
+    return np.copysign(special.ndtri_exp(np.minimum(log_below, log_above)), log_below - log_above)

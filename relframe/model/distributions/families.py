@@ -1,19 +1,17 @@
 """The named distributions. Two positional arguments are always the variable's mean and std."""
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import interpolate, optimize, special, stats
 
 from ...arrays import Array
 from ...checks import known_keywords
-from ...errors import ArgumentError
-from .base import Distribution
+from ...errors import ArgumentError, InputError
+from .base import Distribution, finite, maths, not_negative, positive, require, varies
 from .family import CharacteristicValue, Family
-from .parameters import finite, maths, not_negative, positive, require
-from .weibull_shape import cov_for_shape, shape_for_cov
 
 
 class Normal(Family):
@@ -256,3 +254,30 @@ class Uniform(Family):
 
     def __repr__(self) -> str:
         return f"Uniform(lower={self.lower:.10g}, upper={self.upper:.10g})"
+
+
+def cov_for_shape(shape: Any) -> Any:
+    t = 1 / shape
+    with np.errstate(over="ignore"):
+        exact = np.expm1(special.gammaln(1 + 2 * t) - 2 * special.gammaln(1 + t))
+    # For a small t the difference of log-gammas cancels, and its series takes over
+    series = t * np.sqrt(np.abs(math.pi**2 / 6 - 2 * special.zeta(3) * t))
+    return np.where(t < 1e-4, series, np.sqrt(np.abs(exact)))[()]
+
+
+@cache
+def _log_shapes() -> interpolate.CubicSpline:
+    """ln(shape) against ln(cov), where a search for each run would be too slow."""
+    log_shapes = np.linspace(35, -3, 4000)
+    log_covs = np.log(cov_for_shape(np.exp(log_shapes)))
+    return interpolate.CubicSpline(log_covs, log_shapes, extrapolate=False)
+
+
+def shape_for_cov(cov: Any) -> Any:
+    if varies(cov):
+        return np.exp(_log_shapes()(np.log(cov)))
+    if cov == 0:
+        return math.inf
+    if not 1e-15 < cov < 1e6:
+        raise InputError(f"No Weibull distribution can be built with a cov of {cov:g}.")
+    return math.exp(optimize.brentq(lambda s: math.log(cov_for_shape(math.exp(s)) / cov), -4, 40))

@@ -9,8 +9,7 @@ from scipy import special, stats
 from ... import checks
 from ...arrays import Array
 from ...errors import InputError
-from .base import Distribution
-from .parameters import varies
+from .base import Distribution, varies
 
 WIDEST_TABLE = 2**16  # values on each side of a discrete variable's median
 NEGLIGIBLE = 1e-40  # a probability at which such a table may end: 13 standard deviations

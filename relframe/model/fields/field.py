@@ -1,6 +1,7 @@
-"""A random field as a driver declares it."""
+"""A random field as a driver declares it, and the transform that expands it to its points."""
 
 import copy
+from collections.abc import Collection
 from functools import cached_property
 from typing import Any
 
@@ -8,19 +9,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
-from ...arrays import Array
+from ...arrays import Array, resample
 from ...errors import InputError
 from ...threads import ONE_THREAD
+from ..dependence.sensitivities import STEP, interpolated_rates, moving_bounds, rates
+from ..distributions.base import Distribution
 from ..distributions.from_scipy import as_variable
 from ..distributions.uncertain_normal import UncertainNormal
-from .karhunen_loeve import Expansion, expand
-from .kernels import KERNELS
+from ..layout import element
+from ..transform import Layer, Transform
+from .karhunen_loeve import KERNELS, Expansion, expand
 from .observed import Readings, expand_given
 
 MOST_POINTS = 40_000
 # By default, the first that the limit on variables allows. Each 0.01 may move the pf of a local
 # average by about 6 % at beta = 3, and halving it takes half as many variables again, or more.
 TOLERANCES = (0.01, 0.015, 0.02)
+# A field's sensitivities are taken from a sample of at most this many values of it, which bounds
+# their time. They get noisy with fewer than about 1,000 rows.
+MOST_NUMBERS_SCORED = 20_000_000
+SCORED_AT_ONCE = 400_000  # each value takes about 100 bytes while it is scored
 
 
 class Field:
@@ -136,3 +144,122 @@ def _checked_points(given: ArrayLike) -> Array:
             f"points has shape {points.shape}, but needs a row for each point. Transpose it."
         )
     return points
+
+
+def mode_names(name: str, field: Field) -> list[str]:
+    """The components of u that stand for a field."""
+    return [element(f"{name}.mode", k) for k in range(field.dim)]
+
+
+class Expanded(Layer):
+    """Turns a field's modes, which are standard normals in the inner transform, into its points."""
+
+    def __init__(self, inner: Transform, name: str, field: Field) -> None:
+        super().__init__(inner)
+        assert isinstance(field.marginal, Distribution)
+        self._name, self._field, self._marginal = name, field, field.marginal
+        self._modes = mode_names(name, field)
+        self._points = [element(name, i) for i in range(len(field))]
+        # Where the field begins along each kind of axis
+        self._in_x = inner.names.index(self._modes[0])
+        self._in_varying = inner.columns.index(self._in_x)
+        self._in_inputs = inner.inputs.index(self._modes[0])
+        first = inner.random.index(self._modes[0])
+        self._in_u = slice(first, first + field.dim)
+        self.names = self._renamed(inner.names, self._in_x, self._points)
+        self.inputs = self._renamed(inner.inputs, self._in_inputs, [name])
+        varying = self._renamed(tuple(inner.marginals), self._in_varying, self._points)
+        self.marginals = {n: inner.marginals.get(n, self._marginal) for n in varying}
+        self.columns = [i for i, n in enumerate(self.names) if n in self.marginals]
+
+    def _renamed(self, names: tuple[str, ...], first: int, new: list[str]) -> tuple[str, ...]:
+        return (*names[:first], *new, *names[first + self._field.dim :])
+
+    @property
+    def discrete(self) -> tuple[str, ...]:
+        return self.inner.discrete + (self._name,) * self._marginal.is_discrete
+
+    def _scores(self, u: Array) -> Array:
+        """The underlying normal field."""
+        return (self._field.modes @ u[..., self._in_u].T).T
+
+    def to_x(self, u: Array) -> Array:
+        values = self._marginal.from_normal(self._scores(u))
+        return _spliced(self.inner.to_x(u), self._in_x, self._field.dim, values)
+
+    def to_u(self, x: Array) -> Array:
+        """Of the fields that the modes can give, that closest to the one in x."""
+        scores = self._marginal.to_normal(x[..., self._in_x : self._in_x + len(self._field)])
+        with np.errstate(invalid="ignore"):
+            modes = self._field.to_modes(scores)
+        return self.inner.to_u(_spliced(x, self._in_x, len(self._field), modes))
+
+    def gradient_to_u(self, u: Array, gradient: Array) -> Array:
+        slopes = self._marginal.slope(self._scores(u))
+        return self.inner.gradient_to_u(u, self._by_modes(gradient, slopes))
+
+    def _by_modes(self, gradient: Array, slopes: Array | float) -> Array:
+        first, count = self._in_varying, len(self._field)
+        by_modes = (gradient[..., first : first + count] * slopes) @ self._field.modes
+        return _spliced(gradient, first, count, by_modes)
+
+    def gradient_to_x(self, u: Array, gradient: Array) -> Array:
+        """The modes do not tell the points apart, so this is the smallest gradient that fits."""
+        slopes = self._marginal.slope(self._scores(u))
+        by_points = self._by_scores(gradient) / np.where(slopes > 0, slopes, np.inf)
+        by_x = self.inner.gradient_to_x(u, gradient)
+        return _spliced(by_x, self._in_varying, self._field.dim, by_points)
+
+    def _by_scores(self, gradient: Array) -> Array:
+        return gradient[..., self._in_u] @ self._field.inverse_gram @ self._field.modes.T
+
+    def reaching(self, names: Collection[str]) -> Array:
+        names = set(names)
+        return self.inner.reaching(
+            names if names.isdisjoint(self._points) else {*names, *self._modes}
+        )
+
+    def linear_std(self, gradient: Array) -> float:
+        """It takes the points to be correlated as the underlying normal field is."""
+        return self.inner.linear_std(self._by_modes(gradient, self._marginal.std))
+
+    def importances(self, u: Array, alpha: Array) -> Array:
+        shares, first = self.inner.importances(u, alpha), self._in_inputs
+        whole = shares[..., first : first + self._field.dim].sum(axis=-1, keepdims=True)
+        return _spliced(shares, first, self._field.dim, whole)
+
+    def beta_sensitivities(self, u: Array, alpha: Array) -> tuple[Array, Array]:
+        own = (self._by_scores(alpha) * rates(self._marginal, self._scores(u))).sum(axis=-1)
+        return self._with_own(self.inner.beta_sensitivities(u, alpha), own)
+
+    def log_sensitivities(self, u: Array, weights: Array) -> tuple[Array, Array]:
+        return self._with_own(self.inner.log_sensitivities(u, weights), self._score(u, weights))
+
+    def _with_own(self, inner: tuple[Array, Array], own: Array) -> tuple[Array, Array]:
+        both = _spliced(np.array(inner), self._in_inputs, self._field.dim, own[..., None])
+        return both[0], both[1]
+
+    def _score(self, u: Array, weights: Array) -> Array:
+        """The mean score of the marginal's moments, with the change at each point projected on the
+        modes. A marginal whose bounds move has none.
+        """
+        field, rates_at = self._field, interpolated_rates(self._marginal, np.array([-9.0, 9.0]))
+        if any(moves.any() for moves in moving_bounds(rates_at).values()):
+            return np.full(2, np.nan)
+        most = MOST_NUMBERS_SCORED // len(field)
+        if len(u) > most:
+            u, weights = u[resample(weights, most, np.random.default_rng(0))], np.ones(most)
+        total, rows = np.zeros(2), SCORED_AT_ONCE // len(field)
+        for first in range(0, len(u), rows):
+            piece = u[first : first + rows]
+            z = self._scores(piece)
+            ahead, behind = rates_at(z + STEP), rates_at(z - STEP)
+            spreading = (ahead - behind) @ field.leverages / (2 * STEP)
+            pulled = ((ahead + behind) / 2 * self._by_scores(piece)).sum(axis=-1)
+            total += (spreading - pulled) @ weights[first : first + rows]
+        return total / weights.sum()
+
+
+def _spliced(rows: Array, first: int, count: int, new: Array) -> Array:
+    """The rows, with `count` of their columns replaced by others."""
+    return np.concatenate([rows[..., :first].T, new.T, rows[..., first + count :].T]).T

@@ -8,7 +8,7 @@ its covariance on average. If it is the share e of the variance, they leave a re
 about e sqrt(2 / k), and the numbers of modes and of samples are the fewest that keep this small.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +18,6 @@ from scipy.spatial.distance import cdist
 
 from ...arrays import Array
 from ...errors import InputError
-from .accuracy import error_of_averages
-from .kernels import Kernel
 
 MOST_VARIABLES = 2500  # at the most points, the matrix then takes 800 MB
 MOST_NODES = 1500  # the time grows with the square of this
@@ -31,6 +29,9 @@ HOPELESS = 1.2  # times the limit on variables: less would let a rough estimate 
 ROUNDING = 1e-12
 NEGLIGIBLE = 1e-8  # a variance that the nodes may miss, since it may be no more than rounding
 TIED = 1e-10  # eigenvalues that differ by less have vectors so unsure that the field moves by 1e-6
+CENTRES = 24  # fewer miss a fault that is only in places, and more slow every field's set-up
+MOST_AVERAGED = 150  # points, to which a larger window is thinned: the time grows with the square
+Kernel = Callable[[Array], Array]
 
 
 class Expansion(NamedTuple):
@@ -223,3 +224,43 @@ def _symmetric_root(covariance: Array) -> Array:
     """The same, as a smooth function of the covariance."""
     variances, vectors = np.linalg.eigh(covariance)
     return (vectors * (variances / np.sqrt(np.abs(variances) + NEGLIGIBLE))) @ vectors.T
+
+
+def error_of_averages(matrix: Array, points: Array, kernel: Kernel) -> float:
+    """The worst relative error in an average's standard deviation, over windows of all sizes."""
+    return max(
+        float(abs(np.linalg.norm(matrix[window].mean(axis=0)) / np.sqrt(variance) - 1))
+        for window, variance in windows(points, kernel)
+    )
+
+
+def windows(points: Array, kernel: Kernel) -> Iterator[tuple[Array, float]]:
+    """Groups of neighbouring points, each with the exact variance of its average."""
+    rng = np.random.default_rng(0)
+    counts = np.unique(np.geomspace(min(3, len(points)), len(points), 8).astype(int))
+    for centre in rng.permutation(len(points))[:CENTRES]:
+        nearest = np.argsort(cdist(points[[centre]], points)[0], kind="stable")
+        for count in counts:
+            window = rng.permutation(nearest[:count])[:MOST_AVERAGED]
+            yield window, kernel(cdist(points[window], points[window])).mean()
+
+
+def exponential(r: Array) -> Array:
+    return np.exp(-r)
+
+
+def gaussian(r: Array) -> Array:
+    return np.exp(-(r**2) / 2)
+
+
+def matern32(r: Array) -> Array:
+    s = 3**0.5 * r
+    return (1 + s) * np.exp(-s)
+
+
+def matern52(r: Array) -> Array:
+    s = 5**0.5 * r
+    return (1 + s + s**2 / 3) * np.exp(-s)
+
+
+KERNELS: dict[str, Kernel] = {k.__name__: k for k in (exponential, gaussian, matern32, matern52)}

@@ -16,9 +16,7 @@ from scipy.spatial.distance import cdist
 from ...arrays import Array, generic_direction
 from ..distributions.base import Distribution
 from . import karhunen_loeve
-from .accuracy import windows
-from .karhunen_loeve import Expansion, Series, mode_weights, whole
-from .kernels import Kernel
+from .karhunen_loeve import Expansion, Kernel, Series, mode_weights, whole, windows
 
 MOST_READINGS = 1000  # that get variables of their own: more would leave too few for the remainder
 STEP = 1e-4  # of differences, in the normal field

@@ -14,11 +14,12 @@ from ...arrays import Array
 from ...errors import InputError
 from ..distributions.from_scipy import ScipyDistribution
 from ..distributions.uncertain_normal import checked_sample
-from .censored import Observations, fit_censored
+from .censored import Observations, fit_censored, fit_with_lower_bound
 from .estimators import DEFAULT_FAMILIES, ESTIMATORS, FamilyEstimator, Parameters
-from .lower_bound import fit_with_lower_bound
 
 FEWEST_SAMPLES = 5
+RESAMPLES = 200
+RIVAL = 10.0  # a family further behind in AIC than this never wins a resample
 
 
 @dataclass(frozen=True)
@@ -154,3 +155,21 @@ def _estimate(estimator: FamilyEstimator, tests: Observations) -> Parameters:
     if estimator.base:
         return fit_with_lower_bound(ESTIMATORS[estimator.base], tests)
     return fit_censored(estimator, tests)
+
+
+def bootstrap(
+    data: Array, ranking: Sequence[Candidate], rng: np.random.Generator
+) -> list[Candidate]:
+    """The best fit to each resample. The family is chosen afresh, as that is unsure too."""
+    rivals = [c.family for c in ranking if c.aic - ranking[0].aic < RIVAL]
+    fits = []
+    for _ in range(RESAMPLES):
+        drawn = rng.choice(data, len(data))
+        if np.ptp(drawn) > 0:
+            fits.append(min((candidate(drawn, family) for family in rivals), key=lambda c: c.aic))
+    return [fit for fit in fits if not fit.reason] or [ranking[0]]
+
+
+def cdf_interval(fits: Sequence[Candidate], levels: Array) -> Array:
+    """The central 95 % of the fits' probabilities: low and high, for each level."""
+    return np.quantile([fit.cdf(levels) for fit in fits], [0.025, 0.975], axis=0)

@@ -40,7 +40,7 @@ _LONGEST_NUMBER = 400  # characters: the largest float, written out in full
 
 
 class Unsettled(InputError):
-    """A doubt that an option settles. A caller without that option gives other advice."""
+    """An ambiguity that an option settles. A caller without that option gives other advice."""
 
     def __init__(self, ambiguity: str, advice: str = "") -> None:
         super().__init__(f"{ambiguity} {advice}".strip())

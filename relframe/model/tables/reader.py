@@ -11,9 +11,8 @@ import numpy as np
 from scipy import stats
 
 from ... import checks
-from ...errors import InputError, unknown_name
+from ...errors import InputError, first_few, unknown_name
 from ...files import FilePath
-from ...wording import first_few
 from . import text, workbook
 from .cells import MOST_BYTES, Grid, Row, Unsettled
 from .summary_rows import find_summaries
@@ -144,7 +143,9 @@ def read_table(
     except InputError as error:
         complaint = str(error)
         if dialect is None and isinstance(error, Unsettled):
-            complaint = f"{error.doubt} Save the table alone in an xlsx workbook, which settles it."
+            complaint = (
+                f"{error.ambiguity} Save the table alone in an xlsx workbook, which settles it."
+            )
         raise InputError(f"Cannot read {path}: {complaint}") from error.__cause__
 
 

@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, unknown_name
-from ...wording import first_few
+from ...errors import InputError, first_few, unknown_name
 from .cells import Cell, Grid, Row, Unsettled, is_number, only_mark, parse, split_sign
 from .header import LONGEST_NAME, columns_of, is_bare_unit, locate, with_parameter_names
 from .workbook import NOT_CALCULATED, is_uncalculated
@@ -144,7 +143,7 @@ class DataTable:
         mark. Without `grouping`, no cell is taken to have a thousands separator unless it must.
         """
         values = np.full(len(self.rows), np.nan)
-        doubtful, marks = [], set()
+        ambiguous, marks = [], set()
         for i, row in enumerate(self.rows):
             cell = row[column]
             if is_uncalculated(cell):
@@ -154,11 +153,11 @@ class DataTable:
             if mark := only_mark(cell):
                 marks.add(mark)
             elif _depends_on_mark(cell):
-                doubtful.append(i)
+                ambiguous.append(i)
             value = parse(cell, mark or ".")
             values[i] = _INFINITE.get(str(cell).lower(), np.nan) if value is None else value
-        mark = self.decimal_mark(column) if doubtful else "."
-        for i in doubtful:
+        mark = self.decimal_mark(column) if ambiguous else "."
+        for i in ambiguous:
             row = self.rows[i]
             if len(marks) > 1 or not (grouping or mark in str(row[column])):
                 raise InputError(
@@ -207,16 +206,16 @@ class DataTable:
         proven = Counter(filter(None, (only_mark(row[column]) for row in self.rows[:5000])))
         if proven:
             return proven.most_common(1)[0][0]
-        doubtful = next((row for row in self.rows if _depends_on_mark(row[column])), None)
-        if doubtful is None:
+        ambiguous = next((row for row in self.rows if _depends_on_mark(row[column])), None)
+        if ambiguous is None:
             return "."
         if len(self._proven_marks) == 1:
             return next(iter(self._proven_marks))
-        seen = "." if "." in str(doubtful[column]) else ","
+        seen = "." if "." in str(ambiguous[column]) else ","
         if seen == ("," if self.grid.delimiter == ";" else "."):
             return seen
         raise Unsettled(
-            f"{doubtful[column]!r} in row {doubtful.number} could have a decimal mark or a "
+            f"{ambiguous[column]!r} in row {ambiguous.number} could have a decimal mark or a "
             "thousands separator.",
             'Give decimal="." or decimal=",".',
         )

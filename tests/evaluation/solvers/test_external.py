@@ -11,7 +11,7 @@ from pytest import approx
 
 import relframe as rf
 from relframe.evaluation.journal.reader import read_journal
-from relframe.evaluation.solvers import commands
+from relframe.evaluation.solvers.processes import startable
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="its solvers are shell scripts")
 
@@ -165,18 +165,18 @@ def test_a_program_is_found_on_its_own_path_or_among_its_files(tmp_path):
 
 
 def test_the_command_that_windows_is_given(tmp_path, monkeypatch):
-    monkeypatch.setattr(commands, "on_windows", lambda: True)
+    monkeypatch.setattr("relframe.evaluation.solvers.processes.on_windows", lambda: True)
     programs, run = tmp_path / "Program Files", tmp_path / "run"
     for file in (programs / "abaqus", programs / "abaqus.bat", run / "bin" / "own.exe"):
         file.parent.mkdir(parents=True, exist_ok=True)
         file.touch()
     env = {"PATH": f"nowhere;{programs}", "PATHEXT": ".EXE;.BAT"}
-    assert commands.startable(["bin/own", "a&b"], run, env) == [str(run / "bin/own.exe"), "a&b"]
-    assert commands.startable(["abaqus", "-i", "a&b"], run, env) == (
+    assert startable(["bin/own", "a&b"], run, env) == [str(run / "bin/own.exe"), "a&b"]
+    assert startable(["abaqus", "-i", "a&b"], run, env) == (
         f'cmd.exe /d /v:off /s /c ""{Path(programs, "abaqus.bat")}" -i "a&b""'
     )
     with pytest.raises(rf.InputError, match="batch file cannot be given '%TEMP%'"):
-        commands.startable(["abaqus", "%TEMP%"], run, env)
+        startable(["abaqus", "%TEMP%"], run, env)
 
 
 def test_arguments_reach_the_program_as_text():

@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import relframe as rf
-from relframe.evaluation.solvers.decks.jinja_environment import OWN_NAMES
-from relframe.evaluation.solvers.decks.number_widths import fit_number
-from relframe.evaluation.solvers.decks.template import Template
+from relframe.evaluation.solvers.number_widths import fit_number
+from relframe.evaluation.solvers.template import OWN_NAMES, Template
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,203 @@
+"""The search for failure regions that no surrogate foresees: far probes, a survey, and tracing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array, norm, typical_deviation
+from ..results.history import StepCounter
+from ..sampling.mixture import Mixture
+from ..sampling.rare_event import rare_margin
+from ..surrogates.competition import Competition
+from .forecast import UNSEEN, Event, Forecast, Region
+from .probes import HEADROOM, MOST_PROBES, Test, place_probes
+from .region_trace import Margin, RegionTrace
+from .runs import Runs, is_likely
+
+NEGLIGIBLE = 0.04  # of pf: a region that holds less is let go
+FURTHEST = 6.6  # how far out to look where nothing is known of the rare side
+NEAR_MISS = 0.5  # in u: how far a trace may stop short, where it follows several modes as one
+MOST_REGIONS = 20
+MOST_TRACES = 3  # in one look. Each takes a few runs a variable
+# Each survey's runs, and the share of the margin foreseen below which a run calls for the next.
+# A band that holds as much as pf draws a few runs in a hundred. At a larger share, so would a kink.
+SURVEYS = (16, 0.7), (32, 0.5), (48, 0.0)
+MOST_SURVEYED = 20  # variables. With more, next to no likely point falls in any one region
+SOON_LEARNT = 50  # runs. A model that took fewer is smooth, and gets no survey
+SURE = 3.0  # standard deviations, at which a surrogate rules out a likely point
+NEGLECT = 30  # times pf: the weight at which the proposal is taken to neglect a point
+
+
+class HiddenRegionSearch:
+    """Probes for failure regions, and traces each failed run that the forecast did not foresee.
+
+    Parameters
+    ----------
+    least, most
+        Probes. With none, it still traces the runs that there are.
+
+    Attributes
+    ----------
+    is_done
+        Whether the latest look was finished, and found nothing new.
+    is_inconclusive
+        Whether there were more runs to trace than it took up.
+    """
+
+    def __init__(
+        self,
+        event: Event,
+        runs: Runs,
+        account: StepCounter,
+        least: int = 0,
+        most: int = MOST_PROBES,
+    ) -> None:
+        self._event, self._runs, self._account = event, runs, account
+        self._least, self._most = least, most
+        self._reaches: dict[int, float] = {}
+        self._explained = np.empty(0, dtype=int)
+        self._dismissed: list[Array] = []
+        self._directions: list[Array] = []
+        self._surveys: Sequence[tuple[int, float]] = SURVEYS if most >= MOST_PROBES else ()
+        self.is_done = self.is_inconclusive = False
+
+    def finds(self, forecast: Forecast[Competition]) -> bool:
+        """Whether there is a new region. It probes if it has not yet done so this far out."""
+        self.is_done, name = False, "search for hidden regions"
+        reason = "Far probes, where no failure was expected, tested for further failure modes."
+        try:
+            with self._account.step(name, reason):
+                self.is_done = not self._look(forecast)
+        finally:
+            if self._event.regions or self.is_done:
+                outcome = "pf includes those that they found" * bool(self._event.regions)
+                self._account.explain(name, f"{reason} {outcome or 'They found no other'}.")
+        return not self.is_done
+
+    def _look(self, forecast: Forecast[Competition]) -> bool:
+        event, runs, before = self._event, self._runs, len(self._event.regions)
+        is_seen = event.is_seen
+        usual = forecast.predict(event.g.rng.standard_normal((64, event.g.dim)))[0]
+        betas = -special.ndtri(NEGLIGIBLE * forecast.pilot.rare.clip(UNSEEN, 0.3))
+        reaches = np.where(is_seen, betas, FURTHEST)
+        probed = dict.fromkeys(event.outermost(is_seen) + event.outermost(~is_seen))
+        for k in probed | {int(reaches.argmin()): None}:
+            is_clear = _ruled_out(forecast, usual, k, reaches[k]) if is_seen[k] else _anywhere
+            if k in probed and reaches[k] > self._reaches.get(k, -1) + 0.3:
+                self._probe(forecast, is_clear, k, reaches[k])
+                self._survey(forecast, k, reaches[k])
+            self._explain(forecast, is_clear, k, reaches[k])
+        came_in_sight = (event.occurs_among(runs) & ~event.has_occurred & ~is_seen).any()
+        if found := bool(len(event.regions) > before or came_in_sight):
+            runs.learn(np.flatnonzero(is_likely(runs.u, reaches.max())))
+            runs.inputs.add_directions(self._directions)  # only now: the forecast lacks them
+            self._reaches.clear()  # a probe that failed in this region has ruled out no other
+        return found
+
+    def _probe(self, forecast: Forecast, is_clear: Test, k: int, reach: float) -> None:
+        event, runs = self._event, self._runs
+        seen = runs.u[(runs.owners == event.g) & ~event.occurs(runs.values)[:, k]]
+        known = forecast.core.weights @ forecast.core.centres
+        away = -known / max(np.linalg.norm(forecast.core.centres, axis=1).mean(), 1)
+        probes = place_probes(
+            is_clear, seen, event.g.active, away, reach, event.g.rng, self._least, self._most
+        )
+        for part in np.split(probes, [event.g.evaluator.affordable(len(probes))]):
+            runs.run(event.g, part, learn=False)
+        self._reaches[k], self._least = reach, 0
+
+    def _survey(self, forecast: Forecast[Competition], k: int, reach: float) -> None:
+        """Run likely points in all directions, for as long as some come out far nearer to failure
+        than was foreseen. Such a model may hide a band, as of resonance, that far probes leap over.
+        """
+        g, runs, surrogate = self._event.g, self._runs, forecast.surrogate
+        dim = int(g.active.sum())
+        surveys, self._surveys = self._surveys, ()
+        for size, share in surveys if dim <= MOST_SURVEYED and runs.n_learnt > SOON_LEARNT else ():
+            u = np.zeros((max(g.evaluator.affordable(size), 1), g.dim))
+            u[:, g.active] = Mixture.wide(dim, reach).draw(len(u), g.rng)
+            runs.run(g, u)
+            inputs, values = (part[runs.n_learnt - len(u) :] for part in runs.learnt())
+            with np.errstate(all="ignore"):  # a value may be infinite
+                foreseen, found = (
+                    forecast.score(y, np.ones(1), k)
+                    for y in (surrogate.process.predict(inputs)[0], surrogate.warp(values))
+                )
+            if not ((foreseen > 0) & (found < share * foreseen)).any():
+                return
+
+    def _explain(self, forecast: Forecast, is_clear: Test, k: int, reach: float) -> None:
+        event, runs = self._event, self._runs
+        rows = np.flatnonzero((runs.owners == event.g) & event.occurs(runs.values)[:, k])
+        rows = np.setdiff1d(rows, self._explained)
+        neglect = forecast.core.ratio(runs.u[rows])
+        # The more runs the check makes, the more of the proposal's tails it sees for itself
+        n_own = min(len(runs), self._account.n_evals)
+        kept = (neglect > max(NEGLECT, n_own / 5) * forecast.pilot.rare[k]) | ~event.is_seen[k]
+        if not kept.any():
+            return
+        rows, u = rows[kept], runs.u[rows[kept]]
+        # A surrogate may fit a lone failure by a hollow, so look just past it as well
+        rows = rows[is_clear(u) | ((neglect[kept] > 1) & is_clear(1.25 * u))]
+        first, n_regions, n_traces = len(runs), len(event.regions), 0
+        for point in self._deepest_first(runs.u[rows], k):
+            known = [region.point for region in event.regions] + self._dismissed
+            if any(point @ other >= 0.9 * other @ other for other in known):
+                continue
+            self.is_inconclusive = len(event.regions) >= MOST_REGIONS
+            if self.is_inconclusive or n_traces == MOST_TRACES:
+                break
+            n_traces += 1
+            trace = RegionTrace(self._margin(k), point, event.g.active, reach, event.g.rng)
+            is_near = trace.matters or norm(trace.point) < reach + NEAR_MISS
+            if is_near and not _is_foreseen(forecast, trace.point, k):
+                event.regions.append(Region(trace.point, int(event.sides[k]), trace.is_guess))
+                self._directions += [trace.point / norm(trace.point), *trace.normals]
+            else:
+                self._dismissed.append(trace.point)
+        if n_traces == MOST_TRACES and len(event.regions) > n_regions:
+            rows = rows[:0]  # the next look takes up those that the finds do not explain
+        self._explained = np.concatenate([self._explained, rows, np.arange(first, len(runs))])
+
+    def _deepest_first(self, u: Array, k: int) -> Array:
+        """The points, pulled in while they still fail, nearest first: a real region reaches
+        further in than a known one that merely curves."""
+        u, rows = u.copy(), np.arange(len(u))
+        for _ in range(4):
+            if len(rows) > MOST_TRACES:
+                rows = rows[self._margin(k)(0.75 * u[rows]) <= 0]
+                u[rows] *= 0.75
+        return u[np.argsort(np.linalg.norm(u, axis=1))]
+
+    def _margin(self, k: int) -> Margin:
+        event = self._event
+
+        def margin(u: Array) -> Array:
+            values = event.g.join(self._runs.run(event.g, u, learn=False))
+            return rare_margin(values - event.levels[k], event.sides[k])
+
+        return margin
+
+
+def _is_foreseen(forecast: Forecast, point: Array, k: int) -> bool:
+    """Whether the check's runs come to this edge of a region anyway."""
+    is_drawn = forecast.core.ratio(point[None])[0] < NEGLECT * forecast.pilot.rare[k]
+    return bool(is_drawn and forecast.score(*forecast.predict(1.1 * point[None]), k)[0] < 2)
+
+
+def _anywhere(u: Array) -> Array:
+    return np.ones(len(u), bool)
+
+
+def _ruled_out(forecast: Forecast, usual: Array, k: int, reach: float) -> Test:
+    """Far out, a surrogate's own error means little. There it must not see failure coming."""
+    sizes = np.abs(np.median(forecast.margins(usual, k), axis=0))
+    sizes = np.maximum(sizes, typical_deviation(usual))
+
+    def is_clear(u: Array) -> Array:
+        mean, std = forecast.predict(u)
+        is_sure = is_likely(u, reach) & (forecast.score(mean, std, k) > SURE)
+        return is_sure | (forecast.score(mean, sizes, k) > HEADROOM)
+
+    return is_clear

@@ -1,1 +1,0 @@
-"""The check of an optimum on the model itself, which measures the planes' bias."""

@@ -1,1 +1,0 @@
-"""A failure mode as a tangent plane that follows the design, and how several modes are joined."""

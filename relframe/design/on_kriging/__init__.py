@@ -1,1 +1,0 @@
-"""The parts of active learning that are particular to design."""

@@ -1,1 +1,0 @@
-"""Reliability constraints from a weighted sample, of the model or of a surrogate."""

@@ -1,0 +1,1 @@
+"""What FORM, AMV+ and SORM share. `first_order.py` leads through the rest."""

@@ -1,1 +1,0 @@
-"""Derivatives of the model: by differences, or from the problem's own gradient."""

@@ -1,1 +1,0 @@
-"""Writing a solver's input files from templates."""
