@@ -15,26 +15,28 @@ from scipy import special
 from ..arrays import Array, resample
 from ..estimate import Estimate
 from ..sampling.statistics import log_interval
-from .explanation import EstimateLog, estimate_of
-from .forecast import UNSEEN, Event, Forecast, Population
+from .estimate_building import EstimateLog, estimate_of
+from .forecast import LEAST_PROBABILITY, Event, Forecast, Population
 from .probes import MOST_PROBES
 
 # Shares of the draws: by the forecast's error, by nearness to its limit state, and by the proposal.
-# The last two are lost on a good forecast, and are what exposes a bad one.
+# The last two waste runs if the surrogate is right, but expose it if it is wrong.
 SHARES = (0.65, 0.3, 0.05)
 WIDENINGS = np.geomspace(0.3, 30, 25)  # by which the forecast's errors may be wider than it says
-CAUTION = 1.3  # a few runs give a skewed estimate. Without it, only nine intervals in ten hold
-SHIFT_COST = 3.0  # less lets models with a jump converge too soon, and more costs all others runs
-ENOUGH_ERRORS = 40  # from which on the runs show their own variance, and the forecast has less say
+VARIANCE_INFLATION = (
+    1.3  # a few runs give a skewed estimate. Without it, only nine intervals in ten hold
+)
+SHIFT_COST = 3.0  # per squared `_shift`. Less stops too soon at a jump; more wastes runs
+ENOUGH_ERRORS = 40  # misclassified runs, from which the predicted variance is discounted
 LEAST_CHECKS = 16  # fewer would pass a forecast that is wrong on a tenth of the limit state
 GROWTH = 0.25  # of the runs, in one round. Less takes more fits, and more learns too seldom
 MOST_IN_A_ROUND = 20_000  # a population must hold ten times as many
-Z = 2.0  # a little over 1.96, which allows for stopping at a look of its own choosing
+Z = 2.0  # a little over 1.96, since the stopping rule is tested after every round
 Z_OF_VERDICT = 2.6  # Pocock's bound for ten looks at 95 %
 # The CoV of a verdict, if the estimate is above the required probability, and if it is below. Past
 # the first it is too skewed for its interval. Past the second, a mode may still be half learnt.
-LOOSEST = 0.28, 0.075
-# Rounds are given up once diluting their errors would take this many times the runs of a new start
+MOST_COV_OF_VERDICT = 0.28, 0.075
+# Restart if averaging out the earlier rounds' errors would cost this many times a fresh start
 REFUTED = 1.5
 LEAP = 5  # times the estimate so far: a forecast that high is more often a fit gone astray
 FORECAST_COV = 0.4  # how far a forecast is usually out, where too few runs have checked it
@@ -130,7 +132,9 @@ class Rounds:
         prior = 2 * np.log(WIDENINGS)[:, None] ** 2
         widening = WIDENINGS**2 @ special.softmax(-self.surprise - prior, axis=0)
         say = (1 + 2 / (1 + (self.errors / ENOUGH_ERRORS) ** 2)) / 3
-        checks = np.maximum(say * CAUTION * np.maximum(widening, 1) * self.expected, self.observed)
+        checks = np.maximum(
+            say * VARIANCE_INFLATION * np.maximum(widening, 1) * self.expected, self.observed
+        )
         return np.where(self.information > 0, self.mean(np.sqrt(checks + self.of_population)), 1)
 
 
@@ -145,7 +149,7 @@ def _shift(scores: Array, occurs: Array) -> Array:
     return shifts @ special.softmax(logs, axis=0)
 
 
-class Check:
+class ControlVariate:
     """The estimator of `auto`: it corrects the forecast by rounds of runs, until pf is precise.
 
     Parameters
@@ -218,9 +222,11 @@ class Check:
         if self._required is None:
             return covs
         required = np.where(self.event.sides > 0, self._required, 1 - self._required)
-        apart = np.abs(np.log(np.maximum(rare, UNSEEN) / np.maximum(required, UNSEEN)))
+        apart = np.abs(
+            np.log(np.maximum(rare, LEAST_PROBABILITY) / np.maximum(required, LEAST_PROBABILITY))
+        )
         return np.maximum(
-            covs, np.minimum(apart / Z_OF_VERDICT, np.where(rare > required, *LOOSEST))
+            covs, np.minimum(apart / Z_OF_VERDICT, np.where(rare > required, *MOST_COV_OF_VERDICT))
         )
 
     @property
@@ -228,17 +234,17 @@ class Check:
         """For each level, the share of the information needed that the rounds still lack."""
         rounds = self.rounds
         covs = self._covs(np.where(rounds.information > 0, rounds.rare, self.forecast.pilot.rare))
-        lesser = np.maximum(np.minimum(rounds.rare, 1 - rounds.rare), UNSEEN)
+        lesser = np.maximum(np.minimum(rounds.rare, 1 - rounds.rare), LEAST_PROBABILITY)
         information = np.maximum(rounds.std, 1e-100) ** -2 * (rounds.information > 0)
         return 1 - np.minimum(information * (covs * lesser) ** 2, rounds.size / self._least_checks)
 
     @property
     def is_precise(self) -> Array:
-        return (self.shortfall <= 0) & (self.event.unseen_for == 0) & ~self._has_leapt
+        return (self.shortfall <= 0) & (self.event.stalled_for == 0) & ~self._has_leapt
 
     @property
     def _is_open(self) -> Array:
-        return self.event.is_seen & ~self.is_precise
+        return self.event.is_pursued & ~self.is_precise
 
     @property
     def is_done(self) -> bool:
@@ -247,11 +253,11 @@ class Check:
     @property
     def is_nearly_done(self) -> bool:
         """Whether to search for hidden regions now, before a find would void many rounds."""
-        if self.is_done or self.event.unseen_for[self._is_open].any():
+        if self.is_done or self.event.stalled_for[self._is_open].any():
             return self.is_done
         pilot, needed = self.forecast.pilot, self._runs_needed()
         if (
-            not self.forecast.surrogate.is_tried
+            not self.forecast.surrogate.is_calibrated
             or (pilot.uncertain_share > 0.5)[self._is_open].any()
         ):
             return False  # it could not tell where probes should be safe
@@ -273,14 +279,14 @@ class Check:
         # While a round can add little, its runs teach the surrogate more where p is near 1/2
         chances = selection(population, covs_of_round, 0.5 if needed < 24 * most else 0.8)
         if (
-            unreached := self.event.unseen_for > 0
+            unreached := self.event.stalled_for > 0
         ).any():  # first of all it needs a run on that side
             hopes = (population.chance[:, unreached] ** 3).sum(axis=1) + 1e-300
             chances = 0.3 * chances + 0.7 * hopes / hopes.sum()
         expected = variance_a_run(population, chances) / size
         # However sure its forecast, a round counts for no more than its share of the least checks
         least = (covs * population.scale) ** 2 * self._least_checks / 1.2 / size
-        least = least if self.forecast.surrogate.is_tried else 100 * population.scale**2
+        least = least if self.forecast.surrogate.is_calibrated else 100 * population.scale**2
         information = 1 / np.maximum(expected + population.variance, least)
         # Rounds with next to no information must not count towards the least number of checks
         rounds = self.rounds
@@ -292,7 +298,7 @@ class Check:
         most = self._growth * self.forecast.runs.n_learnt
         if self._has_leapt.any():
             return min(most, LEAST_CHECKS)
-        is_sharp = self.forecast.surrogate.is_tried and needed < 1.5 * LEAST_CHECKS
+        is_sharp = self.forecast.surrogate.is_calibrated and needed < 1.5 * LEAST_CHECKS
         return max(most, LEAST_CHECKS / 2) if is_sharp else most
 
     def _run(
@@ -320,11 +326,13 @@ class Check:
         elif self._has_leapt[k]:
             std = max(std, rare / 2)
         elif self.shortfall[k] > 0:  # an imprecise check is worth less than the forecast
-            trust = 1 / (1 + (std / (FORECAST_COV * max(forecast, rare - std, UNSEEN))) ** 2)
+            trust = 1 / (
+                1 + (std / (FORECAST_COV * max(forecast, rare - std, LEAST_PROBABILITY))) ** 2
+            )
             rare = trust * rare + (1 - trust) * forecast
             std = math.hypot(1.2 * std, (rare - forecast) / 2)
         rare = min(rare, 1 - 1e-9)
-        if not self.forecast.surrogate.is_tried:  # it may be out by any factor
+        if not self.forecast.surrogate.is_calibrated:  # it may be out by any factor
             std = max(std, 4 * rare)
         # The search lets small regions go, and an uncertain forecast has a tail that few runs reach
         share = np.clip(2 * self.forecast.pilot.uncertain_share[k] / self.target_error, 0.5, 0.97)

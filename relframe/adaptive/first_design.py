@@ -29,7 +29,7 @@ def begin(
     runs: Runs,
     levels: Array,
     batch: int,
-    account: StepCounter,
+    step_counter: StepCounter,
     question: object,
     design: Array | None,
 ) -> None:
@@ -41,7 +41,7 @@ def begin(
     """
     ends = runs.limit_states[:: max(len(runs.limit_states) - 1, 1)]
     g, dim = ends[0], int(ends[0].active.sum())
-    with account.step(*EARLIER_RUNS):
+    with step_counter.step(*EARLIER_RUNS):
         given = [earlier_runs(each) for each in runs.limit_states]
     most = MOST_GUIDED_POINTS if g.evaluator.problem.low_fidelity else MOST_POINTS
     needed = max(int(min(dim + SPARE_POINTS + 2 * (len(ends) - 1), most, g.remaining / 2)), 1)
@@ -54,7 +54,7 @@ def begin(
     lacking = needed - count_apart(np.vstack([given[0][0], known.points(g)]), needed)
     size = whole_batches(max(lacking, 1), batch) if is_usual or not lacking else len(design)
     size = int(min(size, max(g.remaining, 1)))
-    with account.step(*FIRST_DESIGN):
+    with step_counter.step(*FIRST_DESIGN):
         for k, end in enumerate(ends):
             runs.run(end, design[k : size : len(ends)])
     for each, table in zip(runs.limit_states, given, strict=True):

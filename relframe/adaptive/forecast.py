@@ -23,23 +23,23 @@ PARTICLES = 600  # of each stage of subset simulation
 PILOT, PILOT_COV = 3000, 0.12
 MOST_MODES = 100
 MOST_NUMBERS = 20_000_000  # in one array of a population
-UNSEEN = 1e-25  # a probability below which the surrogate is taken to see nothing
+LEAST_PROBABILITY = 1e-25  # a probability below which the surrogate is taken to see nothing
 FLIP_ABOVE = 0.7  # a probability at which the other side becomes the rare one; 0.5 would flutter
-# The share of a probability, at the surest points, that draws no runs of its own. With none, the
+# The error variance is taken as 0 at the surest points, up to this share of pf. With none, the
 # tails of the surrogate's error draw most runs; with more, a wrong forecast there goes unnoticed.
 TAIL = 0.03
 # Doublings of the runs in which a level is only weakly foreseen, or rounds in which it is not at
 # all, before it is left to probes. More spends runs on models that cannot fail.
 PATIENCE = 3
-NEAR = 0.2  # of a probability: about the error that a check must not overlook
-GUESSED = 0.3  # of a probability, in a guessed region. More takes many runs to rule out
+NEAR = 0.2  # of pf: the probability in the band sampled on either side of the limit state
+GUESSED = 0.3  # of pf, in a region known only by direction. More takes many runs to rule out
 BLUR = 0.4  # in u: how well a traced region's edge is known, out to a beta of 4
-TELLING = 40  # runs near a region in one round. Fewer may all miss a narrow one by chance
+ENOUGH_RUNS_NEAR = 40  # runs near a region in one round. Fewer may all miss a narrow one by chance
 
 
 @dataclass
 class Region:
-    """A part of one side of the levels that the surrogate did not know of.
+    """A failure region (a safe one, if `side` is -1) that the surrogate had missed.
 
     `missed` over `tried` is the share of the runs near it that the forecast has lately got wrong.
     If it `is_guess`, only its direction is known, and it is kept just where it would matter.
@@ -64,7 +64,7 @@ class Region:
         near *= near.sum() / (near @ near + 1e-300)  # so that they sum to the effective number
         self.missed = 0.3 * self.missed + near @ errors**2
         self.tried = 0.5 * self.tried + near.sum()
-        self.prior /= 4 if near.sum() > TELLING else 1
+        self.prior /= 4 if near.sum() > ENOUGH_RUNS_NEAR else 1
 
 
 class Event:
@@ -83,7 +83,7 @@ class Event:
     depth
         The probability down to which a forecast looks for regions. It falls with each forecast, so
         that the first rough surrogates do not send runs far out.
-    unseen_for
+    stalled_for
         For each level, for how long its rarer side has not shown itself. See `PATIENCE`.
     """
 
@@ -98,21 +98,23 @@ class Event:
         self.proposal: Mixture | None = None
         self.own_density: Mixture | None = None
         self.depth, self._n_watched = 1e-5, 0
-        self.has_occurred, self.unseen_for = np.zeros(len(values), bool), np.zeros(len(values))
+        self.has_occurred, self.stalled_for = np.zeros(len(values), bool), np.zeros(len(values))
 
     @property
-    def is_seen(self) -> Array:
+    def is_pursued(self) -> Array:
         """For each level, whether its rarer side is in sight, or may yet be."""
-        return self.unseen_for <= PATIENCE
+        return self.stalled_for <= PATIENCE
 
     def watch(self, forecast: "Forecast") -> None:
-        """Update `unseen_for` and the guessed regions from a new forecast."""
+        """Update `stalled_for` and the guessed regions from a new forecast."""
         pilot, count = forecast.pilot, forecast.runs.n_learnt
         self.has_occurred = self.occurs_among(forecast.runs)
         is_shown = self.has_occurred | (pilot.uncertain_share < 0.25)
         growth, self._n_watched = np.log2(count / (self._n_watched or count)), count
-        self.unseen_for = np.where(
-            pilot.scale > UNSEEN, (self.unseen_for + growth) * ~is_shown, self.unseen_for + 1
+        self.stalled_for = np.where(
+            pilot.scale > LEAST_PROBABILITY,
+            (self.stalled_for + growth) * ~is_shown,
+            self.stalled_for + 1,
         )
         for region in self.regions:
             if region.is_guess:
@@ -182,7 +184,7 @@ class Population:
 
     @cached_property
     def nearness(self) -> Array:
-        """To the limit state, by the probability in between, whatever the surrogate's variance."""
+        """1 on the predicted limit state, decaying with the probability in between."""
         order, held = np.argsort(self.scores, axis=0), np.empty(self.scores.shape)
         np.put_along_axis(held, order, np.cumsum(self.weights[order], axis=0), axis=0)
         return np.exp(-np.abs(held - self.rare) / (NEAR * self.scale))
@@ -191,7 +193,7 @@ class Population:
     def scale(self) -> Array:
         """The probability that errors are relative to."""
         lesser = np.minimum(self.rare, np.maximum(1 - self.rare, 1 - FLIP_ABOVE))
-        return np.maximum(np.maximum(lesser, self.weights @ self.squared_error), UNSEEN)
+        return np.maximum(np.maximum(lesser, self.weights @ self.squared_error), LEAST_PROBABILITY)
 
 
 class Predictor(Protocol):
@@ -219,13 +221,13 @@ class Forecast(Generic[P]):
         self.event, self.surrogate, self.runs, self._rng = event, surrogate, runs, event.g.rng
         self.join = runs.structure.join
         self.level_slopes = np.zeros(len(event.levels))  # by the log of the rarer probability
-        self.core = self._by_subsets()
+        self.fitted_proposal = self._by_subsets()
         self.pilot = self._population(PILOT, adapt=True)
         for _ in range(2):
-            self.core = self._by_cross_entropy(self.pilot)
+            self.fitted_proposal = self._by_cross_entropy(self.pilot)
             size = min(self._size_for(PILOT_COV), 4 * PILOT)
             self.pilot = self._population(size, adapt=True)
-        event.proposal, event.depth = self.core, event.depth / 100
+        event.proposal, event.depth = self.fitted_proposal, event.depth / 100
 
     def predict(self, u: Array) -> tuple[Array, Array]:
         """Each response's mean and standard deviation, in warped units."""
@@ -269,9 +271,9 @@ class Forecast(Generic[P]):
     @property
     def proposal(self) -> Mixture:
         """With a wide part, which bounds every weight, and a part at each traced region."""
-        beta = min(float(np.linalg.norm(self.core.centres, axis=1).min()), 8)
+        beta = min(float(np.linalg.norm(self.fitted_proposal.centres, axis=1).min()), 8)
         wide = Mixture.wide(self.event.g.dim, beta)
-        parts = [(0.75, self.core), (0.15, self.core.spread()), (0.1, wide)]
+        parts = [(0.75, self.fitted_proposal), (0.15, self.fitted_proposal.spread()), (0.1, wide)]
         if self._modes is not None:
             parts.append((0.4, self._modes))
         if self.event.own_density is not None:
@@ -335,7 +337,7 @@ class Forecast(Generic[P]):
         return Mixture.blend(parts)
 
     def _by_planes(self, u: Array, mean: Array) -> Mixture:
-        """A part for each of a system's nearest responses, of which sampling alone loses some."""
+        """A Gaussian at each leading response's linearised design point, lest sampling miss it."""
         k, u = self.event.outermost()[0], u - u.mean(axis=0)
         margins = self.event.sides[k] * self.margins(mean, k)
         slopes = np.linalg.solve(u.T @ u + np.eye(u.shape[1]), u.T @ margins).T
@@ -359,9 +361,9 @@ class Forecast(Generic[P]):
         spread /= np.maximum(pilot.weights @ spread / (pilot.rare + 1e-300), 1)
         interest = pilot.weights[:, None] * (pilot.chance + spread)
         totals = interest.sum(axis=0)
-        if not totals.max() > UNSEEN:
-            return self.core
-        weights = interest @ (1 / np.maximum(totals, UNSEEN))
+        if not totals.max() > LEAST_PROBABILITY:
+            return self.fitted_proposal
+        weights = interest @ (1 / np.maximum(totals, LEAST_PROBABILITY))
         weights[weights < 1e-3 * weights.mean()] = 0
         return fitted_density(pilot.u, weights, self._rng)
 

@@ -10,7 +10,7 @@ from ..results.history import StepCounter
 from ..sampling.mixture import Mixture
 from ..sampling.rare_event import rare_margin
 from ..surrogates.competition import Competition
-from .forecast import UNSEEN, Event, Forecast, Region
+from .forecast import LEAST_PROBABILITY, Event, Forecast, Region
 from .probes import HEADROOM, MOST_PROBES, Test, place_probes
 from .region_trace import Margin, RegionTrace
 from .runs import Runs, is_likely
@@ -21,12 +21,12 @@ NEAR_MISS = 0.5  # in u: how far a trace may stop short, where it follows severa
 MOST_REGIONS = 20
 MOST_TRACES = 3  # in one look. Each takes a few runs a variable
 # Each survey's runs, and the share of the margin foreseen below which a run calls for the next.
-# A band that holds as much as pf draws a few runs in a hundred. At a larger share, so would a kink.
+# A few runs in 100 hit a band as likely as pf. At a larger share, a kink would call for more too.
 SURVEYS = (16, 0.7), (32, 0.5), (48, 0.0)
 MOST_SURVEYED = 20  # variables. With more, next to no likely point falls in any one region
-SOON_LEARNT = 50  # runs. A model that took fewer is smooth, and gets no survey
+MOST_RUNS_IF_SMOOTH = 50  # runs. A model that took fewer is smooth, and gets no survey
 SURE = 3.0  # standard deviations, at which a surrogate rules out a likely point
-NEGLECT = 30  # times pf: the weight at which the proposal is taken to neglect a point
+NEGLECT = 30  # times pf: an importance weight above this marks a point as undersampled
 
 
 class HiddenRegionSearch:
@@ -49,14 +49,14 @@ class HiddenRegionSearch:
         self,
         event: Event,
         runs: Runs,
-        account: StepCounter,
+        step_counter: StepCounter,
         least: int = 0,
         most: int = MOST_PROBES,
     ) -> None:
-        self._event, self._runs, self._account = event, runs, account
+        self._event, self._runs, self._step_counter = event, runs, step_counter
         self._least, self._most = least, most
         self._reaches: dict[int, float] = {}
-        self._explained = np.empty(0, dtype=int)
+        self._rows_handled = np.empty(0, dtype=int)
         self._dismissed: list[Array] = []
         self._directions: list[Array] = []
         self._surveys: Sequence[tuple[int, float]] = SURVEYS if most >= MOST_PROBES else ()
@@ -67,28 +67,28 @@ class HiddenRegionSearch:
         self.is_done, name = False, "search for hidden regions"
         reason = "Far probes, where no failure was expected, tested for further failure modes."
         try:
-            with self._account.step(name, reason):
+            with self._step_counter.step(name, reason):
                 self.is_done = not self._look(forecast)
         finally:
             if self._event.regions or self.is_done:
                 outcome = "pf includes those that they found" * bool(self._event.regions)
-                self._account.explain(name, f"{reason} {outcome or 'They found no other'}.")
+                self._step_counter.explain(name, f"{reason} {outcome or 'They found no other'}.")
         return not self.is_done
 
     def _look(self, forecast: Forecast[Competition]) -> bool:
         event, runs, before = self._event, self._runs, len(self._event.regions)
-        is_seen = event.is_seen
+        is_pursued = event.is_pursued
         usual = forecast.predict(event.g.rng.standard_normal((64, event.g.dim)))[0]
-        betas = -special.ndtri(NEGLIGIBLE * forecast.pilot.rare.clip(UNSEEN, 0.3))
-        reaches = np.where(is_seen, betas, FURTHEST)
-        probed = dict.fromkeys(event.outermost(is_seen) + event.outermost(~is_seen))
+        betas = -special.ndtri(NEGLIGIBLE * forecast.pilot.rare.clip(LEAST_PROBABILITY, 0.3))
+        reaches = np.where(is_pursued, betas, FURTHEST)
+        probed = dict.fromkeys(event.outermost(is_pursued) + event.outermost(~is_pursued))
         for k in probed | {int(reaches.argmin()): None}:
-            is_clear = _ruled_out(forecast, usual, k, reaches[k]) if is_seen[k] else _anywhere
+            is_clear = _ruled_out(forecast, usual, k, reaches[k]) if is_pursued[k] else _anywhere
             if k in probed and reaches[k] > self._reaches.get(k, -1) + 0.3:
                 self._probe(forecast, is_clear, k, reaches[k])
                 self._survey(forecast, k, reaches[k])
-            self._explain(forecast, is_clear, k, reaches[k])
-        came_in_sight = (event.occurs_among(runs) & ~event.has_occurred & ~is_seen).any()
+            self._trace_unforeseen(forecast, is_clear, k, reaches[k])
+        came_in_sight = (event.occurs_among(runs) & ~event.has_occurred & ~is_pursued).any()
         if found := bool(len(event.regions) > before or came_in_sight):
             runs.learn(np.flatnonzero(is_likely(runs.u, reaches.max())))
             runs.inputs.add_directions(self._directions)  # only now: the forecast lacks them
@@ -98,8 +98,8 @@ class HiddenRegionSearch:
     def _probe(self, forecast: Forecast, is_clear: Test, k: int, reach: float) -> None:
         event, runs = self._event, self._runs
         seen = runs.u[(runs.owners == event.g) & ~event.occurs(runs.values)[:, k]]
-        known = forecast.core.weights @ forecast.core.centres
-        away = -known / max(np.linalg.norm(forecast.core.centres, axis=1).mean(), 1)
+        known = forecast.fitted_proposal.weights @ forecast.fitted_proposal.centres
+        away = -known / max(np.linalg.norm(forecast.fitted_proposal.centres, axis=1).mean(), 1)
         probes = place_probes(
             is_clear, seen, event.g.active, away, reach, event.g.rng, self._least, self._most
         )
@@ -114,7 +114,9 @@ class HiddenRegionSearch:
         g, runs, surrogate = self._event.g, self._runs, forecast.surrogate
         dim = int(g.active.sum())
         surveys, self._surveys = self._surveys, ()
-        for size, share in surveys if dim <= MOST_SURVEYED and runs.n_learnt > SOON_LEARNT else ():
+        for size, share in (
+            surveys if dim <= MOST_SURVEYED and runs.n_learnt > MOST_RUNS_IF_SMOOTH else ()
+        ):
             u = np.zeros((max(g.evaluator.affordable(size), 1), g.dim))
             u[:, g.active] = Mixture.wide(dim, reach).draw(len(u), g.rng)
             runs.run(g, u)
@@ -127,18 +129,18 @@ class HiddenRegionSearch:
             if not ((foreseen > 0) & (found < share * foreseen)).any():
                 return
 
-    def _explain(self, forecast: Forecast, is_clear: Test, k: int, reach: float) -> None:
+    def _trace_unforeseen(self, forecast: Forecast, is_clear: Test, k: int, reach: float) -> None:
         event, runs = self._event, self._runs
         rows = np.flatnonzero((runs.owners == event.g) & event.occurs(runs.values)[:, k])
-        rows = np.setdiff1d(rows, self._explained)
-        neglect = forecast.core.ratio(runs.u[rows])
+        rows = np.setdiff1d(rows, self._rows_handled)
+        neglect = forecast.fitted_proposal.ratio(runs.u[rows])
         # The more runs the check makes, the more of the proposal's tails it sees for itself
-        n_own = min(len(runs), self._account.n_evals)
-        kept = (neglect > max(NEGLECT, n_own / 5) * forecast.pilot.rare[k]) | ~event.is_seen[k]
+        n_own = min(len(runs), self._step_counter.n_evals)
+        kept = (neglect > max(NEGLECT, n_own / 5) * forecast.pilot.rare[k]) | ~event.is_pursued[k]
         if not kept.any():
             return
         rows, u = rows[kept], runs.u[rows[kept]]
-        # A surrogate may fit a lone failure by a hollow, so look just past it as well
+        # A surrogate may fit one failed run by a local dip, so test 25 % further out too
         rows = rows[is_clear(u) | ((neglect[kept] > 1) & is_clear(1.25 * u))]
         first, n_regions, n_traces = len(runs), len(event.regions), 0
         for point in self._deepest_first(runs.u[rows], k):
@@ -158,7 +160,7 @@ class HiddenRegionSearch:
                 self._dismissed.append(trace.point)
         if n_traces == MOST_TRACES and len(event.regions) > n_regions:
             rows = rows[:0]  # the next look takes up those that the finds do not explain
-        self._explained = np.concatenate([self._explained, rows, np.arange(first, len(runs))])
+        self._rows_handled = np.concatenate([self._rows_handled, rows, np.arange(first, len(runs))])
 
     def _deepest_first(self, u: Array, k: int) -> Array:
         """The points, pulled in while they still fail, nearest first: a real region reaches
@@ -182,7 +184,7 @@ class HiddenRegionSearch:
 
 def _is_foreseen(forecast: Forecast, point: Array, k: int) -> bool:
     """Whether the check's runs come to this edge of a region anyway."""
-    is_drawn = forecast.core.ratio(point[None])[0] < NEGLECT * forecast.pilot.rare[k]
+    is_drawn = forecast.fitted_proposal.ratio(point[None])[0] < NEGLECT * forecast.pilot.rare[k]
     return bool(is_drawn and forecast.score(*forecast.predict(1.1 * point[None]), k)[0] < 2)
 
 
@@ -191,7 +193,7 @@ def _anywhere(u: Array) -> Array:
 
 
 def _ruled_out(forecast: Forecast, usual: Array, k: int, reach: float) -> Test:
-    """Far out, a surrogate's own error means little. There it must not see failure coming."""
+    """A test for points predicted safe: by `SURE` deviations if likely, or else by `HEADROOM`."""
     sizes = np.abs(np.median(forecast.margins(usual, k), axis=0))
     sizes = np.maximum(sizes, typical_deviation(usual))
 

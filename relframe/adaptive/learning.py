@@ -16,8 +16,8 @@ from ..surrogates.informative_points import coherence, misclassified_or_nearest,
 from ..surrogates.kriging import Kriging
 from ..surrogates.modes import Modes
 from ..surrogates.user_surrogate import UserSurrogate
-from .explanation import EstimateLog, estimate_of, explain, no_region_estimate
-from .forecast import UNSEEN, Event, Forecast, Population
+from .estimate_building import EstimateLog, estimate_of, explain, no_region_estimate
+from .forecast import LEAST_PROBABILITY, Event, Forecast, Population
 from .hidden_regions import HiddenRegionSearch
 from .invalid_region import allow_for_invalid_runs
 from .loop import Loop
@@ -26,7 +26,7 @@ from .runs import Runs
 # If the surrogate's error were the same all along the limit state, the probability expected to be
 # misclassified would be 0.8 deviations' worth, so this many times it spans 95 %.
 SPAN = 2.5
-LEAST_COHERENCE = 0.6  # kriging is not trusted to know of more cancelling: it rounds kinks one way
+LEAST_COHERENCE = 0.6  # limits the credit for errors that cancel: at a kink they share one sign
 CONFIRMATIONS = 2  # fits in a row that must meet the rule, since one may do so by chance
 GROWTH = 0.06  # of the runs, in one round. With less, hundreds of runs take minutes of fitting
 FEW_PROBES = 6
@@ -75,11 +75,11 @@ def stepwise_uncertainty_reduction(learning: "Learning", size: int) -> Array:
 
 
 def error_is_within_target(learning: "Learning") -> bool:
-    return bool((learning.errors <= learning.target_error)[learning.event.is_seen].all())
+    return bool((learning.errors <= learning.target_error)[learning.event.is_pursued].all())
 
 
 class Learning:
-    """The estimator of the kriging methods. Unlike `Check`, it trusts the surrogate's variance.
+    """The estimator of the kriging methods. It trusts the surrogate's own variance.
 
     Attributes
     ----------
@@ -105,7 +105,7 @@ class Learning:
         self.forecast, pilot, rng = forecast, forecast.pilot, self.event.g.rng
         wrong = pilot.weights[:, None] * special.ndtr(-np.abs(pilot.scores)) / pilot.scale
         self.misclassified = misclassified_or_nearest(
-            wrong @ (wrong.sum(axis=0) * self.event.is_seen), pilot.scores
+            wrong @ (wrong.sum(axis=0) * self.event.is_pursued), pilot.scores
         )
         share = coherence(
             forecast.surrogate.process, forecast.inputs(pilot.u), self.misclassified, rng
@@ -120,16 +120,16 @@ class Learning:
 
     @property
     def is_nearly_done(self) -> bool:
-        return (self._confirmed > 0 and self.forecast.surrogate.is_tried) or self.is_done
+        return (self._confirmed > 0 and self.forecast.surrogate.is_calibrated) or self.is_done
 
     @property
     def is_done(self) -> bool:
-        is_sure = self._confirmed >= CONFIRMATIONS and self.forecast.surrogate.is_tried
-        return not self.event.is_seen.any() or (is_sure and self._is_every_level_seen)
+        is_sure = self._confirmed >= CONFIRMATIONS and self.forecast.surrogate.is_calibrated
+        return not self.event.is_pursued.any() or (is_sure and self._no_level_is_stalled)
 
     @property
-    def _is_every_level_seen(self) -> bool:
-        return not self.event.unseen_for[self.event.is_seen].any()
+    def _no_level_is_stalled(self) -> bool:
+        return not self.event.stalled_for[self.event.is_pursued].any()
 
     def next_round(self, size_of: Callable[[float], int]) -> None:
         wanted = 1 if self._confirmed else GROWTH * self.forecast.runs.n_learnt
@@ -141,9 +141,9 @@ class Learning:
     def settle(self, loop: Loop, probes: int = FEW_PROBES) -> str:
         """Learn until the rule is met and a few probes find nothing. If it cannot, return why."""
         try:
-            with loop.account.step(*ROUNDS):
+            with loop.step_counter.step(*ROUNDS):
                 loop.settle(
-                    self, HiddenRegionSearch(self.event, loop.runs, loop.account, most=probes)
+                    self, HiddenRegionSearch(self.event, loop.runs, loop.step_counter, most=probes)
                 )
         except NotConverged as stop:
             return str(stop)
@@ -165,7 +165,7 @@ class Learning:
 
     def _estimate(self, population: Population, k: int, stopped: str) -> Estimate:
         forecast, event = self.forecast, self.event
-        if not (event.is_seen[k] and population.rare[k] > UNSEEN):
+        if not (event.is_pursued[k] and population.rare[k] > LEAST_PROBABILITY):
             return no_region_estimate(forecast, k, stopped)
         rare, low, high = self._answer(population, k)
         estimate = estimate_of(forecast, k, rare, (low, high))

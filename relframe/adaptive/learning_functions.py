@@ -53,7 +53,7 @@ class Pool:
         chances = event.g.rng.random((len(pilot.u), 1))
         is_drawn = chances * pilot.rare <= pilot.weights[:, None] * FAILURES
         certainty = np.where(is_drawn, np.abs(pilot.scores), np.inf)
-        rows, k = is_drawn.any(axis=1), int(np.where(event.is_seen, pilot.rare, 1).argmin())
+        rows, k = is_drawn.any(axis=1), int(np.where(event.is_pursued, pilot.rare, 1).argmin())
         mean = forecast.values(pilot.u[rows]) - event.levels[certainty[rows].argmin(axis=1)]
         return cls(
             u=pilot.u[rows],

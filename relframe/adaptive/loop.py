@@ -65,7 +65,7 @@ class Loop:
     ) -> None:
         self.runs, self.batch = runs, batch
         self._g = runs.limit_states[0]
-        self.account = StepCounter(lambda: self._g.n_evals)
+        self.step_counter = StepCounter(lambda: self._g.n_evals)
         self._new_surrogate, self.most_runs, self.remedy = new_surrogate, most_runs, remedy
         self._surrogate: Competition | None = None
         self._n_fitted = self._n_modelled = 0
@@ -73,7 +73,7 @@ class Loop:
     def begin(self, event: Event, question: object, design: Array | None = None) -> None:
         """Take in any earlier runs, and run the first design."""
         levels = event.levels if event.wanted is None else event.levels[:0]
-        begin(self.runs, levels, self.batch, self.account, question, design)
+        begin(self.runs, levels, self.batch, self.step_counter, question, design)
 
     def settle(self, estimator: Estimator, search: HiddenRegionSearch) -> None:
         """Raises `NotConverged` if the runs give out first."""
@@ -83,7 +83,7 @@ class Loop:
             estimator.update(forecast)
             if estimator.is_nearly_done and search.finds(forecast):
                 estimator.restart()
-                estimator.event.unseen_for[:] = 0
+                estimator.event.stalled_for[:] = 0
                 self._surrogate = None
             elif estimator.is_done:
                 outline_invalid_region(forecast)
@@ -106,8 +106,8 @@ class Loop:
     def round_size(self, wanted: float) -> int:
         """Raises `NotConverged` if no more runs may be made."""
         evaluator = self._g.evaluator
-        if self.account.n_evals >= self.most_runs:
-            raise NotConverged(self.remedy.format(runs=f"{self.account.n_evals:,}"))
+        if self.step_counter.n_evals >= self.most_runs:
+            raise NotConverged(self.remedy.format(runs=f"{self.step_counter.n_evals:,}"))
         if evaluator.remaining < 1:
             raise evaluator.budget.exhausted()
         return affordable_round(evaluator, wanted, self.batch)

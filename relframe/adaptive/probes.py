@@ -7,7 +7,7 @@ from scipy import special
 
 from ..arrays import Array
 
-LEAST_GAIN = 0.002  # the share of corners for which a probe is still worth its run
+LEAST_GAIN = 0.002  # the least share of the random trial regions that a new probe must hit
 BAND = 0.5  # the narrowest band of one variable that is always met
 CORNERS, CANDIDATES, MOST_PROBES = 3000, 128, 100
 HEADROOM = 0.3  # the share of the usual margin that must be foreseen at a probe

@@ -12,7 +12,7 @@ from ..model.system import KOutOfN, System
 
 NUDGE = 0.002  # in u: enough for a solver to take another path, and too little to change pf
 MOST_MODELLED = 1000  # responses of a series or parallel system. More are modelled in groups
-RETRIES = 3  # of an invalid run; and 8 once one has proved a crash. Each costs a run in a region
+RETRIES = 3  # beside an invalid run; 8 once a retry has worked. Wasted in an invalid region
 MOST_DIRECTIONS = 12
 MOST_OF_STAND_IN = 200
 
@@ -37,7 +37,7 @@ class Runs:
         self.values = np.empty((0, 1))
         self.owners = np.empty(0, dtype=object)
         self._learnt = np.empty(0, dtype=int)
-        self.n_crashes = self._n_regional = 0
+        self.n_crashes = self._n_still_invalid = 0
 
     def __len__(self) -> int:
         return len(self.x)
@@ -101,7 +101,7 @@ class Runs:
         """Where the model is invalid, tries points next to it: a solver may crash by chance."""
         failed = np.flatnonzero(np.isnan(g.join(values)))
         for piece in (failed[:3], failed[3:]):
-            tries = 8 if self.n_crashes else RETRIES * (self._n_regional < 3)
+            tries = 8 if self.n_crashes else RETRIES * (self._n_still_invalid < 3)
             for _ in range(tries):
                 if not 0 < len(piece) <= g.remaining:
                     break
@@ -112,7 +112,7 @@ class Runs:
                 u[piece[works]], values[piece[works]] = moved[works], again[works]
                 self.n_crashes += int(works.sum())
                 piece = piece[~works]
-            self._n_regional += len(piece)
+            self._n_still_invalid += len(piece)
         return u, values
 
 

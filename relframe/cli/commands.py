@@ -122,7 +122,7 @@ def _status(options: argparse.Namespace) -> int:
     runs = read_journal(options.journal, with_points=options.csv is not None)
     print(as_text(str(options.journal), summary(runs)))
     if options.csv is not None:
-        # With the mark, a spreadsheet reads it as UTF-8
+        # With a byte-order mark, a spreadsheet reads it as UTF-8
         write_atomically(options.csv, "\ufeff" + as_csv(as_table(runs)))
         print(f"\nWrote {len(runs.errors):,} runs to {options.csv}.")
     return SUCCESS

@@ -14,7 +14,7 @@ from ..evaluation.lifecycle import RUN_OPTIONS, RunOptions, finish_run, start_ru
 from ..model.problem import Problem
 from ..registry import Plugin
 from ..results.design_result import DesignResult
-from .design_result_building import solve_design
+from .design_solving import solve_design
 from .request import discrete_refusal, require_problem, take_run_options
 
 

@@ -1,4 +1,4 @@
-"""What a run may spend, by `max_evals` and `max_time`, and the record of what it has spent."""
+"""What an analysis may spend, by `max_evals` and `max_time`, and what it has spent."""
 
 import contextlib
 import math
@@ -18,7 +18,7 @@ MOST_NUMBERS_KEPT = 1_000_000
 
 
 class Budget:
-    """How many evaluations and seconds a run may take. The clock starts when it is made."""
+    """How many evaluations and seconds an analysis may take. The clock starts when it is made."""
 
     def __init__(self, max_evals: int | None = None, max_time: float | None = None) -> None:
         self.max_evals, self.max_time = max_evals, max_time
@@ -63,7 +63,7 @@ class Budget:
 
 @dataclass
 class Cost:
-    """What one piece of work cost: a whole run, or one level of a sweep."""
+    """What one piece of work cost: a whole analysis, or one level of a sweep."""
 
     n_evals: int = 0
     n_invalid: int = 0

@@ -1,4 +1,4 @@
-"""The set-up and the close of one run, shared by all three entry points."""
+"""The set-up and the close of one analysis, shared by all three entry points."""
 
 import contextlib
 import os

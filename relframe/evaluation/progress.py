@@ -1,4 +1,4 @@
-"""How far a run has come: its latest estimate, and a line that shows it to whoever watches."""
+"""How far an analysis has come: its latest estimate, and a line that shows it."""
 
 import contextlib
 import math

@@ -75,7 +75,7 @@ def surrogate(result: Result | Sweep, *, ax: Any = None) -> Figure:
     if "slice_values" not in details:
         if "checked_true" in details:
             return surrogate_check(found[0], ax=ax)
-        raise InputError("surrogate needs a kriging method's result, with two or more variables.")
+        raise InputError("surrogate needs a result of auto or kriging, with two or more variables.")
     if isinstance(result, Sweep) and result.over is not None:
         raise InputError(f"The limit state moves with {result.over}: draw one of the results.")
     axes, ax = details["slice_axes"].astype(int), axes_for(ax, size=(6.6, 4.8))
@@ -113,8 +113,8 @@ def surrogate_check(result: Result, *, ax: Any = None) -> Figure:
     ax.axhline(result.level, color=GREY, lw=0.8, linestyle="dashed", label="limit state")
     ax.axvline(result.level, color=GREY, lw=0.8, linestyle="dashed")
     pairs = np.column_stack([true, predicted])
-    _draw_points(ax, pairs[~wrong], "o", BLUE, "right side")
-    _draw_points(ax, pairs[wrong], "x", RED, "wrong side")
+    _draw_points(ax, pairs[~wrong], "o", BLUE, "classified correctly")
+    _draw_points(ax, pairs[wrong], "x", RED, "misclassified")
     return finish(ax, "g by the model", "g by the surrogate", legend="upper left")
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from scipy import special
 
 from ..abilities import BETAS, CUT_SETS, DISCRETE, EVIDENCE, RUNS, takes
-from ..adaptive.checked_interval import Check
-from ..adaptive.explanation import explain, no_region_estimate
+from ..adaptive.checked_interval import ControlVariate
+from ..adaptive.estimate_building import explain, no_region_estimate
 from ..adaptive.forecast import Event, Region
 from ..adaptive.hidden_regions import HiddenRegionSearch
 from ..adaptive.invalid_region import allow_for_invalid_runs
@@ -109,14 +109,17 @@ def _answer(
     for done, event in enumerate(dict.fromkeys([events[0], events[-1], *events])):
         event.regions = [Region(region.point, region.side, region.is_guess) for region in regions]
         most = MOST_PROBES if done < 2 or regions else 0
-        search = HiddenRegionSearch(event, loop.runs, loop.account, probes, most)
-        check, kept = Check(event, target_error, required), 1 - 2 / (len(events) - done + 1)
+        search = HiddenRegionSearch(event, loop.runs, loop.step_counter, probes, most)
+        check, kept = (
+            ControlVariate(event, target_error, required),
+            1 - 2 / (len(events) - done + 1),
+        )
         with event.g.evaluator.keeping_back(kept and kept * event.g.remaining, kept):
             answers[event] = settled(loop, check, search)
         regions = event.regions[-5:]
     estimates = [estimate for event in events for estimate in answers[event]]
     for estimate in estimates:
-        estimate.steps = loop.account.steps
+        estimate.steps = loop.step_counter.steps
     return estimates
 
 
@@ -131,11 +134,11 @@ def competitors(runs: Runs) -> Competition:
     return krigings(runs, rivals)
 
 
-def settled(loop: Loop, check: Check, search: HiddenRegionSearch) -> list[Estimate]:
+def settled(loop: Loop, check: ControlVariate, search: HiddenRegionSearch) -> list[Estimate]:
     """An estimate for each level of the check's event."""
     stopped = ""
     try:
-        with loop.account.step(*ROUNDS):
+        with loop.step_counter.step(*ROUNDS):
             loop.settle(check, search)
     except NotConverged as stop:
         stopped = str(stop)
@@ -144,8 +147,8 @@ def settled(loop: Loop, check: Check, search: HiddenRegionSearch) -> list[Estima
     return estimates
 
 
-def _estimate(check: Check, search: HiddenRegionSearch, k: int, stopped: str) -> Estimate:
-    if not check.event.is_seen[k] or not check.answer(k)[0] > 0:
+def _estimate(check: ControlVariate, search: HiddenRegionSearch, k: int, stopped: str) -> Estimate:
+    if not check.event.is_pursued[k] or not check.answer(k)[0] > 0:
         return no_region_estimate(check.forecast, k, "" if search.is_done else stopped)
     estimate = check.estimate(k)
     estimate.converged = bool(check.is_precise[k] and search.is_done and not search.is_inconclusive)

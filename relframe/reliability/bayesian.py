@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from ..abilities import CUT_SETS, DISCRETE, RUNS, takes
-from ..adaptive.checked_interval import Check
-from ..adaptive.explanation import rare_sample, shares_of
-from ..adaptive.forecast import UNSEEN, Event, Forecast
+from ..adaptive.checked_interval import ControlVariate
+from ..adaptive.estimate_building import rare_sample, shares_of
+from ..adaptive.forecast import LEAST_PROBABILITY, Event, Forecast
 from ..adaptive.hidden_regions import HiddenRegionSearch
 from ..adaptive.learning import ASSUMPTION, FEW_PROBES, Learning
 from ..adaptive.loop import Loop
@@ -107,7 +107,7 @@ def bayesian(
         found = _by_kriging(g, target_error, batch)
     # The target is for the inner method, and no runs can narrow the posterior to it
     verdict = replace(found.verdict.times(g.unit), target_error=None)
-    if found.sample.weights.sum() < UNSEEN:
+    if found.sample.weights.sum() < LEAST_PROBABILITY:
         missing = f"{no_region(found.sample.side > 0)}."
         raise NotConverged(missing if verdict.converged else verdict.message)
     if batch > 1 and inner != "kriging":
@@ -161,8 +161,8 @@ def _by_kriging(g: LimitState, target_error: float, batch: int) -> _Inner:
         if _spread(g, found) > DWARFING * target_error:
             return found
     loop.most_runs, loop.remedy = MOST_RUNS, GAVE_UP
-    check = Check(event, target_error)
-    search = HiddenRegionSearch(event, loop.runs, loop.account, most=FEW_PROBES)
+    check = ControlVariate(event, target_error)
+    search = HiddenRegionSearch(event, loop.runs, loop.step_counter, most=FEW_PROBES)
     found = _checked(loop, check, search)
     if not found.verdict.converged:
         return found
@@ -178,7 +178,7 @@ def _spread(g: LimitState, found: _Inner) -> float:
     return _posterior(g, replace(found, error=(0, 0))).std / found.sample.weights.sum()
 
 
-def _checked(loop: Loop, check: Check, search: HiddenRegionSearch) -> _Inner:
+def _checked(loop: Loop, check: ControlVariate, search: HiddenRegionSearch) -> _Inner:
     (verdict,) = settled(loop, check, search)
     if verdict.interval is None:
         raise NotConverged(verdict.message)
@@ -206,7 +206,7 @@ def _by_kdrm(g: LimitState, target_error: float) -> _Inner:
             f"The additive model's error, {reduction.error:.2g}, misses target_error. "
             'Use inner="kriging".'
         )
-    if not population.rare[0] > UNSEEN:
+    if not population.rare[0] > LEAST_PROBABILITY:
         missing = f"{no_region(forecast.event.sides[0] > 0)}."
         raise NotConverged(missing if verdict.converged else verdict.message)
     verdict.details, verdict.shares = reduction.checks, shares_of(forecast, population, 0)

@@ -8,13 +8,7 @@ from numpy.typing import ArrayLike
 from ..abilities import BETAS, CUT_SETS, EVIDENCE, VERIFY, takes
 from ..checks import Count, Fraction
 from ..design_point.first_order import FirstOrder
-from ..design_point.options import (
-    MAX_ITER,
-    TOL,
-    SearchOptions,
-    Start,
-    no_effect,
-)
+from ..design_point.options import MAX_ITER, TOL, SearchOptions, Start, no_effect
 from ..estimate import Estimate, SweptConstant, Target, over_constant, register_method
 from ..evaluation.limit_state import LimitState
 from ..optimizers.search import Optimizer

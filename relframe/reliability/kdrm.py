@@ -6,8 +6,8 @@ from typing import Literal
 from scipy import special
 
 from ..abilities import BETAS, CUT_SETS, takes
-from ..adaptive.explanation import rare_sample, shares_of
-from ..adaptive.forecast import UNSEEN
+from ..adaptive.estimate_building import rare_sample, shares_of
+from ..adaptive.forecast import LEAST_PROBABILITY
 from ..checks import Count
 from ..errors import InputError, no_region
 from ..estimate import Estimate, Target, register_method
@@ -72,7 +72,7 @@ def kriging_dimension_reduction(
         if reduction.complaint:
             estimate.converged = False
             estimate.message = f'{reduction.complaint} Use method="active_kriging".'
-        elif not rare > UNSEEN:
+        elif not rare > LEAST_PROBABILITY:
             estimate = Estimate.failure(f"{no_region(side > 0)} in the additive model.")
             estimate.moments = moments
         else:

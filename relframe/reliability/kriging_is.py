@@ -68,7 +68,7 @@ def kriging_importance_sampling(
     median_fails = not at_median > 0
 
     def is_rare(u: Array) -> Array:
-        if loop.account.n_evals >= MOST_RUNS:
+        if loop.step_counter.n_evals >= MOST_RUNS:
             raise NotConverged(f"Kriging takes at most {MOST_RUNS:,} points. {REMEDY}")
         return (g.join(loop.runs.run(g, u)) > 0) == median_fails
 
@@ -80,7 +80,7 @@ def kriging_importance_sampling(
     if not (published and len(starts)):
         starts = _find_starts(loop, at_median, starts)[: 1 if published else MOST_CHAINS]
     chains = metropolis(is_rare, starts, max(chain_length // len(starts), SHORTEST_CHAIN), g.rng)
-    loop.most_runs += loop.account.n_evals
+    loop.most_runs += loop.step_counter.n_evals
     event.own_density = kernels = Mixture.blend([(1.0, kernel_density(chain)) for chain in chains])
     stopped = _refine(loop, learner, kernels.draw(DRAWS, g.rng), threshold)
     if published:
@@ -138,7 +138,7 @@ def _find_starts(loop: Loop, at_median: float, known: Array) -> Array:
 def _scout(loop: Loop, side: int) -> list[Array]:
     """The nearest run on the rare side, if any, after a short spell of active learning."""
     g, runs, limit = loop.runs.limit_states[0], loop.runs, loop.most_runs
-    loop.most_runs = loop.account.n_evals + 10 + 2 * int(g.active.sum())
+    loop.most_runs = loop.step_counter.n_evals + 10 + 2 * int(g.active.sum())
     Learning(Event(g, [Target(level=0.0)]), 0.5).settle(loop)
     loop.most_runs = limit
     return sorted(runs.u[side * g.join(runs.values) < 0], key=norm)[:1]

@@ -57,7 +57,7 @@ def how_it_was_checked(record: Record) -> Iterator[Part]:
 def basis_of(record: Record) -> Basis:
     if record.unfinished:
         return Basis(
-            UNCHECKED, "The run was interrupted. These are the figures that it had reached."
+            UNCHECKED, "The analysis was interrupted. These are the figures that it had reached."
         )
     if isinstance(record, DesignResult):
         if not record.converged:
@@ -80,7 +80,7 @@ def basis_of(record: Record) -> Basis:
 
 def _basis_of_estimate(result: Result, alone: bool) -> Basis:
     if result.posterior:
-        return Basis("by the method", "The interval is what the few measurements leave unknown.")
+        return Basis("by the method", "The interval reflects how few measurements there are.")
     if not (result.interval or result.level_interval):
         return _APPROXIMATE
     if not result.converged:

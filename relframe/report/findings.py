@@ -18,7 +18,7 @@ from .parts import Code, Part, picture
 
 MOST_FIELDS = 4
 MOST_VARIABLES_IN_A_SLICE = 5  # with more, points projected on it say little about the surrogate
-MOST_FAILED_RUNS = 10
+MOST_INVALID_RUNS = 10
 MOST_COLUMNS = 6
 
 
@@ -70,17 +70,17 @@ def progress(record: Record) -> Iterator[Part]:
         if sum(result.converged and result.n_evals != record.n_evals for result in record) > 2:
             yield picture("The runs spent on each part of the sweep.", plot.evaluations, record)
     elif isinstance(record, Result):
-        if record.verified and _has_a_course(record.verified):
+        if record.verified and _has_several_estimates(record.verified):
             caption = f"The verifying estimate. The reference is the pf by {record.method}."
             yield picture(caption, plot.convergence, record.verified, reference=record.pf)
-        elif _has_a_course(record):
+        elif _has_several_estimates(record):
             yield picture("pf and its interval, as runs were spent.", plot.convergence, record)
         elif len(record.history.estimates) and record.pf > 0:
             spent = int(record.history.estimates[-1, 0])
             yield f"The method made one estimate, after {counted(spent, 'run')}."
 
 
-def _has_a_course(result: Result) -> bool:
+def _has_several_estimates(result: Result) -> bool:
     estimates = result.history.estimates
     return len(estimates) > 1 and len(np.unique(estimates[estimates[:, 1] > 0, 0])) > 1
 
@@ -101,7 +101,7 @@ def surrogate(record: Record) -> Iterator[Part]:
             yield "No separate runs checked this surrogate."
 
 
-def failed_runs(record: Record) -> Iterator[Part]:
+def invalid_runs(record: Record) -> Iterator[Part]:
     if isinstance(record, Result) and record.verified and not record.n_invalid:
         record = record.verified
     if not record.n_invalid:
@@ -117,7 +117,7 @@ def failed_runs(record: Record) -> Iterator[Part]:
         varied = np.flatnonzero(np.ptp(x, axis=0) > 0) if len(x) > 1 else np.arange(x.shape[1])
         offset = np.abs(x[failed].mean(axis=0) - x.mean(axis=0)) / np.where(spread > 0, spread, 1)
         columns = varied[np.argsort(-offset[varied], kind="stable")[:MOST_COLUMNS]]
-        rows = np.flatnonzero(failed)[:MOST_FAILED_RUNS]
+        rows = np.flatnonzero(failed)[:MOST_INVALID_RUNS]
         names = record.inputs.columns
         yield f"The inputs of {len(rows)} of them, with those that set them apart first:"
         yield Table([names[k] for k in columns], x[np.ix_(rows, columns)].tolist())

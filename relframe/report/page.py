@@ -40,7 +40,7 @@ def render_report(title: str, results: Sequence[tuple[str, Record]], error: str 
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"cell": format_cell, "runs": _runs_of_a_kind, "numeric": _numeric}
+    environment.filters |= {"cell": format_cell, "runs": _grouped_by_type, "numeric": _numeric}
     source = resources.files(__package__).joinpath("page.html.j2").read_text(encoding="utf-8")
     versions = {"relframe": __version__, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "smt", "matplotlib")}
@@ -73,12 +73,12 @@ def _sections(results: Sequence[tuple[str, Record]]) -> dict[str, list[Passage]]
         "The answers" if opening else "The answer": [Passage("", opening), *passages(answer)],
         "Inputs": [Passage("", list(statement(results)))],
         **{heading: passages(write) for heading, write in _FINDINGS.items()},
-        "Failed runs": passages(findings.failed_runs, results) or [Passage("", ["None failed."])],
+        "Invalid runs": passages(findings.invalid_runs, results) or [Passage("", ["None."])],
     }
     return {heading: found for heading, found in sections.items() if found}
 
 
-def _runs_of_a_kind(parts: list[Part]) -> list[tuple[str, list[Part]]]:
+def _grouped_by_type(parts: list[Part]) -> list[tuple[str, list[Part]]]:
     """Neighbouring parts of one type, under its name, so that pictures can stand side by side."""
     return [(kind.__name__, list(run)) for kind, run in itertools.groupby(parts, type)]
 

@@ -23,7 +23,7 @@ class Record(ABC):
     converged
         Whether the method met its own test. If not, `message` gives the reason.
     warnings
-        Each `ReliabilityWarning` that the run emitted.
+        Each `ReliabilityWarning` that the analysis emitted.
     n_evals
         The points at which the model ran, difference points and checks included.
     n_invalid, n_replayed
@@ -31,11 +31,11 @@ class Record(ABC):
     n_gradients
         Calls of the problem's own `gradient`.
     seed
-        Repeats the run, also when none was given.
+        Repeats the analysis, also when none was given.
     first_error
         What went wrong in the first run that raised an exception.
     unfinished
-        The run was interrupted, and these are the figures that it had reached.
+        The analysis was interrupted, and these are the figures that it had reached.
     problem
         The problem itself, which is not saved.
     """

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..adaptive.forecast import UNSEEN, Event, Forecast, Population
+from ..adaptive.forecast import LEAST_PROBABILITY, Event, Forecast, Population
 from ..adaptive.runs import Runs
 from ..arrays import Array, resample
 from ..errors import InputError, NotConverged
@@ -193,7 +193,7 @@ class Reduction:
 
 def reduce_dimension(model: Additive, targets: Sequence[Target], checks: int) -> Reduction:
     event = Event(model.g, targets)
-    event.depth = UNSEEN  # the cuts are as good as they will get
+    event.depth = LEAST_PROBABILITY  # the cuts are as good as they will get
     for _ in range(3):
         forecast = Forecast(event, model, model.runs)
         if not model.reach(_on_limit_state(forecast, forecast.pilot, 200)):
@@ -202,7 +202,7 @@ def reduce_dimension(model: Additive, targets: Sequence[Target], checks: int) ->
 
 
 def _rarest(population: Population) -> int:
-    return int(np.where(population.rare > UNSEEN, population.rare, np.inf).argmin())
+    return int(np.where(population.rare > LEAST_PROBABILITY, population.rare, np.inf).argmin())
 
 
 def _on_limit_state(forecast: Forecast, population: Population, size: int) -> Array:
@@ -247,7 +247,7 @@ def _checked(model: Additive, forecast: Forecast, population: Population, checks
     # An error of one sign along the limit state moves it; one of mixed sign mostly cancels
     shift = abs(errors[:along].mean()) + 0.3 * errors[:along].std()
     is_moved = np.abs(margin(model.values(population.u))) < shift
-    change = population.weights @ is_moved / 2 / max(population.rare[k], UNSEEN)
+    change = population.weights @ is_moved / 2 / max(population.rare[k], LEAST_PROBABILITY)
     usual = margin(model.values(g.rng.standard_normal((4096, g.dim))))
     scatter = np.ptp(np.quantile(usual, [0.16, 0.84])) / 2
     complaint = ""

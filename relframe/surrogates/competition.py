@@ -70,7 +70,7 @@ class Competition:
         return not isinstance(self.leader.surrogate, Classifier)
 
     @property
-    def is_tried(self) -> bool:
+    def is_calibrated(self) -> bool:
         """Whether enough unseen runs have shown how far to trust a surrogate."""
         return self._n_judged >= 6
 

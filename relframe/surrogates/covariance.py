@@ -1,17 +1,19 @@
 """The covariance of a Gaussian process, and the likelihood by which it is fitted."""
 
+import contextlib
+import io
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import optimize
 from scipy.linalg import lapack
 
 from ..arrays import Array
-from .user_surrogate import trained_factor
 
 KernelName = Literal["squar_exp", "matern52"]
 
@@ -21,6 +23,7 @@ LOG_NUGGETS = (-19.0, 2.0)
 LOG_THETAS = (-14.0, 3.0)
 # Of log theta about its mean. Narrower blurs which inputs matter; wider lets chance pick them.
 THETA_SPREAD = 2.0
+MOST_TRAINING_DIFFERENCES = 20_000_000  # SMT holds one for each pair of runs and variable
 
 
 @dataclass(frozen=True)
@@ -120,7 +123,7 @@ class Covariance:
             x.inputs * np.exp(self.log_theta / 2),
             partial(correlation, self.kernel),
         )
-        factor = trained_factor(scaled, y, of_squares, self.nugget / self.variance)
+        factor = smt_cholesky_factor(scaled, y, of_squares, self.nugget / self.variance)
         if factor is None:
             return self.whitening(x)
         whiten = lapack.dtrtri(np.tril(factor), lower=True)[0] / self.variance**0.5
@@ -203,3 +206,45 @@ def cost(c: Covariance, x: Regressors, products: list[Array], y: Array) -> tuple
 def _typical_log_theta(inputs: int) -> float:
     """A correlation length of about twice the distance between two likely points."""
     return -math.log(2 * inputs)
+
+
+def smt_cholesky_factor(
+    x: Array, y: Array, correlation: Callable[[Array], Array], nugget: float
+) -> Array | None:
+    """Trains SMT's KRG, and gives the Cholesky factor of its correlation matrix; or None if that is
+    singular, or if SMT would need too much memory.
+
+    `correlation` takes squared distances in x. SMT's own search for theta and its predictor take 10
+    to 1,000 times longer than ours, so x comes scaled by theta, and we predict from the factor.
+    """
+    from smt.kernels import Kernel  # takes a second, and loads pyplot
+    from smt.surrogate_models import KRG
+
+    if len(x) < 3 or len(x) * x.size / 2 > MOST_TRAINING_DIFFERENCES:
+        return None
+
+    class Radial(Kernel):
+        def __call__(self, d: Array, *_: Any, **__: Any) -> Array:
+            return correlation(d**2 @ model.X_scale**2)[:, None]  # SMT standardises x
+
+    model = KRG(
+        corr=Radial(np.ones(x.shape[1])),
+        hyper_opt="NoOp",
+        n_start=1,
+        nugget=nugget,
+        print_global=False,
+        seed=0,
+    )
+    model.set_training_values(x, y)
+    with smt_silenced(), contextlib.suppress(ValueError, KeyError, np.linalg.LinAlgError):
+        model.train()
+        return model.optimal_par["C"]
+    return None
+
+
+@contextlib.contextmanager
+def smt_silenced() -> Iterator[None]:
+    """SMT prints and warns about trial hyperparameters, even with `print_global` off."""
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield

@@ -19,7 +19,7 @@ MEMBERS = 2
 class Network:
     """One hidden layer of rectifiers beside a linear term, for one response.
 
-    Levenberg and Marquardt's steps find the likeliest weights, and the evidence sets the noise and
+    Levenberg and Marquardt's steps find the MAP weights; marginal likelihood sets the noise and
     a prior for each input. Errors are measured after an asinh, so that values near 0 count most. A
     censored value counts by a logistic chance of its side.
     """
@@ -77,7 +77,7 @@ class Network:
                     break
                 damping *= 4
             if step % 5 == 0:
-                self._by_evidence(hessian, self._errors(output, y)[measured])
+                self._update_hyperparameters(hessian, self._errors(output, y)[measured])
         self._steps, self._most_variance = STEPS, np.inf
         self._most_variance = 4 * np.quantile(self.variance(x[-200:]), 0.75)
 
@@ -94,7 +94,7 @@ class Network:
         by_output /= self._noise
         return losses.sum(), slope * by_output, curvature * by_output**2
 
-    def _by_evidence(self, hessian: Array, errors: Array) -> None:
+    def _update_hyperparameters(self, hessian: Array, errors: Array) -> None:
         hessian = hessian + 1e-12 * hessian.max() * np.eye(len(hessian))
         self._whiten = linalg.lapack.dtrtri(linalg.cholesky(hessian, lower=True), lower=True)[0]
         settled = 1 - self._precisions[self._groups] * (self._whiten**2).sum(axis=0)

@@ -1,10 +1,6 @@
 """A surrogate that the user gives: an SMT model, or any object with `fit` and `predict`."""
 
-import contextlib
 import copy
-import io
-import warnings
-from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,46 +8,12 @@ from scipy.spatial import distance
 
 from ..arrays import Array
 from ..errors import InputError
+from .covariance import smt_silenced
 from .training import Training
 from .warp import Warp, plain
 
 MOST_DIFFERENCES = 2_000_000  # SMT holds one for each new point, run and variable at once
-MOST_TRAINING_DIFFERENCES = 20_000_000  # and one for each pair of runs and variable
 PROTOCOL = "A surrogate has fit(u, y), and predict(u), which returns (mean, std)."
-
-
-def trained_factor(
-    x: Array, y: Array, correlation: Callable[[Array], Array], nugget: float
-) -> Array | None:
-    """Trains SMT's KRG, and gives the Cholesky factor of its correlation matrix; or None if that is
-    singular, or if SMT would need too much memory.
-
-    `correlation` takes squared distances in x. SMT's own search for theta and its predictor take 10
-    to 1,000 times longer than ours, so x comes scaled by theta, and we predict from the factor.
-    """
-    from smt.kernels import Kernel  # takes a second, and loads pyplot
-    from smt.surrogate_models import KRG
-
-    if len(x) < 3 or len(x) * x.size / 2 > MOST_TRAINING_DIFFERENCES:
-        return None
-
-    class Radial(Kernel):
-        def __call__(self, d: Array, *_: Any, **__: Any) -> Array:
-            return correlation(d**2 @ model.X_scale**2)[:, None]  # SMT standardises x
-
-    model = KRG(
-        corr=Radial(np.ones(x.shape[1])),
-        hyper_opt="NoOp",
-        n_start=1,
-        nugget=nugget,
-        print_global=False,
-        seed=0,
-    )
-    model.set_training_values(x, y)
-    with _silence(), contextlib.suppress(ValueError, KeyError, np.linalg.LinAlgError):
-        model.train()
-        return model.optimal_par["C"]
-    return None
 
 
 def is_smt_model(model: object) -> bool:
@@ -91,7 +53,7 @@ class SmtModel:
         self._trained = copy.deepcopy(self._untrained)  # training changes a model's options
         self._trained.options["print_global"] = False
         try:
-            with _silence():
+            with smt_silenced():
                 self._trained.set_training_values(x, (y - self._centre) / self._unit)
                 self._trained.train()
         except Exception as error:
@@ -104,18 +66,10 @@ class SmtModel:
         if not self._unit:
             return np.full(len(x), self._centre), np.zeros(len(x))
         blocks = np.split(x, range(self._rows_at_once, len(x), self._rows_at_once))
-        with _silence():
+        with smt_silenced():
             mean = np.concatenate([self._trained.predict_values(b).ravel() for b in blocks])
             variance = np.concatenate([self._trained.predict_variances(b).ravel() for b in blocks])
         return self._centre + self._unit * mean, self._unit * np.sqrt(variance.clip(min=0))
-
-
-@contextlib.contextmanager
-def _silence() -> Iterator[None]:
-    """SMT prints and warns about trial hyperparameters, even with `print_global` off."""
-    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
 
 
 class UserSurrogate:

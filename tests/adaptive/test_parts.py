@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import special, stats
 
 import relframe as rf
-from relframe.adaptive.checked_interval import Check
+from relframe.adaptive.checked_interval import ControlVariate
 from relframe.adaptive.first_design import count_apart, sphere_design
 from relframe.adaptive.forecast import Event, Forecast, Region
 from relframe.adaptive.hidden_regions import HiddenRegionSearch
@@ -22,7 +22,7 @@ from relframe.surrogates.warp import Warp, plain
 class Plane:
     """Foresees 2.5 - a, and is sure of itself."""
 
-    has_values = is_tried = True
+    has_values = is_calibrated = True
     warp = Warp.of([plain(np.ones(1), 0.0)])
 
     def predict(self, inputs):
@@ -40,7 +40,7 @@ def test_rounds_are_pooled_without_bias():
         for _ in range(400):
             forecast.runs = Runs([g], in_u_alone=True)
             forecast.pilot = forecast._population(3000)
-            check = Check(event, 0.1)
+            check = ControlVariate(event, 0.1)
             check.update(forecast)
             while check.rounds.size[0] < 48 and not check.is_done:
                 check.next_round(lambda _: 16)

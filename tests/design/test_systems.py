@@ -109,7 +109,7 @@ FIELD = rf.Field(U, np.linspace(0, 1, 150), length=1)
         ),
         (U, {"method": "aic", "samples": 2}, "at least"),
         (U, {"method": "sampling", "samples": 100}, "at least"),
-        (stats.poisson(2), {}, "sora cannot take the discrete variable u.*sampling"),
+        (stats.poisson(2), {}, "sora needs continuous .*: u.*sampling"),
         (FIELD, {"method": "kriging"}, "each point of a field"),
     ],
 )

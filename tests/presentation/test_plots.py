@@ -160,8 +160,8 @@ def test_a_surrogate_without_a_slice_is_drawn_against_its_checks():
     }
     history = dataclasses.replace(result.history, details=checks)
     figure = rf.plot.surrogate(dataclasses.replace(result, history=history))
-    assert drawn(figure, "wrong side").tolist() == [[0.5, 1.5]]
-    assert drawn(figure, "right side").tolist() == [[2, 3]]
+    assert drawn(figure, "misclassified").tolist() == [[0.5, 1.5]]
+    assert drawn(figure, "classified correctly").tolist() == [[2, 3]]
 
 
 def test_plots_say_what_they_need(sweep):

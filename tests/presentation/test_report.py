@@ -68,14 +68,14 @@ def test_it_opens_with_the_answer_and_goes_on_in_order():
         "What drives failure",
         "The estimate against runs spent",
         "The surrogate against the runs that checked it",
-        "Failed runs",
+        "Invalid runs",
     ]
     opening = re.match(r"pf (\S+) 95 % interval (\S+) to (\S+) beta", page.sections["The answer"])
     assert list(map(float, opening.groups())) == approx([result.pf, *result.interval], rel=1e-3)
     for words in ("predicted 3 runs", "1 of them on the wrong side", "Nothing was known."):
         assert words in page.sections["The answer"]
     assert "def fails_when_weak(R, S):" in page.sections["Inputs"]
-    failed = page.sections["Failed runs"]
+    failed = page.sections["Invalid runs"]
     assert f"{result.n_invalid} of" in failed and "mesh <b>tangled</b>" in failed
     assert "apart first: R S 1" in failed
 

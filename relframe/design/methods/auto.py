@@ -12,7 +12,7 @@ from ..cycles import UNSETTLED, Cycles
 from ..planes.bias_correction import BiasCorrection
 from ..planes.constraints import LinearisedConstraints
 from ..planes.exploration import NotPlanar
-from ..planes.tangents import ModeSearch
+from ..planes.mode_runs import ModeSearch
 from ..planes.tracker import ModeTracker
 from ..sampled_quantiles import PILOT, SampledQuantiles
 from ..task import DesignTask, Infeasible, Optimum, register_design_method

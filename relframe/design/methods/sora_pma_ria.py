@@ -14,14 +14,9 @@ from ...optimizers.search import OPTIMIZERS, Optimizer
 from ..cycles import UNSETTLED, Cycles
 from ..planes.constraints import FAR, LinearisedConstraints
 from ..planes.mode import Mode, Plane
-from ..planes.tangents import ModeSearch, Policy
+from ..planes.mode_runs import ModeSearch, Policy
 from ..planes.tracker import ModeTracker
-from ..task import (
-    DesignTask,
-    Infeasible,
-    Optimum,
-    register_design_method,
-)
+from ..task import DesignTask, Infeasible, Optimum, register_design_method
 
 # The inactive modes that are nearest to their targets are searched for the report, in about this
 # many runs. The others keep their planes' estimate, so that runs do not grow with the responses.

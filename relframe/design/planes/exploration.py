@@ -11,7 +11,7 @@ from ...errors import NotConverged
 from ...evaluation.limit_state import LimitState
 from ..task import DesignTask
 from .mode import Mode, by_column, physical_margins
-from .tangents import values_at
+from .mode_runs import values_at
 from .tracker import NEAR, ModeTracker
 
 SHARED_PROBE = 0.7  # probes this close in u show the same

@@ -16,8 +16,8 @@ from ...errors import NotConverged
 from ..constraints import unscattered_scale
 from ..space import DesignSpace
 from .mode import DRIFT, Mode, Plane, Tangent, in_from_rivals, is_masked, is_steep, out_to_failure
+from .mode_runs import ModeSearch, valid_radius
 from .power_law import PowerLaw, Sizes
-from .tangents import ModeSearch, valid_radius
 
 MOST_STEPS = 3  # for a masked mode at one design: each costs a gradient, and the cycles take more
 FURTHEST = 2.7  # in u: from further off, even the change of a gradient tells little

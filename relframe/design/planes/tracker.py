@@ -1,7 +1,7 @@
 """The failure modes of all the responses, kept up to date with few runs as the design moves.
 
 At each design, a mode that is near its target gets one run at its design point. It gets a new
-gradient only if that run surprises its power law, or to confirm the optimum. A gradient serves
+gradient only if its power law mispredicts that run, or to confirm the optimum. A gradient serves
 every mode that is close enough, and a mode that is far from mattering need not be very close.
 """
 
@@ -16,17 +16,17 @@ from ..constraints import InvalidDesign
 from ..task import DesignTask
 from .gradients import GradientUpdate
 from .mode import DRIFT, Mode, by_column, physical_margins, rivals_of
+from .mode_runs import ModeSearch, valid_radius, values_at
 from .power_law import Sizes
-from .tangents import ModeSearch, valid_radius, values_at
 
 NEAR = 1.5  # in beta: a mode that may come this close to mattering is run at each design
 # A prediction is poor if it misses by this share of the change that it predicted. With more, cycles
 # converge slowly on an old gradient; with less, they spend a gradient where one run would do.
 POOR = 0.3
-# In beta. Once a step changes no mode by more, old gradients have told all that they can.
+# In beta. Once a step changes no mode by more, all stale gradients are renewed.
 SETTLING = 0.15
 # An active mode's gradient must be from within this share of the optimum. Redundant structures have
-# long, flat valleys, in which a power law stops a few per cent after its gradient.
+# long, flat valleys, where the optimizer stalls a few per cent from the last gradient's design.
 LEAST_DRIFT = 0.02
 SIMILAR = 0.3  # the relative change of the design within which the same modes should matter
 OVERTAKEN = 0.3  # in beta: a mode that is this much lower than predicted may have been overtaken
@@ -117,9 +117,9 @@ class ModeTracker:
         self, modes: list[Mode], values: Array, changes: dict[Mode, float]
     ) -> dict[Mode, float]:
         """Take in the values of runs. Gives the errors of the modes that were poorly predicted."""
-        errors, hidden = {}, self._hidden(modes)
+        errors, masked = {}, self._masked(modes)
         for mode, value in zip(modes, values, strict=True):
-            if mode in hidden:  # the run only shows that it is no lower
+            if mode in masked:  # the run only shows that it is no lower
                 mode.value = np.fmax(mode.value, value)
                 continue
             if math.isnan(value):
@@ -131,16 +131,16 @@ class ModeTracker:
                 errors[mode] = error
         return {mode: error for mode, error in errors.items() if not self.is_fresh(mode)}
 
-    def _hidden(self, modes: list[Mode]) -> set[Mode]:
+    def _masked(self, modes: list[Mode]) -> set[Mode]:
         """Those at whose design points another mode of the same response is lower."""
-        hidden = set()
+        masked = set()
         for siblings in by_column(modes).values():
             if len(siblings) > 1:
                 u = np.array([mode.plane.u for mode in siblings])
                 slopes = np.array([mode.plane.slope for mode in siblings])
                 lowest = (physical_margins(siblings, self.transform, u) * slopes).argmin(axis=1)
-                hidden |= {mode for k, mode in enumerate(siblings) if lowest[k] != k}
-        return hidden
+                masked |= {mode for k, mode in enumerate(siblings) if lowest[k] != k}
+        return masked
 
     def sharpen(self) -> bool:
         """Renew every gradient that is too stale for how near its mode is. True if any was."""

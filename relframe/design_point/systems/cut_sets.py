@@ -17,7 +17,7 @@ from ...optimizers.search import REACH, Point
 from ..linearised import nearest_where, nearest_within
 from ..search import DesignPointSearch
 from ..tangent_plane import TangentPlane
-from .series import NEGLIGIBLE, OwnSearch, SeriesSearch
+from .series_search import NEGLIGIBLE, OwnSearch, SeriesSearch
 from .shared_planes import SharedPlanes
 
 Cut = tuple[int, ...]

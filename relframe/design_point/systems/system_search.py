@@ -15,7 +15,7 @@ from ..options import SearchOptions
 from ..search import DesignPointSearch
 from ..tangent_plane import TangentPlane
 from .cut_sets import Cut, CutSetSearch
-from .series import FEW_RESPONSES, SeriesPoints, SeriesSearch
+from .series_search import FEW_RESPONSES, SeriesPoints, SeriesSearch
 
 # Solves attempts on one response, each with the help of the others. They come by their position.
 SweepAttempts = Callable[[Mapping[int, Attempt]], None]

@@ -156,7 +156,7 @@ def _is_spoilt(row: Row, data: Row, numeric: set[int]) -> bool:
     if labels and all(_numbered_alike(row[k], data[k]) for k in labels):
         return True
     values = [str(cell) for k, cell in enumerate(row.cells) if k in numeric and cell != ""]
-    if not values:  # a blank value, or else a title: only a blank has its fellows filled in
+    if not values:  # a data row with a blank value still has its labels; a title does not
         return bool(labels) and all(0 < len(str(row[k])) <= len(str(data[k])) + 2 for k in labels)
     return all(_SPOILT_VALUE.fullmatch(value[:100]) for value in values)
 

@@ -20,7 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
-# Signs of the trade, in the places where they make sense. A wrong code page turns them to letters.
+# Symbols of tolerances and units, in their usual context. A wrong code page turns them to letters.
 _TECHNICAL_SIGNS = re.compile(
     r"(?<![^\x00-\x7f])(?:±\s*[\d.,)\]]|±?[µ\u03bc][mε]|[≥≤≧≦]\s*\d|°[CF)\]]|[㎛㎜])|m[²³]"
 )

@@ -118,7 +118,7 @@ class _Workbook:
             for name, part in parts.items():
                 start, end = spare_rows(part)  # openpyxl would step through a million to reach one
                 archive.writestr(name, part[:start] + part[end:])
-        self._zeros_are_stand_ins = _has_stand_ins(parts)
+        self._zeros_are_placeholders = _has_placeholder_zeros(parts)
         self._cells = 0
 
     def grids(self) -> list[Grid]:
@@ -160,10 +160,10 @@ class _Workbook:
     def _is_calculated(self, cell: Any) -> bool:
         if cell.value is None:
             return cell.data_type == "str"  # its result is the empty text
-        return not (self._zeros_are_stand_ins and cell.value == 0)
+        return not (self._zeros_are_placeholders and cell.value == 0)
 
 
-def _has_stand_ins(parts: dict[str, bytes]) -> bool:
+def _has_placeholder_zeros(parts: dict[str, bytes]) -> bool:
     """Programs that cannot calculate store 0 for each formula, and ask the next one to do it.
 
     LibreOffice drops that request and keeps the zeros, so formulas that are all 0 count as well.

@@ -1,4 +1,4 @@
-"""From a design method's answer to the result that a user sees."""
+"""Carrying out `optimize`: run the design method, check its answer, and build the result."""
 
 import math
 from typing import Any

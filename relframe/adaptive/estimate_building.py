@@ -13,7 +13,7 @@ from ..sampling.rare_event import as_pf, blame, named_shares
 from .design_points import design_points
 from .forecast import Event, Forecast, Population
 
-# Of the population that sensitivities and shares are taken from. Evidence needs less
+# The CoV of the population that gives sensitivities and shares; a quarter of it with evidence
 SAMPLE_COV = 0.02
 MOST_NUMBERS = 2_000_000  # in the samples of all levels together
 SLICE_POINTS = 81
