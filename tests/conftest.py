@@ -7,8 +7,8 @@ import pytest
 from hypothesis import settings
 
 from relframe.design.task import DESIGN_METHODS
-from relframe.estimate import METHODS
 from relframe.optimizers.search import OPTIMIZERS
+from relframe.reliability import METHODS
 
 # The same examples on every run, and no timing
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
