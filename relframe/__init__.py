@@ -28,7 +28,7 @@ from .version import __version__
 if TYPE_CHECKING:
     from . import plot
     from .design.task import DesignTask, Optimum, register_design_method
-    from .dispatch import analyze, methods, optimize, sweep
+    from .dispatch import analyze, methods, optimize, propagate, sweep
     from .evaluation.limit_state import LimitState
     from .evaluation.offline.model import OfflineModel
     from .evaluation.solvers.external import ExternalModel
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from .results.design_result import DesignResult
     from .results.record import load
     from .results.result import Result
+    from .results.spread import Spread
     from .results.sweep import Sweep
 
 __all__ = [
@@ -68,6 +69,7 @@ __all__ = [
     "Result",
     "RunsPending",
     "Search",
+    "Spread",
     "Survived",
     "Sweep",
     "ToleranceTable",
@@ -83,6 +85,7 @@ __all__ = [
     "minimum",
     "optimize",
     "plot",
+    "propagate",
     "read_samples",
     "register_design_method",
     "register_method",
@@ -94,7 +97,7 @@ __all__ = [
 # What declares a problem is imported above. The rest waits until it is first used.
 _ON_FIRST_USE = {
     ".design.task": ("DesignTask", "Optimum", "register_design_method"),
-    ".dispatch": ("analyze", "methods", "optimize", "sweep"),
+    ".dispatch": ("analyze", "methods", "optimize", "propagate", "sweep"),
     ".evaluation.solvers.external": ("ExternalModel",),
     ".evaluation.limit_state": ("LimitState",),
     ".evaluation.offline.model": ("OfflineModel",),
@@ -105,6 +108,7 @@ _ON_FIRST_USE = {
     ".results.design_result": ("DesignResult",),
     ".results.record": ("load",),
     ".results.result": ("Result",),
+    ".results.spread": ("Spread",),
     ".results.sweep": ("Sweep",),
 }
 

@@ -34,6 +34,8 @@ def test_examples(name, tmp_path, monkeypatch, capsys):
     if name == "tutorial.md":  # by beam theory, the deflection is a product of lognormal variables
         assert namespace["result"].converged
         assert namespace["result"].beta == pytest.approx(3.05, abs=0.07)
+        assert namespace["edited"].pf == pytest.approx(4.95e-4, rel=0.15)
+        assert namespace["edited"].n_made < namespace["result"].n_made / 2
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -11,11 +11,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy import special
+from scipy.spatial import distance
 
 from ..arrays import Array, resample
 from ..estimate import Estimate
 from ..sampling.statistics import log_interval
 from .estimate_building import EstimateLog, estimate_of
+from .first_design import count_apart
 from .forecast import LEAST_PROBABILITY, Event, Forecast, Population
 from .probes import MOST_PROBES
 
@@ -29,6 +31,9 @@ VARIANCE_INFLATION = (
 SHIFT_COST = 3.0  # per squared `_shift`. Less stops too soon at a jump; more wastes runs
 ENOUGH_ERRORS = 40  # misclassified runs, from which the predicted variance is discounted
 LEAST_CHECKS = 16  # fewer would pass a forecast that is wrong on a tenth of the limit state
+# Of those, that earlier runs may stand for. The others keep the estimate a random sample's.
+MOST_CREDITED = 10
+SAME_CHECK = 0.15  # in u: runs this near, as a search's are, check the same place
 GROWTH = 0.25  # of the runs, in one round. Less takes more fits, and more learns too seldom
 MOST_IN_A_ROUND = 20_000  # a population must hold ten times as many
 Z = 2.0  # a little over 1.96, since the stopping rule is tested after every round
@@ -58,6 +63,23 @@ def selection(population: Population, covs: Array, power: float = 0.5) -> Array:
 def variance_a_run(population: Population, chances: Array) -> Array:
     """Of the correction, as the forecast itself expects it."""
     return (population.weights**2 / chances) @ population.squared_error
+
+
+def credited_checks(forecast: Forecast) -> int:
+    """How many new checks the earlier runs are worth, by how closely they cover where checks go."""
+    runs, pilot, rng = forecast.runs, forecast.pilot, forecast.event.g.rng
+    rows = runs.earlier[runs.owners[runs.earlier] == forecast.event.g]
+    if not len(rows) or forecast.event.regions:
+        return 0
+    chances = selection(pilot, np.ones(len(pilot.rare)))
+    drawn = pilot.u[rng.choice(len(chances), 200, p=chances)][:, runs.active]
+    earlier, (new, places) = runs.u[rows][:, runs.active], np.split(drawn, [MOST_CREDITED])
+    to_new, to_earlier = distance.cdist(places, new), distance.cdist(places, earlier)
+    # The mean square gap that the first m new checks would leave, against the gap that is left
+    left = np.square(np.minimum.accumulate(to_new, axis=1)).mean(axis=0)
+    as_close = int((left >= np.square(to_earlier.min(axis=1)).mean()).sum())
+    is_among = to_earlier.min(axis=0) <= np.quantile(to_new.min(axis=1), 0.5)
+    return count_apart(earlier[is_among], as_close, SAME_CHECK)
 
 
 @dataclass
@@ -169,7 +191,7 @@ class ControlVariate:
             EstimateLog(event),
         )
         self._sides = event.sides.copy()
-        self._least_checks = np.full(count, float(LEAST_CHECKS))
+        self._required_checks = np.full(count, float(LEAST_CHECKS))
         self._growth = 1 if evaluator.problem.vectorized and not evaluator.has_budget else GROWTH
 
     def update(self, forecast: Forecast) -> None:
@@ -177,8 +199,8 @@ class ControlVariate:
         self.forecast, rounds, latest = forecast, self.rounds, self._latest
         flipped, self._sides = self._sides != self.event.sides, self.event.sides.copy()
         refuted = self._are_refuted()
-        self._least_checks += LEAST_CHECKS * refuted
-        self._least_checks = np.maximum(self._least_checks, latest.size * refuted)
+        checks = np.maximum(self._required_checks + LEAST_CHECKS * refuted, latest.size * refuted)
+        self._required_checks, self._least_checks = checks, checks - credited_checks(forecast)
         # A forecast that leaps may be a bad fit, so the rounds are kept until runs bear it out
         leaps, is_borne_out = (
             np.array([forecast.pilot.rare, latest.rare - latest.std]) > LEAP * rounds.rare

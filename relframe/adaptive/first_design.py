@@ -37,39 +37,44 @@ def begin(
 
     The usual design depends on the `question`, and its first point is always run. So that point
     marks where this analysis began in a journal: asked again, the analysis is replayed, and any
-    other builds on all that it ran.
+    other builds on all that it ran. So does a replay that has been given up.
     """
     ends = runs.limit_states[:: max(len(runs.limit_states) - 1, 1)]
-    g, dim = ends[0], int(ends[0].active.sum())
+    g, dim = ends[0], int(runs.active.sum())
     with step_counter.step(*EARLIER_RUNS):
-        given = [earlier_runs(each) for each in runs.limit_states]
+        given = [earlier_runs(each.of_solver) for each in runs.limit_states]
     most = MOST_GUIDED_POINTS if g.evaluator.problem.low_fidelity else MOST_POINTS
     needed = max(int(min(dim + SPARE_POINTS + 2 * (len(ends) - 1), most, g.remaining / 2)), 1)
+    stamp = None
     if is_usual := design is None:
         stamp = zlib.crc32(repr((question, g.evaluator.max_evals)).encode())
-        rng = np.random.default_rng([int(g.rng.integers(2**32)), stamp])
-        design = sphere_design(g.active, whole_batches(needed, batch), rng, dim <= MOST_CENTRED)
+        seeds = [int(g.rng.integers(2**32)), stamp + g.evaluator.replay.given_up[stamp]]
+        size, rng = whole_batches(needed, batch), np.random.default_rng(seeds)
+        design = sphere_design(runs.active, size, rng, dim <= MOST_CENTRED)
     assert design is not None
-    known = KnownRuns(g, np.vstack([end.transform.to_x(design) for end in ends]))
-    lacking = needed - count_apart(np.vstack([given[0][0], known.points(g)]), needed)
+    known = KnownRuns(g.of_solver, np.vstack([e.transform.to_x(design) for e in ends]), stamp)
+    design = runs.with_unseen_drawn(design) if is_usual else design
+    lacking = needed - count_apart(np.vstack([given[0][0], known.points(g.of_solver)]), needed)
     size = whole_batches(max(lacking, 1), batch) if is_usual or not lacking else len(design)
     size = int(min(size, max(g.remaining, 1)))
     with step_counter.step(*FIRST_DESIGN):
         for k, end in enumerate(ends):
             runs.run(end, design[k : size : len(ends)])
     for each, table in zip(runs.limit_states, given, strict=True):
-        _take_in(runs, each, [table, known.runs(each)], levels)
+        _take_in(runs, each, [table, known.runs(each.of_solver)], levels)
+    cost, table_counts = g.evaluator.cost, getattr(g.evaluator.earlier, "counts", {})
+    cost.n_earlier = max(cost.n_earlier, known.n_used, table_counts.get("used", 0))
 
 
 def whole_batches(size: float, batch: int) -> int:
     return batch * int(np.ceil(size / batch))
 
 
-def count_apart(u: Array, most: int) -> int:
+def count_apart(u: Array, most: int, apart: float = APART) -> int:
     """How many of the points are well apart, as far as `most`."""
     count = 0
     while len(u) and count < most:
-        u, count = u[np.linalg.norm(u - u[0], axis=1) > APART], count + 1
+        u, count = u[np.linalg.norm(u - u[0], axis=1) > apart], count + 1
     return count
 
 
@@ -103,10 +108,11 @@ def axial_design(active: Array) -> Array:
 def _take_in(runs: Runs, g: LimitState, parts: list[tuple[Array, Array]], levels: Array) -> None:
     if not (parts := [part for part in parts if len(part[0])]):
         return
-    u, values = map(np.vstack, zip(*parts, strict=True))
+    u, outputs = map(np.vstack, zip(*parts, strict=True))
     rows = np.sort(np.unique(u.round(6) + 0.0, axis=0, return_index=True)[1])[-MOST_EARLIER:]
-    u, values, first = u[rows], values[rows], len(runs)
-    runs.add(g, u, values, learn=False)
+    u, first = runs.with_unseen_drawn(u[rows]), len(runs)
+    runs.add(g, u, outputs[rows], learn=False)
+    values = runs.values[first:]
     rows = np.flatnonzero(is_likely(u, reach=6) | (np.linalg.norm(u, axis=1) < g.dim**0.5))
     most = max(MOST_EARLIER_LEARNT // len(runs.limit_states), 10)
     if len(rows) > most:
@@ -115,6 +121,7 @@ def _take_in(runs: Runs, g: LimitState, parts: list[tuple[Array, Array]], levels
             margins = g.structure.scaled_margin(values[rows], level)
         rows = rows[_most_telling(u[rows], np.nan_to_num(np.abs(margins)), most)]
     runs.learn(first + rows)
+    runs.earlier = np.append(runs.earlier, first + rows)
 
 
 def _most_telling(u: Array, margins: Array, size: int) -> Array:

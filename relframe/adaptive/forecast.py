@@ -138,7 +138,8 @@ class Event:
         levels = np.broadcast_to(self.levels[:, None], (len(self.levels), y.shape[1]))
         one_level = len(levels) == 1 and self.wanted is None
         blocks, join = runs.inputs.blocks, runs.structure.join
-        return Training(inputs, blocks, y, np.zeros(y.shape), levels, one_level, join)
+        outputs = runs.learnt_outputs()
+        return Training(inputs, blocks, y, np.zeros(y.shape), levels, one_level, join, outputs)
 
     def outermost(self, among: Array | bool = True) -> list[int]:
         """For each side, which of these levels is the rarest."""
@@ -234,7 +235,7 @@ class Forecast(Generic[P]):
         return self.surrogate.predict(self.inputs(u))
 
     def inputs(self, u: Array) -> Array:
-        return self.runs.inputs(u, self.event.g.transform.to_x(u))
+        return self.runs.inputs_at(u, self.event.g.transform.to_x(u))
 
     def values(self, u: Array) -> Array:
         """The median of g."""

@@ -11,7 +11,7 @@ from ..sampling.mixture import Mixture
 from ..sampling.rare_event import rare_margin
 from ..surrogates.competition import Competition
 from .forecast import LEAST_PROBABILITY, Event, Forecast, Region
-from .probes import HEADROOM, MOST_PROBES, Test, place_probes
+from .probes import HEADROOM, MOST_PROBES, Test, far_points, place_probes
 from .region_trace import Margin, RegionTrace
 from .runs import Runs, is_likely
 
@@ -25,8 +25,12 @@ MOST_TRACES = 3  # in one look. Each takes a few runs a variable
 SURVEYS = (16, 0.7), (32, 0.5), (48, 0.0)
 MOST_SURVEYED = 20  # variables. With more, next to no likely point falls in any one region
 MOST_RUNS_IF_SMOOTH = 50  # runs. A model that took fewer is smooth, and gets no survey
+SHARP = 0.02  # the share of pf that a smooth model's forecast leaves uncertain, with runs to spare
 SURE = 3.0  # standard deviations, at which a surrogate rules out a likely point
 NEGLECT = 30  # times pf: an importance weight above this marks a point as undersampled
+# With a solver, what costs no runs: far points on the surrogate, and for each of the latest runs,
+# draws of the variables that the solver does not see
+FREE_PROBES, MOST_VARIED, VARIATIONS = 2000, 200, 32
 
 
 class HiddenRegionSearch:
@@ -87,6 +91,8 @@ class HiddenRegionSearch:
             if k in probed and reaches[k] > self._reaches.get(k, -1) + 0.3:
                 self._probe(forecast, is_clear, k, reaches[k])
                 self._survey(forecast, k, reaches[k])
+                if runs.solver_inputs is not None:
+                    self._probe_for_free(forecast, is_clear, k, reaches[k])
             self._trace_unforeseen(forecast, is_clear, k, reaches[k])
         came_in_sight = (event.occurs_among(runs) & ~event.has_occurred & ~is_pursued).any()
         if found := bool(len(event.regions) > before or came_in_sight):
@@ -101,30 +107,52 @@ class HiddenRegionSearch:
         known = forecast.fitted_proposal.weights @ forecast.fitted_proposal.centres
         away = -known / max(np.linalg.norm(forecast.fitted_proposal.centres, axis=1).mean(), 1)
         probes = place_probes(
-            is_clear, seen, event.g.active, away, reach, event.g.rng, self._least, self._most
+            is_clear, seen, runs.active, away, reach, event.g.rng, self._least, self._most
         )
         for part in np.split(probes, [event.g.evaluator.affordable(len(probes))]):
             runs.run(event.g, part, learn=False)
         self._reaches[k], self._least = reach, 0
+
+    def _probe_for_free(self, forecast: Forecast, is_clear: Test, k: int, reach: float) -> None:
+        """The surrogate has the cheap limit state exactly, but sampling may miss a steep mode.
+        And a surprise in an output may fail only at other values of the unseen variables."""
+        event, runs, g = self._event, self._runs, self._event.g
+
+        def foreseen(u: Array) -> Array:
+            return rare_margin(forecast.values(u) - event.levels[k], event.sides[k])
+
+        u = far_points((FREE_PROBES, g.dim), reach, g.rng) * g.active
+        u = u[forecast.fitted_proposal.ratio(u) > NEGLECT * forecast.pilot.rare[k]]
+        if len(u) and forecast.surrogate.has_values:
+            self._trace(forecast, u[foreseen(u) <= 0], foreseen, k, reach)
+        rows = np.flatnonzero(runs.owners == g)[-MOST_VARIED:].repeat(
+            VARIATIONS * runs.unseen.any()
+        )
+        u = runs.with_unseen_drawn(runs.u[rows])
+        if len(rows):
+            fails = event.occurs(g.components_from(u, runs.outputs[rows]))[:, k] & is_clear(u)
+            first = np.flatnonzero(fails)[np.unique(rows[fails], return_index=True)[1]]
+            runs.add(g, u[first], runs.outputs[rows[first]], learn=False)
 
     def _survey(self, forecast: Forecast[Competition], k: int, reach: float) -> None:
         """Run likely points in all directions, for as long as some come out far nearer to failure
         than was foreseen. Such a model may hide a band, as of resonance, that far probes leap over.
         """
         g, runs, surrogate = self._event.g, self._runs, forecast.surrogate
-        dim = int(g.active.sum())
-        surveys, self._surveys = self._surveys, ()
-        for size, share in (
-            surveys if dim <= MOST_SURVEYED and runs.n_learnt > MOST_RUNS_IF_SMOOTH else ()
-        ):
+        dim, (surveys, self._surveys) = int(runs.active.sum()), (self._surveys, ())
+        # Earlier runs may be many without having been needed
+        is_sharp = forecast.pilot.uncertain_share[k] < SHARP
+        needed = min(runs.n_learnt, self._step_counter.n_evals if is_sharp else np.inf)
+        judge = surrogate if runs.solver_inputs and surrogate.has_values else surrogate.process
+        for size, share in surveys if dim <= MOST_SURVEYED and needed > MOST_RUNS_IF_SMOOTH else ():
             u = np.zeros((max(g.evaluator.affordable(size), 1), g.dim))
-            u[:, g.active] = Mixture.wide(dim, reach).draw(len(u), g.rng)
+            u[:, runs.active] = Mixture.wide(dim, reach).draw(len(u), g.rng)
             runs.run(g, u)
             inputs, values = (part[runs.n_learnt - len(u) :] for part in runs.learnt())
             with np.errstate(all="ignore"):  # a value may be infinite
                 foreseen, found = (
                     forecast.score(y, np.ones(1), k)
-                    for y in (surrogate.process.predict(inputs)[0], surrogate.warp(values))
+                    for y in (judge.predict(inputs)[0], surrogate.warp(values))
                 )
             if not ((foreseen > 0) & (found < share * foreseen)).any():
                 return
@@ -142,8 +170,16 @@ class HiddenRegionSearch:
         rows, u = rows[kept], runs.u[rows[kept]]
         # A surrogate may fit one failed run by a local dip, so test 25 % further out too
         rows = rows[is_clear(u) | ((neglect[kept] > 1) & is_clear(1.25 * u))]
-        first, n_regions, n_traces = len(runs), len(event.regions), 0
-        for point in self._deepest_first(runs.u[rows], k):
+        first, n_regions = len(runs), len(event.regions)
+        n_traces = self._trace(forecast, runs.u[rows], self._margin(k), k, reach)
+        if n_traces == MOST_TRACES and len(event.regions) > n_regions:
+            rows = rows[:0]  # the next look takes up those that the finds do not explain
+        self._rows_handled = np.concatenate([self._rows_handled, rows, np.arange(first, len(runs))])
+
+    def _trace(self, forecast: Forecast, u: Array, margin: Margin, k: int, reach: float) -> int:
+        """Follow the deepest of these failed points to their regions. Returns how many it took."""
+        event, n_traces = self._event, 0
+        for point in _deepest_first(u, margin):
             known = [region.point for region in event.regions] + self._dismissed
             if any(point @ other >= 0.9 * other @ other for other in known):
                 continue
@@ -151,26 +187,14 @@ class HiddenRegionSearch:
             if self.is_inconclusive or n_traces == MOST_TRACES:
                 break
             n_traces += 1
-            trace = RegionTrace(self._margin(k), point, event.g.active, reach, event.g.rng)
+            trace = RegionTrace(margin, point, event.g.active, reach, event.g.rng)
             is_near = trace.matters or norm(trace.point) < reach + NEAR_MISS
             if is_near and not _is_foreseen(forecast, trace.point, k):
                 event.regions.append(Region(trace.point, int(event.sides[k]), trace.is_guess))
                 self._directions += [trace.point / norm(trace.point), *trace.normals]
             else:
                 self._dismissed.append(trace.point)
-        if n_traces == MOST_TRACES and len(event.regions) > n_regions:
-            rows = rows[:0]  # the next look takes up those that the finds do not explain
-        self._rows_handled = np.concatenate([self._rows_handled, rows, np.arange(first, len(runs))])
-
-    def _deepest_first(self, u: Array, k: int) -> Array:
-        """The points, pulled in while they still fail, nearest first: a real region reaches
-        further in than a known one that merely curves."""
-        u, rows = u.copy(), np.arange(len(u))
-        for _ in range(4):
-            if len(rows) > MOST_TRACES:
-                rows = rows[self._margin(k)(0.75 * u[rows]) <= 0]
-                u[rows] *= 0.75
-        return u[np.argsort(np.linalg.norm(u, axis=1))]
+        return n_traces
 
     def _margin(self, k: int) -> Margin:
         event = self._event
@@ -180,6 +204,17 @@ class HiddenRegionSearch:
             return rare_margin(values - event.levels[k], event.sides[k])
 
         return margin
+
+
+def _deepest_first(u: Array, margin: Margin) -> Array:
+    """The points, pulled in while they still fail, nearest first: a real region reaches further in
+    than a known one that merely curves."""
+    u, rows = u.copy(), np.arange(len(u))
+    for _ in range(4):
+        if len(rows) > MOST_TRACES:
+            rows = rows[margin(0.75 * u[rows]) <= 0]
+            u[rows] *= 0.75
+    return u[np.argsort(np.linalg.norm(u, axis=1))]
 
 
 def _is_foreseen(forecast: Forecast, point: Array, k: int) -> bool:

@@ -21,6 +21,7 @@ from .forecast import LEAST_PROBABILITY, Event, Forecast, Population
 from .hidden_regions import HiddenRegionSearch
 from .invalid_region import allow_for_invalid_runs
 from .loop import Loop
+from .output_kriging import ThroughOutputs
 from .runs import Runs
 
 # If the surrogate's error were the same all along the limit state, the probability expected to be
@@ -30,6 +31,7 @@ LEAST_COHERENCE = 0.6  # limits the credit for errors that cancel: at a kink the
 CONFIRMATIONS = 2  # fits in a row that must meet the rule, since one may do so by chance
 GROWTH = 0.06  # of the runs, in one round. With less, hundreds of runs take minutes of fitting
 FEW_PROBES = 6
+HEAD_START = 3.0  # in log-likelihood, so that the luck of a first few runs does not undo it
 MOST_VARIABLES, MOST_RUNS = 100, 2000
 MOST_MODAL_VARIABLES, MOST_MODAL_RUNS = 20, 250  # past these, sorting runs into modes is slow
 REMEDY = 'Use method="auto", which turns to sampling by itself, or method="subset".'
@@ -64,7 +66,17 @@ def krigings(runs: Runs, rivals: Sequence[Competitor] = ()) -> Competition:
     dim = int(runs.limit_states[0].active.sum())
     has_modes = runs.n_modelled == 1 and dim <= MOST_MODAL_VARIABLES
     modes = [Competitor(Modes(), 2 * dim + 8, MOST_MODAL_RUNS)] * has_modes
-    return Competition(Kriging(), [*modes, *rivals])
+    return Competition(Kriging(), [*modes, *_through_outputs(runs), *rivals])
+
+
+def _through_outputs(runs: Runs) -> list[Competitor]:
+    """With a solver, kriging of its outputs leads until another surrogate proves better."""
+    g = runs.limit_states[0]
+    margins, is_grouped = g.evaluator.margins, runs.n_modelled < runs.values.shape[1]
+    if not (margins and margins.responses and margins.taken and runs.solver_inputs) or is_grouped:
+        return []
+    surrogate = ThroughOutputs(runs.solver_inputs.blocks, lambda *at: g.components_of(margins(*at)))
+    return [Competitor(surrogate, behind=-HEAD_START)]
 
 
 def stepwise_uncertainty_reduction(learning: "Learning", size: int) -> Array:

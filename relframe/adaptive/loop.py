@@ -96,7 +96,7 @@ class Loop:
         training = event.training(runs)
         if self._surrogate is None or self._n_modelled != runs.n_modelled:
             self._surrogate, self._n_fitted = self._new_surrogate(runs), 0
-            if len(training) > training.inputs.shape[1] + 1 / HELD_OUT:
+            if len(training) > (runs.solver_inputs or runs.inputs).width + 1 / HELD_OUT:
                 self._surrogate.fit(training[: int((1 - HELD_OUT) * len(training))])
         if len(training) > (1 + REFIT) * self._n_fitted:
             self._surrogate.fit(training)

@@ -41,8 +41,7 @@ def place_probes(
     probes, n_useless = np.zeros((0, len(active))), 0
     while len(probes) < max(most, least) and n_useless < 3:
         # Some of the variables far out, with a step away from failure, and some in unmet bands
-        points = rng.uniform(-1.4, 1.4, (CANDIDATES, dim)).clip(-1, 1) * (reach + 1.4)
-        points *= _some(points.shape, rng)
+        points = far_points((CANDIDATES, dim), reach, rng)
         points += (
             away[active]
             * np.linalg.norm(points, axis=1, keepdims=True)
@@ -63,6 +62,11 @@ def place_probes(
             corners.meet(points[[best]])
             bands.meet(points[[best]])
     return probes
+
+
+def far_points(shape: tuple[int, int], reach: float, rng: np.random.Generator) -> Array:
+    """Rows of u in which some of the variables are far out."""
+    return rng.uniform(-1.4, 1.4, shape).clip(-1, 1) * (reach + 1.4) * _some(shape, rng)
 
 
 def _some(shape: tuple[int, ...], rng: np.random.Generator) -> Array:

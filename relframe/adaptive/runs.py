@@ -27,6 +27,17 @@ class Runs:
     """Every run of an analysis, in physical variables, with the u that it stands for.
 
     The limit states differ at most in their constants.
+
+    Attributes
+    ----------
+    values, outputs
+        The components of g, and those of `g.of_solver`: the same, unless there is a solver.
+    active, unseen
+        The components of u that runs must explore, and those that only a cheap limit state takes.
+    earlier
+        The rows that were there before this analysis began, and that are learnt.
+    solver_inputs
+        Those of the surrogate of a solver's outputs, if there is one.
     """
 
     def __init__(self, limit_states: Sequence[LimitState], in_u_alone: bool = False) -> None:
@@ -34,22 +45,24 @@ class Runs:
         self.limit_states = limit_states
         self.inputs = InputsInU(g) if in_u_alone else SurrogateInputs(limit_states)
         self.x, self.u = np.empty((0, len(g.transform.names))), np.empty((0, g.dim))
-        self.values = np.empty((0, 1))
+        self.values = self.outputs = np.empty((0, 1))
+        self.solver_inputs, self.active = None, g.active
+        if g.evaluator.margins and g.of_solver.active.any() and not in_u_alone:
+            self.solver_inputs = SurrogateInputs([each.of_solver for each in limit_states])
+            self.active = g.of_solver.active
+        self.unseen = g.active & ~self.active
         self.owners = np.empty(0, dtype=object)
-        self._learnt = np.empty(0, dtype=int)
+        self._learnt = self.earlier = np.empty(0, dtype=int)
         self.n_crashes = self._n_still_invalid = 0
 
     def __len__(self) -> int:
         return len(self.x)
 
-    def add(self, g: LimitState, u: Array, values: Array, learn: bool = True) -> None:
-        if values.shape[1] > self.values.shape[1]:  # no run had worked
-            self.values = np.broadcast_to(self.values, (len(self), values.shape[1]))
+    def add(self, g: LimitState, u: Array, outputs: Array, learn: bool = True) -> None:
         first = len(self)
         self.x, self.u = np.vstack([self.x, g.transform.to_x(u)]), np.vstack([self.u, u])
-        self.values = np.vstack(
-            [self.values, np.broadcast_to(values, (len(u), self.values.shape[1]))]
-        )
+        self.values = _stacked(self.values, g.components_from(u, outputs))
+        self.outputs = _stacked(self.outputs, outputs) if self._g.evaluator.margins else self.values
         self.owners = np.append(self.owners, [g] * len(u))
         if learn:
             self.learn(np.arange(first, len(self)))
@@ -68,7 +81,24 @@ class Runs:
         if self.n_modelled < y.shape[1]:
             least = np.minimum if self._g.structure.is_series else np.maximum
             y = least.reduceat(y, self.groups, axis=1)
-        return self.inputs(self.u[rows], self.x[rows]), y
+        return self.inputs_at(self.u[rows], self.x[rows]), y
+
+    def inputs_at(self, u: Array, x: Array) -> Array:
+        margins, inputs = self._g.evaluator.margins, self.inputs(u, x)
+        if margins is None or self.solver_inputs is None:
+            return inputs
+        return np.hstack([inputs, self.solver_inputs(u, x), x[:, margins.columns]])
+
+    def learnt_outputs(self) -> Array | None:
+        """Those that the limit state takes."""
+        margins = self._g.evaluator.margins
+        return None if margins is None else self.outputs[self._learnt][:, margins.taken]
+
+    def with_unseen_drawn(self, u: Array) -> Array:
+        """The same runs of the solver, with random values of the variables that it does not see."""
+        u = u.copy()
+        u[:, self.unseen] = self._g.rng.standard_normal((len(u), int(self.unseen.sum())))
+        return u
 
     @property
     def groups(self) -> Array:
@@ -93,8 +123,11 @@ class Runs:
         """The components of g at each row of u."""
         if not len(u):
             return self.values[:0]
-        values = g.components(u)
-        self.add(g, *self._past_crashes(g, u.copy(), values.copy()), learn)
+        dear = g.of_solver
+        outputs = dear.components(u)
+        if g.evaluator.problem.on_error != "failure":
+            u, outputs = self._past_crashes(dear, u.copy(), outputs.copy())
+        self.add(g, u, outputs, learn)
         return self.values[len(self) - len(u) :]
 
     def _past_crashes(self, g: LimitState, u: Array, values: Array) -> tuple[Array, Array]:
@@ -114,6 +147,12 @@ class Runs:
                 piece = piece[~works]
             self._n_still_invalid += len(piece)
         return u, values
+
+
+def _stacked(earlier: Array, later: Array) -> Array:
+    """Runs that failed before any had worked have a single NaN."""
+    width = max(earlier.shape[1], later.shape[1])
+    return np.vstack([np.broadcast_to(part, (len(part), width)) for part in (earlier, later)])
 
 
 class SurrogateInputs:
@@ -156,6 +195,10 @@ class SurrogateInputs:
         widths = self._widths | {"other": self._widths["other"] + len(self._directions)}
         ends = zip(widths.items(), np.cumsum(list(widths.values())).tolist(), strict=True)
         return {name: slice(end - width, end) for (name, width), end in ends if width}
+
+    @property
+    def width(self) -> int:
+        return sum(self._widths.values()) + len(self._directions)
 
     def add_directions(self, directions: Sequence[Array]) -> None:
         """Unit vectors in u, along which the responses are known to change."""
@@ -207,7 +250,8 @@ class InputsInU:
     """The variables in u-space and nothing else, as a user's own surrogate expects them."""
 
     def __init__(self, g: LimitState) -> None:
-        self._active, self.blocks = g.active, {"u": slice(0, int(g.active.sum()))}
+        self._active, self.width = g.active, int(g.active.sum())
+        self.blocks = {"u": slice(0, self.width)}
 
     def add_directions(self, directions: Sequence[Array]) -> None:
         """They are of no use to it."""

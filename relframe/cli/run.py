@@ -49,7 +49,8 @@ class Collector:
         if "workers" in overrides:
             overrides.setdefault("executor", None)
         if "journal" in overrides:  # a journal holds one model, so later models get numbered files
-            model = fingerprints(problem.limit_state).whole, frozenset(problem.arguments)
+            dear = problem.of_solver
+            model = fingerprints(dear.limit_state).whole, frozenset(dear.arguments)
             if model not in self._models:
                 self._models.append(model)
             if position := self._models.index(model):
@@ -117,7 +118,10 @@ def run_driver(options: argparse.Namespace) -> int:
         collector = Collector(options.out.absolute(), {k: v for k, v in overrides.items() if v})
         status, error = _execute(options.driver.absolute(), collector)
     if not (error or collector.results):
-        status, error = BAD_INPUT, "The driver made no call of analyze, sweep or optimize."
+        status, error = (
+            BAD_INPUT,
+            "The driver made no call of analyze, sweep or optimize.",
+        )
     if error:
         say(error)
     if collector.results:

@@ -201,7 +201,7 @@ def _by_response(task: DesignTask, values: Array) -> dict[str, float]:
 
 def _history(task: DesignTask) -> DesignHistory:
     space, evaluator = task.space, task.evaluator
-    points = evaluator.cost.history(evaluator.responses)
+    points = evaluator.history(evaluator.cost)
 
     def table(rows: list[Any], width: int) -> Array:
         return np.array(rows, dtype=float).reshape(len(task.path), width)

@@ -8,11 +8,16 @@ import numpy as np
 from scipy import special, stats
 
 from ..arrays import Array, norm
-from ..estimate import Answer, Estimate
+from ..estimate import Answer, Estimate, WeightedSample
+from ..model.distributions.base import Distribution
 from ..model.transform import Transform
-from ..results.result import DesignPoint
+from ..results.information import shares_by_score
+from ..results.result import DesignPoint, leading
 
 ROUND_OFF = 1e-8  # of a point's largest component; difference gradients leave about this much
+MOST_VALUED = 200  # variables that get a value of information
+FEWEST_FAILURES = 100  # in effect. With fewer, noise gives every variable a value
+PLANE_POINTS = 4096
 
 
 def design_point_fields(
@@ -85,6 +90,36 @@ def sensitivity_fields(answer: Answer, beta: float) -> dict[str, Any]:
         by_mean, by_std = transform.beta_sensitivities(u, alpha)
         return _rate_fields(transform, weights @ by_mean, weights @ by_std)
     return {}
+
+
+def information_fields(answer: Answer) -> dict[str, Any]:
+    """Where the failures lie in each variable, for the value of information."""
+    problem, transform = answer.g.evaluator.problem, answer.g.transform
+    sample = answer.estimate.sample or _beyond_the_plane(answer.estimate)
+    if problem.given or sample is None or not sample.weights.sum() > 0:
+        return {}
+    if norm(sample.weights / sample.weights.sum()) ** -2 < FEWEST_FAILURES:
+        return {}
+    scores = dict(zip(transform.random, transform.to_z(sample.u).T, strict=True))
+    own = [name for name in scores if isinstance(problem.variables.get(name), Distribution)]
+    shifts = {n: abs(np.average(scores[n] ** 2 - 1, weights=sample.weights)) for n in own}
+    shares = {n: shares_by_score(scores[n], sample.weights) for n in leading(shifts, MOST_VALUED)}
+    return {"rare_scores": shares, "rare_side": sample.side}
+
+
+def _beyond_the_plane(estimate: Estimate) -> WeightedSample | None:
+    """The rarer side of the tangent plane at a lone design point."""
+    if len(estimate.design_points) != 1 or len(estimate.faces) > 1:
+        return None
+    (point,), size = estimate.design_points, PLANE_POINTS
+    if len(point.u) > MOST_VALUED or not abs(point.beta) < 8:
+        return None
+    side, u = (
+        1 if point.beta >= 0 else -1,
+        np.random.default_rng(0).standard_normal((size, len(point.u))),
+    )
+    along = -side * special.ndtri(special.ndtr(-abs(point.beta)) * (np.arange(size) + 0.5) / size)
+    return WeightedSample(u + np.outer(along - u @ point.alpha, point.alpha), np.ones(size), side)
 
 
 def _without_effect(answer: Answer) -> list[bool]:

@@ -1,6 +1,5 @@
 """`optimize`: look up the design method, check its options, run it."""
 
-import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,8 @@ from ..abilities import DISCRETE, SYSTEM_BETA, require
 from ..design.space import DesignSpace
 from ..design.task import DESIGN_METHODS, DesignTask, Targets
 from ..errors import InputError
-from ..evaluation.lifecycle import RUN_OPTIONS, RunOptions, finish_run, start_run
+from ..evaluation.evaluator import Evaluator
+from ..evaluation.lifecycle import RUN_OPTIONS, RunOptions, carry_out, finish_run
 from ..model.problem import Problem
 from ..registry import Plugin
 from ..results.design_result import DesignResult
@@ -65,14 +65,16 @@ def optimize(
     _refuse_what_cannot_be_done(name, function, space, targets, run)
     if hasattr(function, "check"):
         function.check(space, **options)
-    with start_run(problem, name, run) as evaluator:
-        result = solve_design(
-            DesignTask(space, evaluator, targets), name, function, options, inputs, samples
-        )
-        spent = evaluator.cost.n_evals
-    # An analysis that ends in failed runs repeats one that worked
-    n_evals = result.n_evals + evaluator.cost.n_evals - spent
-    return finish_run(dataclasses.replace(result, n_evals=n_evals))
+
+    def analyse(evaluator: Evaluator) -> Callable[[], DesignResult]:
+        task = DesignTask(space, evaluator, targets)
+        result = solve_design(task, name, function, options, inputs, samples)
+        # An analysis that ends in failed runs then repeats one that worked
+        others = result.n_evals - evaluator.cost.n_evals
+        return lambda: replace(result, n_evals=others + evaluator.cost.n_evals)
+
+    question = function, options, objective, constraints, targets, samples
+    return finish_run(carry_out(problem, name, run, question, analyse))
 
 
 def _refuse_what_cannot_be_done(

@@ -48,6 +48,12 @@ class Request:
     problems: list[Problem]
     cautions: list[str]
 
+    @property
+    def question(self) -> tuple[Any, ...]:
+        """All that the answer depends on, besides the problem and the options of the run."""
+        asked = self.targets, self.response, self.verify, self.required_beta
+        return self.call, *asked, self.is_sweep, self.over, self.values
+
 
 def read_request(
     problem: Problem,
@@ -152,9 +158,11 @@ def discrete_refusal(problem: Problem) -> str:
     return names and f"needs continuous variables, and cannot take a discrete variable: {names}"
 
 
-def require_problem(problem: object) -> None:
+def require_problem(problem: object, needs_limit_state: bool = True) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"The first argument must be a relframe.Problem, not {problem!r}.")
+    if needs_limit_state and not problem.has_limit_state:
+        raise InputError("The problem has no limit_state, so only propagate can take it.")
     if not problem.random:
         raise InputError("The problem has no random variable: every variable is a constant.")
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..errors import InputError, first_few
+from ..errors import InputError, counted, first_few
 from ..estimate import Answer, Estimate, interval_excess
 from ..evaluation.budget import Cost
 from ..evaluation.evaluator import Evaluator
@@ -20,7 +20,7 @@ from ..results.inputs import Inputs
 from ..results.rendering import format_probability
 from ..results.result import Result
 from ..results.sweep import Sweep
-from .influence import design_point_fields, sensitivity_fields
+from .influence import design_point_fields, information_fields, sensitivity_fields
 
 MOST_WARNINGS = 6  # of a sweep, whose levels may each have their own
 
@@ -83,6 +83,7 @@ def build_results(
                 ),
                 **figures,
                 **fields | sensitivity_fields(answer, figures["beta"]),
+                **information_fields(answer) if answered and len(answers) == 1 else {},
             )
         )
     return results
@@ -148,7 +149,7 @@ def _figures(method: str, answer: Answer) -> dict[str, Any]:
 
 
 def _history(g: LimitState, cost: Cost) -> History:
-    history = cost.history(g.evaluator.responses)
+    history = g.evaluator.history(cost)
     if not len(history):
         return history
     return dataclasses.replace(history, margin=g.join(g.components_of(history.g)))
@@ -206,6 +207,11 @@ def verdict_fields(
         remarks = [*remarks, f"{cost.n_invalid:,} of the runs gave no answer: a collapse."]
     else:
         cautions += _invalid_runs_note(cost)
+    if (margins := evaluator.margins) and margins.n_invalid and problem.on_error != "failure":
+        cautions.append(
+            f"The limit state gave no value at {counted(margins.n_invalid, 'point')} where the "
+            f"solver worked, and none was taken as safe. {margins.first_error}".strip()
+        )
     return {
         "converged": converged,
         "message": " ".join(filter(None, [message, *cautions, *remarks])),

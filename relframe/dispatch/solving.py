@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..estimate import Answer, Estimate, SweptConstant, Target
 from ..evaluation.budget import Cost
 from ..evaluation.evaluator import Evaluator
-from ..evaluation.lifecycle import RunOptions, hand_over, start_run
+from ..evaluation.lifecycle import RunOptions, carry_out, hand_over, start_run
 from ..evaluation.limit_state import LimitState
 from ..evidence.update import Updating
 from ..model.problem import Problem
@@ -31,15 +31,19 @@ TOLERATED_FACTOR = 1.5  # about 0.1 in beta, and well past the error of the veri
 def solve(request: Request) -> Any:
     """The `Result` or the `Sweep`. An interrupted run hands over what it had, and raises."""
     analysis = None
+
+    def analyse(evaluator: Evaluator) -> Callable[[], Any]:
+        nonlocal analysis
+        analysis = Analysis(request, evaluator)
+        analysis.run()
+        return analysis.result
+
     try:
-        with start_run(request.problem, request.call.name, request.run) as evaluator:
-            analysis = Analysis(request, evaluator)
-            analysis.run()
+        return carry_out(request.problem, request.call.name, request.run, request.question, analyse)
     except KeyboardInterrupt:
         if analysis is not None and (analysis.answers or analysis.interim):
             hand_over(analysis.result(unfinished=True))
         raise
-    return analysis.result()
 
 
 class Analysis:

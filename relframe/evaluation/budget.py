@@ -68,6 +68,7 @@ class Cost:
     n_evals: int = 0
     n_invalid: int = 0
     n_replayed: int = 0
+    n_earlier: int = 0
     n_gradients: int = 0
     first_error: str = ""
     _batches: list[tuple[Array, Array, Array]] = field(default_factory=list)

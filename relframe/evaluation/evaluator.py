@@ -1,6 +1,8 @@
 """The one gate to the model: it counts, caches, keeps the budget and handles failed runs."""
 
 import contextlib
+import copy
+import dataclasses
 import functools
 import hashlib
 import time
@@ -12,6 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.problem import Problem
+from ..results.history import History
 from ..threads import USERS_THREADS
 from .batch_check import BatchCheck
 from .budget import Budget, Cost
@@ -19,7 +22,9 @@ from .calls import read_gradient
 from .execution.runner import Batch, Runner
 from .journal.journal import Journal
 from .journal.schema import CHECK, RUN
+from .margins import Margins
 from .progress import Progress
+from .replay import Replay
 
 # Solvers mark collapse by the largest float, with which any arithmetic overflows
 AS_GOOD_AS_INFINITE = 1e300
@@ -37,9 +42,14 @@ class GivenRuns(Protocol):
 
     def usable(self, g: Any) -> tuple[Array, Array | None]: ...
 
+    def unchecked(self, g: Any) -> tuple[Array, Array, tuple[str, ...]]: ...
+
 
 class Evaluator:
-    """Turns rows of x, with a column for every variable, into rows of responses."""
+    """Turns rows of x, with a column for every variable, into rows of responses.
+
+    With a solver, what it runs, caches and records are the outputs, and `margins` does the rest.
+    """
 
     def __init__(
         self,
@@ -52,23 +62,56 @@ class Evaluator:
     ) -> None:
         self.problem = problem
         self.seed = seed
-        self.rng = np.random.Generator(np.random.SFC64(seed))  # the fastest for normal samples
         self.budget = budget
         self.earlier = earlier
         self.progress = progress
-        self.cost = Cost(n_evals=0 if runner.journal is None else runner.journal.n_repeated)
+        self.replay = Replay()
         self._runner = runner
-        self._costs = [self.cost]
+        self._n_repeated = 0 if runner.journal is None else runner.journal.n_repeated
         self._seconds_a_point: float | None = None  # in the latest batch, with every worker busy
         column = {name: i for i, name in enumerate(problem.variables)}
-        self._columns = [column[name] for name in problem.arguments]
-        self._cache = Cache()
-        self._batch_check = BatchCheck(problem)
+        self._columns = [column[name] for name in problem.of_solver.arguments]
+        self._has_solver = problem.solver is not None
+        self._start()
+
+    def _start(self) -> None:
+        problem = self.problem
+        self.rng = np.random.Generator(np.random.SFC64(self.seed))  # the fastest for normal samples
+        self.cost = Cost(n_evals=self._n_repeated)
+        self._costs, self._cache = [self.cost], Cache()
+        self._batch_check = BatchCheck(problem.of_solver)
+        self.margins = Margins(problem) if self._has_solver else None
+        if self.margins is not None:
+            self.margins.bind(problem.of_solver.responses)
+
+    def start_again(self) -> None:
+        """After `Diverged`. The runs made so far will be replayed, and must still count as made."""
+        made = self.cost.n_evals - self.cost.n_replayed - self._n_repeated
+        vars(self).pop("of_solver", None)
+        self._start()
+        self.cost.n_replayed = 0 if self.journal is None else -made
+
+    @functools.cached_property
+    def of_solver(self) -> "Evaluator":
+        """The same gate, count and cache, with the solver's outputs as its responses."""
+        if self.margins is None:
+            return self
+        view = copy.copy(self)
+        view.problem, view.margins = self.problem.of_solver, None
+        return view
 
     @property
     def responses(self) -> tuple[str, ...]:
         """The names of the model's responses, known once a run has succeeded."""
-        return self._runner.responses
+        return self._runner.responses if self.margins is None else self.margins.responses
+
+    def history(self, cost: Cost) -> History:
+        history = cost.history(self._runner.responses)
+        if self.margins is None or not (len(history) and self.responses):
+            return history
+        margins = self.margins
+        values = margins(history.x[:, margins.columns], history.g[:, margins.taken])
+        return dataclasses.replace(history, g=values, responses=self.responses)
 
     @property
     def max_evals(self) -> int | None:
@@ -122,7 +165,27 @@ class Evaluator:
         counts as an invalid run provided that some run has worked.
         """
         u = np.broadcast_to(np.nan, (len(x), len(self.problem.random))) if u is None else u
-        if len(x) > LARGEST_CACHED_BATCH or not len(x):
+        return self.responses_from(x, self._cached_or_run(x, u, tolerant), tolerant)
+
+    def responses_from(self, x: Array, values: Array, tolerant: bool = True) -> Array:
+        """From what the model or its solver gave at x, to what methods see.
+
+        A collapse or a huge value is infinite. An output is left as it is: it has no safe side.
+        """
+        if self.margins is not None:
+            self.margins.bind(self._runner.responses)
+            values = self.margins.of_runs(x, values, tolerant)
+        elif self._has_solver:
+            return values
+        if self.problem.on_error == "failure":
+            values = np.where(np.isnan(values), -np.inf, values)
+        beyond = np.abs(values) >= AS_GOOD_AS_INFINITE
+        return np.where(beyond, np.copysign(np.inf, values), values) if beyond.any() else values
+
+    def _cached_or_run(self, x: Array, u: Array, tolerant: bool) -> Array:
+        # Points that differ only in what a solver does not take are one run, in any batch
+        may_repeat = self._has_solver and not self.problem.vectorized
+        if (len(x) > LARGEST_CACHED_BATCH and not may_repeat) or not len(x):
             return self._run(x, u, tolerant)
         keys = [key_of(row) for row in self._arguments(x)]
         known = self._cache.find(keys)
@@ -134,7 +197,7 @@ class Evaluator:
             if len(new) == len(x):
                 return values
             known.update(zip(new, values, strict=True))
-        values = np.full((len(x), len(self.responses) or 1), np.nan)
+        values = np.full((len(x), len(self._runner.responses) or 1), np.nan)
         for i, key in enumerate(keys):
             values[i] = known[key]
         return values
@@ -162,6 +225,7 @@ class Evaluator:
         if len(x) > self.remaining:
             raise self.budget.exhausted()
         batch = Batch(self._arguments(x), kind, self.remaining - len(x))
+        self.replay.check(batch.rows)
         started = time.monotonic()
         try:
             with USERS_THREADS:
@@ -175,14 +239,7 @@ class Evaluator:
             raise self.budget.exhausted()
         if self._batch_check.due:
             self._check_batch(x, u, values)
-        return self.interpreted(values)
-
-    def interpreted(self, values: Array) -> Array:
-        """From what the model gave, what methods see: a collapse or a huge value is infinite."""
-        if self.problem.on_error == "failure":
-            values = np.where(np.isnan(values), -np.inf, values)
-        beyond = np.abs(values) >= AS_GOOD_AS_INFINITE
-        return np.where(beyond, np.copysign(np.inf, values), values) if beyond.any() else values
+        return values
 
     def _charge(self, batch: Batch, u: Array, x: Array) -> None:
         values = self._runner.values_of(batch)

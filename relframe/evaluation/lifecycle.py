@@ -6,19 +6,21 @@ import secrets
 import signal
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextvars import ContextVar
 from dataclasses import dataclass, fields
 from typing import Any, Protocol, TypeVar
 
 from .. import checks
+from ..arrays import Array
 from ..errors import InputError, ModelError, ReliabilityWarning
 from ..files import FilePath
 from ..model.problem import Problem
 from ..results.record import Record
 from ..threads import ONE_THREAD
 from .budget import Budget
+from .calls import Outcome
 from .earlier_runs.reuse import EarlierRuns
 from .evaluator import Evaluator
 from .execution.cluster import OnCluster
@@ -27,7 +29,9 @@ from .execution.executor import OnExecutor, OnLocalWorkers
 from .execution.runner import Runner
 from .fingerprint.digest import fingerprint_while_running
 from .journal.journal import Journal
+from .kept_answers import KeptAnswers
 from .progress import Progress
+from .replay import Diverged
 from .solvers.external import ExternalModel
 
 R = TypeVar("R", bound=Record)
@@ -37,7 +41,10 @@ _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(s
 
 @dataclass(frozen=True)
 class RunOptions:
-    """The options that `analyze`, `sweep` and `optimize` all take."""
+    """The options that `analyze`, `sweep` and `optimize` all take.
+
+    `may_run` is not for users: it is False where the model must never be called.
+    """
 
     seed: int | None = None
     max_evals: int | None = None
@@ -50,9 +57,10 @@ class RunOptions:
     trust_journal: bool = False
     progress: bool = True
     retry_failed: bool = False
+    may_run: bool = True
 
 
-RUN_OPTIONS = [field.name for field in fields(RunOptions)]
+RUN_OPTIONS = [field.name for field in fields(RunOptions) if field.name != "may_run"]
 
 
 class Supervisor(Protocol):
@@ -75,27 +83,27 @@ def start_run(problem: Problem, label: str, options: RunOptions) -> Iterator[Eva
     max_evals = None if options.max_evals is None else checks.count("max_evals", options.max_evals)
     max_time = None if options.max_time is None else checks.positive("max_time", options.max_time)
     budget = Budget(max_evals, max_time)
-    earlier = None
+    dear, earlier = problem.of_solver, None
     if options.runs is not None:
-        earlier = EarlierRuns(options.runs, problem, options.journal, options.columns)
+        earlier = EarlierRuns(options.runs, dear, options.journal, options.columns)
     with contextlib.ExitStack() as stack:
         stack.enter_context(ending_tidily(then_die=True))
         progress = Progress(label, checks.flag("progress", options.progress))
         stack.callback(progress.close)
         timed = max_time is not None
-        engine = choose_engine(problem, options.workers, options.executor, timed, progress)
+        engine = choose_engine(dear, options.workers, options.executor, timed, progress)
         # An analysis that the model itself makes is none of the supervisor's business
         stack.callback(SUPERVISOR.reset, SUPERVISOR.set(None))
         # Closed after the engine, so that solvers are stopped first
         files = stack.enter_context(contextlib.ExitStack())
         stack.push(lambda kind, *_: engine.close(interrupted=kind is not None))
-        journal = files.enter_context(_open_journal(problem, options, engine))
+        journal = files.enter_context(_open_journal(dear, options, engine))
         stack.enter_context(ONE_THREAD)
-        if isinstance(problem.limit_state, BatchModel):
-            seed = problem.limit_state.kept_seed(seed)
+        if isinstance(dear.limit_state, BatchModel):
+            seed = dear.limit_state.kept_seed(seed)
         elif seed is None:
             seed = secrets.randbelow(2**32) if journal is None else journal.seed
-        runner = Runner(problem, engine, journal, budget, progress)
+        runner = Runner(dear, engine, journal, budget, progress)
         evaluator = Evaluator(problem, runner, seed, budget, progress, earlier)
         try:
             yield evaluator
@@ -103,6 +111,31 @@ def start_run(problem: Problem, label: str, options: RunOptions) -> Iterator[Eva
             runner.record_fatal_failures()
             raise
         evaluator.conclude()
+
+
+def carry_out(
+    problem: Problem,
+    label: str,
+    options: RunOptions,
+    question: object,
+    analyse: Callable[[Evaluator], Callable[[], R]],
+) -> R:
+    """An analysis that pays for no stored run again.
+
+    `analyse` makes the runs. What it returns builds the result, once the last run is counted.
+    """
+    with start_run(problem, label, options) as evaluator:
+        answers = KeptAnswers(evaluator, (label, question))
+        if (kept := answers.recall()) is not None:
+            return kept
+        while True:
+            try:
+                build_result = analyse(evaluator)
+                break
+            except Diverged:
+                evaluator.start_again()
+    answers.keep(result := build_result())
+    return result
 
 
 def finish_run(result: R) -> R:
@@ -131,10 +164,23 @@ def _open_journal(
     if not isinstance(path, str | os.PathLike) or os.path.isdir(path or "."):
         raise InputError(f"journal must be the path of a file, not {path!r}.")
     run_again = Runner(problem, engine, None, Budget(), Progress("", False)).run_one
+    if not problem.has_limit_state:
+        raise InputError("The problem has no model to keep a journal of. Give the file as runs=.")
+    if not options.may_run and not os.path.isfile(path):
+        raise InputError(f"There is no journal {path}.")
+
+    def refuse(_: Array) -> Outcome:
+        raise InputError(
+            f"It takes one run to tell if the journal {path} is of this model, and max_evals is 0. "
+            "Allow one, or give the journal as runs=."
+        )
+
     with (
         fingerprint_while_running(problem.limit_state) as fingerprints,
         contextlib.closing(
-            Journal(path, problem, fingerprints, trust, retry, run_again)
+            Journal(
+                path, problem, fingerprints, trust, retry, run_again if options.may_run else refuse
+            )
         ) as journal,
     ):
         yield journal

@@ -78,6 +78,14 @@ class LimitState:
         return self._view(_unit=[])
 
     @property
+    def of_solver(self) -> "LimitState":
+        """The solver's outputs as the components. Without a solver, it is g itself."""
+        if self.evaluator.margins is None:
+            return self
+        dear = LimitState(self.evaluator.of_solver, None, self.transform)
+        return dear.tolerant() if self._tolerant else dear
+
+    @property
     def unit(self) -> float:
         """1, unless this view is rescaled and its first values were of an extreme size."""
         return self._unit[0] if self._unit else 1.0
@@ -107,6 +115,13 @@ class LimitState:
             size = np.median(sizes)
             self._unit.append(1.0 if 1 / EXTREME < size < EXTREME else float(unit_of(size)))
         return values if self.unit == 1 else values / self.unit
+
+    def components_from(self, u: Array, values: Array) -> Array:
+        """The components, from those of `of_solver` at the same points. Nothing is run."""
+        if self.evaluator.margins is None:
+            return values
+        x = self.transform.to_x(u)
+        return self.components_of(self.evaluator.responses_from(x, values, self._tolerant))
 
     def join(self, components: Array) -> Array:
         """g from its components."""

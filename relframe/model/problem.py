@@ -19,9 +19,14 @@ from .fields.field import Field
 from .fields.observed import Readings, linearised
 from .joint import Joint
 from .system import Stated, build_system, read_system
-from .variables import Variable, arguments_of, read_variables
+from .variables import Variable, arguments_of, other_arguments, read_variables
 
 MARGINS_ASSUMED = 10  # behind a survival whose margin may be the least of several
+
+
+def _not_given(**_: Any) -> float:
+    """The limit state of a problem that has none. Nothing calls it."""
+    raise NotImplementedError
 
 
 class Problem:
@@ -35,6 +40,7 @@ class Problem:
     limit_state
         Called by keyword with the variables that its signature names, or all of them if it takes
         `**kwargs`. Returns a number, a 1-D array of responses, or a dict of either by name.
+        Only `propagate` can do without it.
     correlation
         Pearson coefficients of the physical variables: a matrix over the random variables in
         declared order, or pairs such as `{("P", "M"): 0.5}`.
@@ -62,6 +68,10 @@ class Problem:
         A stand-in that costs nothing beside the model, and guides the runs of `auto`. It takes
         variables by name, with the runs on their last axis, and returns the model's responses or
         one margin. It may be biased, and in other units: the answer is still the model's.
+    solver
+        The dear part of the model, whose calls alone are runs. It takes variables by name, and
+        returns a dict of outputs. The limit state is then cheap, and takes outputs by name too.
+        `vectorized` is then about the solver.
 
     Attributes
     ----------
@@ -70,7 +80,7 @@ class Problem:
     variables
         The same with an entry for each column of x, so with the elements of lists apart.
     arguments
-        The columns that the limit state takes.
+        The columns that the limit state takes, itself or through the solver.
     responses
         Their names, if the model states them. Most do so only by running.
     """
@@ -79,7 +89,7 @@ class Problem:
     def __init__(
         self,
         variables: Mapping[str, Any],
-        limit_state: Callable[..., Any],
+        limit_state: Callable[..., Any] = _not_given,
         correlation: Any = None,
         gradient: Callable[..., Any] | None = None,
         vectorized: bool = False,
@@ -91,11 +101,14 @@ class Problem:
         rank_correlation: Any = None,
         given: Evidence | Sequence[Evidence] | None = None,
         low_fidelity: Callable[..., Any] | None = None,
+        solver: Callable[..., Any] | None = None,
     ) -> None:
         self.layout, self.variables = read_variables(variables)
         self.declared = dict(variables)
-        self.limit_state = limit_state
-        self.arguments = self.columns_taken_by(limit_state, "limit_state")
+        self.limit_state, self.solver = limit_state, solver
+        self._read_arguments()
+        if solver is not None and gradient is not None:
+            raise InputError("gradient cannot be given with solver. Leave it to differences.")
         self.gradient = gradient
         self.gradient_arguments = (
             () if gradient is None else self.columns_taken_by(gradient, "gradient")
@@ -125,10 +138,41 @@ class Problem:
         if self.given and self.fields:
             self._observe_fields()
         self.random = self.transform.random
-        named = getattr(limit_state, "responses", ())
-        self.responses = named if isinstance(named, tuple) else ()
+        self.responses = _stated_responses(limit_state)
         if not self.given:  # which takes some of them
             build_system(self.system, self.responses)
+
+    def _read_arguments(self) -> None:
+        """With a solver, an argument that is no variable must be an output, as a run will show."""
+        if self.solver is None:
+            self.arguments = self.columns_taken_by(self.limit_state, "limit_state")
+            return
+        if hasattr(self.limit_state, "fingerprint_parts"):
+            raise InputError(
+                f"Give the {type(self.limit_state).__name__} as solver, not as limit_state."
+            )
+        self._solver_arguments = self.columns_taken_by(self.solver, "solver")
+        others = other_arguments(self.limit_state, self.declared)
+        self.outputs_asked = [name for name, is_required in others.items() if is_required]
+        taken = arguments_of(self.limit_state, [*self.declared, *others], "limit_state")
+        self.limit_state_arguments = self.layout.columns(n for n in taken if n not in others)
+        both = {*self._solver_arguments, *self.limit_state_arguments}
+        self.arguments = tuple(name for name in self.variables if name in both)
+
+    @property
+    def has_limit_state(self) -> bool:
+        return self.limit_state is not _not_given
+
+    @property
+    def of_solver(self) -> "Problem":
+        """The dear part as a problem of its own, whose responses are the solver's outputs."""
+        if self.solver is None:
+            return self
+        dear = copy.copy(self)
+        dear.limit_state, dear.solver, dear.arguments = self.solver, None, self._solver_arguments
+        dear.system, dear.given, dear.low_fidelity = "series", (), None
+        dear.responses = _stated_responses(self.solver)
+        return dear
 
     def _observe_fields(self) -> None:
         """Reduce each field again, for the variance that the evidence leaves it."""
@@ -253,3 +297,8 @@ class Problem:
     def __repr__(self) -> str:
         variables = ", ".join(f"{name}={text}" for name, text in self.describe().items())
         return f"Problem({variables})"
+
+
+def _stated_responses(model: Any) -> tuple[str, ...]:
+    named = getattr(model, "responses", ())
+    return named if isinstance(named, tuple) else ()

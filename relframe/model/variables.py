@@ -1,7 +1,7 @@
 """Reading a driver's variables, and the arguments of its functions."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,16 @@ def _read(name: str, columns: Sequence[str], given: Any) -> list[Variable]:
             as_it_is = isinstance(part, Design | Conditional)
             read[id(part)] = part if as_it_is else as_variable(f"Variable {column!r}", part)
     return [read[id(part)] for part in parts]
+
+
+def other_arguments(function: Any, variables: Collection[str]) -> dict[str, bool]:
+    """The named arguments of a function that are no variables, and whether each is required."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):  # `arguments_of` says what is wrong
+        return {}
+    named = (p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD))
+    return {p.name: p.default is p.empty for p in named if p.name not in variables}
 
 
 def arguments_of(function: Any, names: Sequence[str], role: str) -> tuple[str, ...]:

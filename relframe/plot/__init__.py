@@ -7,8 +7,9 @@ is asked for `contours`.
 
 from .design import design_history, design_path, tolerance_table
 from .design_points import field, mpp_path
-from .influence import importance
+from .influence import importance, value_of_information
 from .scarce_data import confidence_bound, fitted, posterior
+from .spread import sobol, spread
 from .surrogates import convergence, surrogate
 from .sweeps import beta, cdf, evaluations
 
@@ -25,6 +26,9 @@ __all__ = [
     "importance",
     "mpp_path",
     "posterior",
+    "sobol",
+    "spread",
     "surrogate",
     "tolerance_table",
+    "value_of_information",
 ]

@@ -40,6 +40,21 @@ def importance(result: Result | Sweep, *, most: int = MOST_BARS, ax: Any = None)
     return finish(ax, label, "importance", legend=None)
 
 
+def value_of_information(
+    result: Result, repair: float = 1, failure: float = 1000, *, ax: Any = None
+) -> Figure:
+    """The expected saving from learning each of the leading variables exactly."""
+    if not isinstance(result, Result):
+        raise InputError(f"This plot needs a result of analyze, not a {type(result).__name__}.")
+    values = result.value_of_information(repair, failure)
+    names = sorted(values, key=lambda name: -values[name])[:MOST_BARS]
+    style = "{:,.0f}" if repair >= 100 else "{:.2f}" if repair >= 1 else "{:.2g}"
+    ax = _bars(ax, [(name, values[name], BLUE) for name in names], style)
+    return finish(
+        ax, f"expected saving, if a repair costs {repair:g} and a failure {failure:.3g}", ""
+    )
+
+
 def response_shares(result: Result, *, ax: Any = None) -> Figure:
     """The leading responses' shares of pf."""
     if not result.shares:

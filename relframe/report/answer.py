@@ -12,6 +12,7 @@ from ..results.design_result import DesignResult, optimum_blocks
 from ..results.record import Record
 from ..results.rendering import Table, TableCell, format_cell, format_interval, format_probability
 from ..results.result import Result, verdict_of
+from ..results.spread import Spread
 from ..results.sweep import ABOUT_INTERVALS, Sweep, has_intervals, table_of_results
 from .checking import UNCHECKED, basis_of, how_it_was_checked
 from .parts import Caution, Headline, Part, picture
@@ -44,6 +45,8 @@ def answer(record: Record) -> Iterator[Part]:
         yield from _sweep(record)
     elif isinstance(record, DesignResult):
         yield from _design(record)
+    elif isinstance(record, Spread):
+        yield picture(f"The distribution of {record.response}.", plot.spread, record)
     yield from how_it_was_checked(record)
 
 
@@ -52,6 +55,8 @@ def headline(record: Record) -> Headline:
         figures = _design_figures(record)
     elif isinstance(record, Sweep):
         figures = _sweep_figures(record)
+    elif isinstance(record, Spread):
+        figures = {f"{label} of {record.response}": f"{v:.4g}" for label, v in record._figures()}
     else:
         assert isinstance(record, Result)
         figures = _figures(record)

@@ -11,6 +11,7 @@ from ..results.history import table_of_steps
 from ..results.record import Record
 from ..results.rendering import Table
 from ..results.result import Result
+from ..results.spread import Spread
 from ..results.sweep import Sweep
 from .parts import Heading, Part
 
@@ -59,6 +60,8 @@ def basis_of(record: Record) -> Basis:
         return Basis(
             UNCHECKED, "The analysis was interrupted. These are the figures that it had reached."
         )
+    if isinstance(record, Spread):
+        return Basis("on a surrogate", "Each run was predicted by a surrogate of the others.")
     if isinstance(record, DesignResult):
         if not record.converged:
             return Basis(UNCHECKED, "There is no optimum to check.")

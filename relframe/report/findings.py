@@ -13,6 +13,7 @@ from ..results.design_result import DesignResult
 from ..results.record import Record
 from ..results.rendering import Table
 from ..results.result import Result, design_point_blocks, share_blocks, variable_blocks
+from ..results.spread import Spread, index_blocks
 from ..results.sweep import Sweep
 from .parts import Code, Part, picture
 
@@ -52,6 +53,23 @@ def _causes_at_one_level(result: Result) -> Iterator[Part]:
     yield from variable_blocks(result)
     yield from design_point_blocks(result)
     yield from share_blocks(joined)
+
+
+def variance(record: Record) -> Iterator[Part]:
+    if isinstance(record, Spread):
+        yield picture(f"Sobol's indices of {record.response}.", plot.sobol, record)
+        yield from index_blocks(record)
+
+
+def worth_measuring(record: Record) -> Iterator[Part]:
+    """The report knows no costs, so it takes those at which the choice is hardest."""
+    result = (record.verified or record) if isinstance(record, Result) else None
+    if result and result.converged and len(result.rare_scores or ()) > 1 and 0 < result.pf < 1:
+        caption = (
+            "The expected saving from learning one variable exactly, as a share of the cost of a "
+            "repair, if that equals the risk. value_of_information takes your own costs."
+        )
+        yield picture(caption, plot.value_of_information, result, 1, 1 / result.pf)
 
 
 def _importance_caption(results: Sequence[Result]) -> str:

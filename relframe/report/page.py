@@ -22,6 +22,8 @@ MOST_IN_DETAIL = 30  # results; the rest have their row in the overview
 
 _FINDINGS = {
     "What drives failure": findings.causes,
+    "What is worth measuring": findings.worth_measuring,
+    "What makes the response spread": findings.variance,
     "The estimate against runs spent": findings.progress,
     "The surrogate against the runs that checked it": findings.surrogate,
 }

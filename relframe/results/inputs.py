@@ -111,8 +111,9 @@ def _text(value: Any) -> str:
 def _functions_of(problem: Problem) -> list[Any]:
     """The model, what reads its solver's output, and what states distributions and evidence."""
     functions = [
-        problem.limit_state,
-        getattr(problem.limit_state, "read", None),
+        problem.has_limit_state and problem.limit_state,
+        problem.solver,
+        getattr(problem.of_solver.limit_state, "read", None),
         problem.low_fidelity,
         *(v.distribution for v in problem.variables.values() if isinstance(v, Conditional)),
         *(piece.quantity for piece in problem.given),

@@ -28,6 +28,8 @@ class Record(ABC):
         The points at which the model ran, difference points and checks included.
     n_invalid, n_replayed
         How many of those gave NaN or an error, and how many were read from a journal.
+    n_earlier
+        Runs of other analyses that this one built on. They are not in `n_evals`.
     n_gradients
         Calls of the problem's own `gradient`.
     seed
@@ -50,6 +52,7 @@ class Record(ABC):
     n_gradients: int
     seed: int
     inputs: Inputs
+    n_earlier: int = 0
     first_error: str = ""
     unfinished: bool = False
     problem: Problem | None = field(default=None, metadata=NOT_SAVED)
@@ -58,6 +61,16 @@ class Record(ABC):
 
     def __init_subclass__(cls) -> None:
         Record.kinds[cls.__name__] = cls
+
+    @property
+    def n_made(self) -> int:
+        """The runs that were paid for this time."""
+        return self.n_evals - self.n_replayed
+
+    @property
+    def n_reused(self) -> int:
+        """Those that were not: read back, or built on."""
+        return self.n_replayed + self.n_earlier
 
     @abstractmethod
     def _title(self) -> str: ...
@@ -84,6 +97,7 @@ class Record(ABC):
         extras = {
             "invalid": self.n_invalid,
             "from the journal": self.n_replayed,
+            "earlier runs reused besides": self.n_earlier,
             "gradient calls besides": self.n_gradients,
         }
         notes = ", ".join(f"{n:,} {what}" for what, n in extras.items() if n)

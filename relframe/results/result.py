@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,10 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .. import checks
 from ..arrays import Array
-from ..errors import InputError, unknown_name
+from ..errors import InputError, ReliabilityWarning, unknown_name
 from ..model.layout import element
 from .history import History, Step, table_of_steps
+from .information import values_of_information
 from .posterior import Moments, Posterior
 from .record import Record
 from .rendering import Block, Table, TableCell, format_cell, format_interval, format_probability
@@ -80,6 +83,9 @@ class Result(Record):
     required_beta, meets_requirement
         Whether the whole interval lies on the safe side of that beta (True) or on the other
         (False). It is None if the interval spans it, or if there is none to go by.
+    rare_scores, rare_side
+        For `value_of_information`: how the failures are shared among bins of each variable's normal
+        score. If the side is -1, it is the safe outcomes.
     """
 
     formulation: str
@@ -109,6 +115,8 @@ class Result(Record):
     sensitivity_noise: float | None = None
     required_beta: float | None = None
     meets_requirement: bool | None = None
+    rare_scores: dict[str, Array] | None = None
+    rare_side: int = 1
 
     @property
     def reliability(self) -> float:
@@ -129,6 +137,25 @@ class Result(Record):
         if not values:
             raise unknown_name("variable", name, self.inputs.variables)
         return np.array(values)
+
+    def value_of_information(self, repair: float = 1, failure: float = 1000) -> dict[str, float]:
+        """By variable, the expected saving from learning it exactly, before one chooses between a
+        repair that removes the risk, and the risk. The costs are in any one unit."""
+        costs = checks.positive("repair", repair), checks.positive("failure", failure)
+        if self.verified and self.verified.rare_scores:
+            return self.verified.value_of_information(*costs)
+        if self.inputs.evidence:
+            raise InputError("value_of_information cannot take evidence (given=) into account.")
+        if not self.rare_scores:
+            raise InputError(
+                f"This result of {self.method} does not tell where the failures lie. Use analyze "
+                'with method="auto". Fields and Conditional variables have no value of information.'
+            )
+        if not self.converged:
+            warnings.warn(
+                "These values rest on a result that is not converged.", ReliabilityWarning, 2
+            )
+        return values_of_information(self.rare_scores, self.rare_side, self.pf, *costs)
 
     def _title(self) -> str:
         return f"{self._name(self.formulation)}: {self._status()}"

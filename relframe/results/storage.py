@@ -30,6 +30,10 @@ _NON_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 
 
 def write(record: Any, path: FilePath) -> None:
+    write_atomically(path, as_json(record))
+
+
+def as_json(record: Any) -> str:
     arrays: dict[int, tuple[int, np.ndarray]] = {}
     document = {
         "format": "relframe",
@@ -44,14 +48,20 @@ def write(record: Any, path: FilePath) -> None:
     }
     dump = functools.partial(json.dumps, allow_nan=False, ensure_ascii=False)
     lines = ",\n".join(f" {dump(key)}: {dump(value)}" for key, value in document.items())
-    write_atomically(path, f"{{\n{lines}\n}}\n")
+    return f"{{\n{lines}\n}}\n"
 
 
 def read(path: FilePath, kinds: Mapping[str, type]) -> Any:
     try:
-        document = json.loads(Path(path).read_bytes())
+        return from_json(Path(path).read_bytes(), kinds, path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+def from_json(text: str | bytes, kinds: Mapping[str, type], path: FilePath) -> Any:
+    """`path` is where it came from, for errors."""
+    try:
+        document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a saved result: its JSON is damaged ({error}).") from None
     if not isinstance(document, dict) or document.get("format") != "relframe":

@@ -52,8 +52,8 @@ class Additive:
         self._changes: dict[int, Array] = {}
         self._tables: dict[int, Array] = {}
         centre = transform.from_z(self._centre[None])
-        self._base = g.components(centre)[0]
-        self.runs.add(self.g, centre, self._base[None])
+        self.runs.add(self.g, centre, g.of_solver.components(centre))
+        self._base = self.runs.values[0]
         if not np.isfinite(self._base).all():
             raise NotConverged("The model is invalid at the mean.")
         self._add({i: _nodes(self._marginals[i], self._centre[i], points) for i in self._axes})
@@ -77,8 +77,8 @@ class Additive:
         z = np.tile(self._centre, (len(axes), 1))
         z[np.arange(len(axes)), axes] = np.concatenate(list(nodes.values()))
         u = self.g.transform.from_z(z)
-        values = self.g.components(u)
-        self.runs.add(self.g, u, values)
+        self.runs.add(self.g, u, self.g.of_solver.components(u))
+        values = self.runs.values[len(self.runs) - len(u) :]
         changes = values - self._base
         valid = np.isfinite(changes).all(axis=1)
         self.lost = np.vstack([self.lost, u[~valid]])

@@ -82,12 +82,10 @@ class Competition:
         return is_close or len(training) >= max(2 * candidate.fitted_at, candidate.fewest_runs)
 
     def _warped(self, training: Training) -> Training:
-        y = self.warp(training.y)
-        sizes = np.abs(y[training.is_measured])
-        y = y + training.censored * (
-            np.quantile(sizes, 0.05, axis=0) + 1e-6 if len(sizes) > 2 else 1.0
-        )
-        return replace(training, y=y, levels=self.warp(training.levels))
+        warped = training.warped(self.warp)
+        sizes = np.abs(warped.y[training.is_measured])
+        gap = np.quantile(sizes, 0.05, axis=0) + 1e-6 if len(sizes) > 2 else 1.0
+        return replace(warped, y=warped.y + training.censored * gap)
 
     def _judge(self, unseen: Training) -> None:
         losses = [_losses(*c.surrogate.predict(unseen.inputs), unseen) for c in self._running]

@@ -67,6 +67,14 @@ class Covariance:
         found.logs[block] = 2.0
         return found
 
+    @classmethod
+    def wavy(cls, kernel: KernelName, x: Regressors) -> "Covariance":
+        """With correlation lengths a fifth of the typical, which a search would take for noise."""
+        found = cls.typical(kernel, x)
+        found.logs[found.blocks] = 0.0
+        found.log_theta[:] += 2 * math.log(5)
+        return found
+
     def without_noise(self) -> "Covariance":
         logs = self.logs.copy()
         logs[self.blocks + 1] = LOG_NUGGETS[0]

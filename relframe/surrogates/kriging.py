@@ -25,11 +25,15 @@ class Kriging:
     So a nearly additive response takes a few runs a variable. The kernel also sees the directions
     along which the responses change most, since with many variables that is where they bend.
     Sharing the covariance makes a thousand responses cost little more than one.
+
+    With `may_wave` it also tries short correlation lengths. Runs all over a response can show
+    them, where the few along a limit state cannot.
     """
 
     name = "kriging"
 
-    def __init__(self) -> None:
+    def __init__(self, may_wave: bool = False) -> None:
+        self._may_wave = may_wave
         self._priors: dict[tuple[str, KernelName], Covariance] = {}
 
     def tune(self, training: Training) -> warp.Warp:
@@ -63,6 +67,10 @@ class Kriging:
             x = self._regressors(training.inputs, form[0])
             self._priors[form], cost = likeliest(self._priors[form].loosened(x), x, y, steps=30)
             fits.append((cost - stretch, form, self._priors[form]))
+        for space in training.spaces if self._may_wave else ():
+            x = self._regressors(training.inputs, space)
+            wavy, cost = likeliest(Covariance.wavy("squar_exp", x), x, y, steps=30)
+            fits.append((cost - stretch, (space, "squar_exp"), wavy))
         # A search seldom finds its way to a response that is all but linear, so try that too
         for block, space in enumerate(training.spaces):
             x = self._regressors(training.inputs, space)

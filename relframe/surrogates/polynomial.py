@@ -21,7 +21,7 @@ class SparsePolynomial:
 
     def fit(self, training: Training) -> None:
         self._first = training.blocks[training.spaces[0]]
-        self._leading = np.arange(0)
+        self._leading, self._width = np.arange(0), training.n_inputs
         measured = training[training.is_measured] if training.is_measured.sum() > 2 else training
         self._regress(measured)
         predicted = self.predict(training.inputs)[0]
@@ -36,7 +36,7 @@ class SparsePolynomial:
         i, j = np.triu_indices(leading.shape[1])
         return [
             np.ones((len(inputs), 1)),
-            inputs,
+            inputs[:, : self._width],
             (inputs[:, self._first] ** 2 - 1) / 2,
             leading[:, i] * leading[:, j] / 2,
         ]
@@ -47,7 +47,7 @@ class SparsePolynomial:
         terms, scales = np.hstack(blocks), np.maximum(training.y.std(axis=0), 1e-12)
         y = training.y / scales
         gram, projected = terms.T @ terms, terms.T @ y
-        priors, noise = np.where(kinds == 0, 1e4, 1 / training.inputs.shape[1]), 0.1
+        priors, noise = np.where(kinds == 0, 1e4, 1 / self._width), 0.1
         for _ in range(PASSES):
             ridge = (
                 1 / priors + 1e-12 * gram.diagonal() / noise

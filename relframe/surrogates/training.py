@@ -22,7 +22,8 @@ class Training:
     ----------
     inputs, blocks
         A row for each run, on the scale of u-space; and where each kind of input lies in it. The
-        kinds are "u" and "x", which are the same variables in two forms, and "other".
+        kinds are "u" and "x", which are the same variables in two forms, and "other". Columns
+        past the last block are for the surrogate of a solver's outputs.
     y
         A column for each response.
     censored
@@ -31,6 +32,8 @@ class Training:
         The values that matter: a row for each, and a column for each response.
     one_level
         Whether all that is asked is on which side of one fixed level a point lies.
+    outputs, warp
+        What the solver gave, if there is one; and the warp that `y` is under, if any.
     """
 
     inputs: Array
@@ -40,12 +43,22 @@ class Training:
     levels: Array
     one_level: bool = False
     join: Callable[[Array], Array] = LEAST
+    outputs: Array | None = None
+    warp: Warp | None = None
 
     def __len__(self) -> int:
         return len(self.y)
 
     def __getitem__(self, rows: Array | slice) -> "Training":
-        return replace(self, inputs=self.inputs[rows], y=self.y[rows], censored=self.censored[rows])
+        parts = {name: getattr(self, name) for name in ("inputs", "y", "censored", "outputs")}
+        return replace(self, **{name: a[rows] for name, a in parts.items() if a is not None})
+
+    def warped(self, warp: Warp) -> "Training":
+        return replace(self, y=warp(self.y), levels=warp(self.levels), warp=warp)
+
+    @property
+    def n_inputs(self) -> int:
+        return max(block.stop for block in self.blocks.values())
 
     def latest(self, most: int) -> "Training":
         """Mostly the latest runs, which lie where it matters, and a thinning share of the rest."""

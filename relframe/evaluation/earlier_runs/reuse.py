@@ -129,6 +129,22 @@ class EarlierRuns:
             return rows.u[:0], None
         return rows.u[kept], self._responses[kept]
 
+    def unchecked(self, g: "LimitState") -> tuple[Array, Array, tuple[str, ...]]:
+        """u, the responses and their names, on the table's word alone: the model is not run."""
+        rows = Screening(g.transform, self._inputs, self._taken, len(self._table))
+        columns = {}
+        for k in self._others:
+            with contextlib.suppress(InputError):  # a fault matters only in a column that is used
+                if (
+                    self._table.headings[k]
+                    and np.isfinite(column := self._table.numbers([k])).any()
+                ):
+                    columns[self._table.headings[k]] = column
+        values = np.hstack([np.empty((len(self._table), 0)), *columns.values()])
+        self.counts, self.cautions = _counts(self._table, rows, 0), _cautions(self._table, rows)
+        self.note = f"{_note(self._table, rows, 0, ())} None was repeated to check them."
+        return rows.u[rows.kept], values[rows.kept], tuple(columns)
+
     def _fix_unstated_constants(self, g: "LimitState", rows: Screening) -> None:
         """The repeats vouch for the present values alone, and a sweep may go on to others."""
         for k in np.setdiff1d(np.arange(len(g.transform.names)), g.transform.columns):

@@ -13,6 +13,8 @@ runs
     `error`, a CRC-32 of these four, the `seconds` that it took, the Unix time that it `finished`,
     and the `point`. Numbers are little-endian doubles, and a point is in the sorted order.
 
+It may also have `answers`, which `kept_answers.py` describes, and which earlier releases pass over.
+
 Format 1 has `meta` without `declared`, and `runs` of `point` (a kind, then the arguments), the
 `responses` as JSON, `vals`, `error`, and a CRC-32 of all four.
 """

@@ -76,10 +76,6 @@ class OfflineModel:
         taken = [column[name] for name in problem.arguments]
         return self._outputs(problem.arguments, rows, lambda: spreads(problem.transform)[taken])
 
-    def runs_before(self, names: tuple[str, ...], points: Array) -> tuple[Array, Array]:
-        """The inputs and responses of the runs that were asked for before any of these points."""
-        return self._worklist(names).runs_before({key_of(names, point) for point in points})
-
     def kept_seed(self, given: int | None) -> int:
         return SEED if given is None else given
 
@@ -94,7 +90,7 @@ class OfflineModel:
         points = dict(zip(keys, rows, strict=True))
         get_spreads = functools.cache(get_spreads)
         for _ in range(ATTEMPTS):
-            worklist = self._worklist(names)
+            worklist = self.worklist(names)
             new = {key: row for key, row in points.items() if key not in worklist}
             found = {
                 key: worklist.responses(key, row, get_spreads)
@@ -110,7 +106,7 @@ class OfflineModel:
                 raise RunsPending(message, self.path, [*waiting, *added])
         raise OSError(f"Cannot add rows to {self.path}, since another program keeps changing it.")
 
-    def _worklist(self, names: tuple[str, ...]) -> Worklist:
+    def worklist(self, names: tuple[str, ...]) -> Worklist:
         data = _read_file(self.path)
         latest = self._latest
         if latest is None or (latest.data, latest.names) != (data, names):

@@ -7,7 +7,7 @@ however the table was sorted or its inputs were rounded, and nothing is kept out
 import csv
 import hashlib
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -121,15 +121,13 @@ class Worklist:
             return None
         return dict(zip(self._responses, self._values[(whole or done)[0]].tolist(), strict=True))
 
-    def runs_before(self, keys: Collection[str]) -> tuple[Array, Array]:
-        """Inputs and responses of the finished runs whose numbers are below those of all `keys`."""
+    def runs(self) -> tuple[list[str], Array, Array, Array]:
+        """In the order asked for: each row's key, inputs and responses, and whether it is done."""
         ids = [self._id_in(row) for row in self._table.rows]
-        end = min((number for number, key in ids if key in keys), default=np.inf)
-        rows = sorted((i for i, (n, _) in enumerate(ids) if n < end), key=ids.__getitem__)
-        if not (rows := [i for i in rows if self._is_done(i)]):
-            return np.empty((0, len(self.names))), np.empty((0, len(self._responses)))
+        rows = sorted(range(len(ids)), key=ids.__getitem__)
         x = [self._table.results(self._columns[name], grouping=False) for name in self.names]
-        return np.array(x).T[rows], self._values[rows]
+        is_done = np.array([self._is_done(i) for i in rows], dtype=bool)
+        return [ids[i][1] for i in rows], np.array(x).T[rows], self._values[rows], is_done
 
     def _check_inputs(self, row: Row, point: Array, get_spreads: Callable[[], Array]) -> None:
         for k, (name, exact) in enumerate(zip(self.names, point.tolist(), strict=True)):
