@@ -143,11 +143,11 @@ class HiddenRegionSearch:
         # Earlier runs may be many without having been needed
         is_sharp = forecast.pilot.uncertain_share[k] < SHARP
         needed = min(runs.n_learnt, self._step_counter.n_evals if is_sharp else np.inf)
-        judge = surrogate if runs.solver_inputs and surrogate.has_values else surrogate.process
         for size, share in surveys if dim <= MOST_SURVEYED and needed > MOST_RUNS_IF_SMOOTH else ():
             u = np.zeros((max(g.evaluator.affordable(size), 1), g.dim))
             u[:, runs.active] = Mixture.wide(dim, reach).draw(len(u), g.rng)
             runs.run(g, u)
+            judge = surrogate if runs.solver_inputs and surrogate.has_values else surrogate.process
             inputs, values = (part[runs.n_learnt - len(u) :] for part in runs.learnt())
             with np.errstate(all="ignore"):  # a value may be infinite
                 foreseen, found = (

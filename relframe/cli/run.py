@@ -48,6 +48,8 @@ class Collector:
         overrides = dict(self._overrides)
         if "workers" in overrides:
             overrides.setdefault("executor", None)
+        if not problem.of_solver.has_limit_state:
+            overrides.pop("journal", None)
         if "journal" in overrides:  # a journal holds one model, so later models get numbered files
             dear = problem.of_solver
             model = fingerprints(dear.limit_state).whole, frozenset(dear.arguments)

@@ -26,6 +26,7 @@ MOST_VARIABLES, MOST_OF_ALL = 200, 1000  # that the model or its solver takes; a
 ENOUGH = 0.002  # an `error` at which no more runs are made. Indices are then good to about 0.02
 TRUSTED = 0.02  # and one past which the result is not converged
 WIDER = 1.3  # than the distribution, for new runs. Without it the tails would be extrapolated
+MOST_NEW_RUNS = 1000
 GROWTH = 0.3  # of the runs, in one round
 SAMPLE_SIZE = 2**15
 
@@ -88,7 +89,7 @@ def _learn(g: LimitState, response: str | None, batch: int) -> ResponseSurface:
     """New runs are the next of one fixed sequence, so a restart comes to the same ones."""
     dear = g.of_solver.tolerant()
     dim = int(dear.active.sum())
-    most = 2000 if g.evaluator.has_budget else 100 + 10 * dim
+    most = min(g.evaluator.max_evals or 100 + 10 * dim, MOST_NEW_RUNS)
     points = np.zeros((most, g.dim))
     points[:, dear.active] = WIDER * even_sample(dim, most)
     known = all_known_runs(dear)[0][:, dear.active]

@@ -22,6 +22,7 @@ class Budget:
 
     def __init__(self, max_evals: int | None = None, max_time: float | None = None) -> None:
         self.max_evals, self.max_time = max_evals, max_time
+        self.seconds_a_point: float | None = None  # in the latest batch, with every worker busy
         self._last_eval = math.inf if max_evals is None else max_evals
         self._deadline = math.inf if max_time is None else time.monotonic() + max_time
 

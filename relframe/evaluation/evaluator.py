@@ -68,7 +68,6 @@ class Evaluator:
         self.replay = Replay()
         self._runner = runner
         self._n_repeated = 0 if runner.journal is None else runner.journal.n_repeated
-        self._seconds_a_point: float | None = None  # in the latest batch, with every worker busy
         column = {name: i for i, name in enumerate(problem.variables)}
         self._columns = [column[name] for name in problem.of_solver.arguments]
         self._has_solver = problem.solver is not None
@@ -138,7 +137,7 @@ class Evaluator:
         half of the time that is left, and at least a point for each worker.
         """
         if self.budget.max_time is not None:
-            pace = self._seconds_a_point
+            pace = self.budget.seconds_a_point
             fitting = 0 if pace is None else self.budget.seconds_left / 2 / max(pace, 1e-9)
             size = int(min(size, max(fitting, self._runner.width)))
         return int(min(size, self.remaining))
@@ -234,7 +233,9 @@ class Evaluator:
             self._charge(batch, u, x)
         n_finished = int(np.count_nonzero(batch.finished))
         if (n_run := n_finished - int(np.count_nonzero(batch.replayed))) > 0:
-            self._seconds_a_point = (time.monotonic() - started) / max(n_run, self._runner.width)
+            self.budget.seconds_a_point = (time.monotonic() - started) / max(
+                n_run, self._runner.width
+            )
         if n_finished < len(x):
             raise self.budget.exhausted()
         if self._batch_check.due:

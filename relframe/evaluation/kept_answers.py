@@ -4,8 +4,8 @@ Another processor or library rounds otherwise, so a method asks for other points
 is given again only on such a machine, and only if all that can be seen of the question is the same.
 
 The table `answers` has the digests of the `question` and of the `machine`, the `result` as it is
-saved, and as `witness` some little-endian doubles that an unseen edit would change. These follow
-from the variables, and from the `n_runs` first runs.
+saved and then compressed by zlib, and as `witness` some little-endian doubles that an unseen edit
+would change. These follow from the variables, and from the `n_runs` first runs.
 """
 
 import contextlib
@@ -13,6 +13,7 @@ import dataclasses
 import functools
 import hashlib
 import sqlite3
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -37,11 +38,12 @@ from .offline.model import OfflineModel
 
 _TABLE = (
     "CREATE TABLE IF NOT EXISTS answers"
-    " (question TEXT, machine TEXT, n_runs INTEGER, witness BLOB, result TEXT)"
+    " (question TEXT, machine TEXT, n_runs INTEGER, witness BLOB, result BLOB)"
 )
 _FIND = (
     "SELECT machine, n_runs, witness, result FROM answers WHERE question = ? ORDER BY rowid DESC"
 )
+MOST_NUMBERS = 10_000  # of the points in a kept history
 RECALLED = "This is the answer that the same analysis gave on another machine."
 
 
@@ -63,14 +65,17 @@ class KeptAnswers:
         if self._path is not None and self._path.exists():
             with contextlib.suppress(sqlite3.Error), self._connection() as db:
                 rows = db.execute(_FIND, (self._question,)).fetchall()
-        for machine, n_runs, witness, text in rows:
-            with contextlib.suppress(InputError, TypeError, ValueError):  # a damaged row
+        for machine, n_runs, witness, saved in rows:
+            with contextlib.suppress(
+                InputError, TypeError, ValueError, zlib.error
+            ):  # a damaged row
                 then, now = np.frombuffer(witness, "<f8"), self._witness(n_runs)[1]
                 if then.shape != now.shape or not np.allclose(then, now, 1e-9, 0, equal_nan=True):
                     continue
                 if machine == self._machine:
                     self._is_kept = True
                     return None
+                text = zlib.decompress(saved)
                 return self._as_recalled(storage.from_json(text, Record.kinds, "The kept answer"))
         return None
 
@@ -81,7 +86,8 @@ class KeptAnswers:
             return
         with contextlib.suppress(sqlite3.Error, OSError, InputError), self._connection() as db, db:
             n_runs, witness = self._witness(None)
-            row = self._question, self._machine, n_runs, witness.tobytes(), storage.as_json(record)
+            saved = zlib.compress(storage.as_json(_trimmed(record)).encode(errors="replace"))
+            row = self._question, self._machine, n_runs, witness.tobytes(), saved
             db.execute(_TABLE)
             db.execute("INSERT INTO answers VALUES (?, ?, ?, ?, ?)", row)
 
@@ -112,6 +118,24 @@ class KeptAnswers:
             x = np.resize(points, (len(values), points.shape[1]))
             values = margins(x[:, margins.columns], values[:, margins.taken])
         return len(values), np.append(points, values).astype("<f8")
+
+
+def _trimmed(record: Any) -> Any:
+    """With only the first of its history's points, if they are many. The journal has them all."""
+    if isinstance(record, Sweep):
+        histories = {id(result.history.x): result.history for result in record}.values()
+        if sum(history.x.size + history.g.size for history in histories) <= MOST_NUMBERS:
+            return record
+        return dataclasses.replace(record, results=tuple(_with_points(r, 0) for r in record))
+    return _with_points(record, MOST_NUMBERS) if hasattr(record, "history") else record
+
+
+def _with_points(record: Any, numbers: int) -> Any:
+    history = record.history
+    count = numbers // max(history.x.shape[1] + history.g.shape[1], 1)
+    arrays = {name: getattr(history, name, None) for name in ("u", "x", "g", "margin")}
+    kept = {name: rows[:count] for name, rows in arrays.items() if rows is not None}
+    return dataclasses.replace(record, history=dataclasses.replace(history, **kept))
 
 
 def _replayed(record: Any) -> Any:

@@ -66,6 +66,7 @@ def test_it_opens_with_the_answer_and_goes_on_in_order():
         "The answer",
         "Inputs",
         "What drives failure",
+        "What is worth measuring",
         "The estimate against runs spent",
         "The surrogate against the runs that checked it",
         "Invalid runs",
