@@ -1,9 +1,10 @@
-"""What `auto` pays to run a driver again after an edit, and after a cut."""
+"""What `auto` pays to run a driver again after an edit or a cut, and what else its runs tell."""
 
 import contextlib
 import os
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import loky
@@ -34,10 +35,11 @@ def one_seed(name, seed):
         first = analyse(EDITS[name]["none"], seed, journal=Path(folder, "first.db"))
         for k, (edit, driver) in enumerate(EDITS[name].items()):
             journal = shutil.copy(Path(folder, "first.db"), Path(folder, f"{k}.db"))
-            rerun, fresh = analyse(driver, seed, journal=journal), np.nan
+            rerun, fresh = analyse(driver, seed, journal=journal), [np.nan] * 3
             if edit == "none" or not seed % FRESH_EVERY:
-                fresh = (first if edit == "none" else analyse(driver, seed)).n_evals
-            found.append((rerun.n_made, fresh, rerun.pf, *rerun.interval))
+                result = first if edit == "none" else analyse(driver, seed)
+                fresh = [result.n_evals, *result.interval]
+            found.append((rerun.n_made, rerun.pf, *rerun.interval, *fresh))
     return found
 
 
@@ -46,6 +48,10 @@ def in_parallel(function, jobs):
     return list(
         loky.get_reusable_executor(count, env=quiet).map(function, *zip(*jobs, strict=True))
     )
+
+
+def covered(right, low, high):
+    return f"{((low <= right) & (right <= high)).sum()} of {np.isfinite(low).sum()}"
 
 
 def edits(seeds):
@@ -57,11 +63,12 @@ def edits(seeds):
         "Most",
         "Worst error",
         "Covered",
+        "Covered, fresh",
     )
     for name, drivers in EDITS.items():
         right = np.array(in_parallel(right_pf, [(driver,) for driver in drivers.values()]))
         found = np.array(in_parallel(one_seed, [(name, seed) for seed in seeds]))
-        made, fresh, pf, low, high = found.transpose(2, 0, 1)
+        made, pf, low, high, fresh, *fresh_interval = found.transpose(2, 0, 1)
         row(
             name,
             f"{np.median(fresh[:, 0]):.0f}",
@@ -69,12 +76,13 @@ def edits(seeds):
             f"{np.median(made.sum(axis=1)):,.0f}",
             f"{made.sum(axis=1).max():,.0f}",
             f"{np.abs(pf / right - 1).max():.0%}",
-            f"{((low <= right) & (right <= high)).sum()} of {pf.size}",
+            covered(right, low, high),
+            covered(right, *fresh_interval),
         )
 
 
 class CutShort:
-    """A solver that is interrupted after so many runs."""
+    """A solver that is interrupted after so many runs. It takes all the variables."""
 
     def __init__(self, driver):
         self.driver, self.left = driver, np.inf
@@ -83,10 +91,7 @@ class CutShort:
         if self.left < 1:
             raise KeyboardInterrupt
         self.left -= 1
-        taken = self.driver.problem().of_solver
-        return self.driver.solver(
-            **{name: variables[name] for name in map(taken.layout.owner, taken.arguments)}
-        )
+        return self.driver.solver(**variables)
 
 
 def cut_and_moved(name, seed):
@@ -94,8 +99,7 @@ def cut_and_moved(name, seed):
     on which no point is the same."""
     driver = EDITS[name]["none"]
     solver = CutShort(driver)
-    cut = driver.edited()
-    cut = type(cut)(cut.variables, solver, cut.limit_state)
+    cut = replace(driver, solver=solver)
     whole = analyse(cut, seed).n_evals
     solver.left = spent = int(whole * (seed % 10 + 0.9) / 10)
     with tempfile.TemporaryDirectory() as folder:
@@ -113,5 +117,32 @@ def cuts(seeds):
         row(name, f"{np.median(whole):.0f}", f"{np.median(total):.0f}", total.max())
 
 
+# Of the short column, by quadrature: the mean, std and 5 % quantile; then for P, M and Y in turn
+RIGHT = {
+    "Moments and quantile": [0.501, 0.124, 0.277],
+    "Sobol's indices": [0.436, 0.212, 0.329, 0.455, 0.216, 0.350],
+    "Values of information": [0.80, 0.32, 0.79],
+}
+
+
+def from_the_same_runs(seed):
+    driver = EDITS["short column"]["none"]
+    with tempfile.TemporaryDirectory() as folder:
+        result = analyse(driver, seed, journal=Path(folder, "runs.db"))
+        found = rf.propagate(driver.problem(), journal=Path(folder, "runs.db"), max_evals=0)
+    return (
+        [found.mean, found.std, found.quantile(0.05)],
+        [*found.first_order.values(), *found.total.values()],
+        list(result.value_of_information(1, 1000).values()),
+    )
+
+
+def spread(seeds):
+    found = zip(*in_parallel(from_the_same_runs, [(seed,) for seed in seeds]), strict=True)
+    header("Figures", "Largest error")
+    for (name, right), values in zip(RIGHT.items(), found, strict=True):
+        row(name, f"{np.abs(np.array(values) - right).max():.3f}")
+
+
 if __name__ == "__main__":
-    run_sections(__doc__, {"edits": edits, "cuts": cuts})
+    run_sections(__doc__, {"edits": edits, "cuts": cuts, "spread": spread})

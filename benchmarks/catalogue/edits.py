@@ -1,5 +1,6 @@
 """Problems with a solver, and the edits that an engineer makes to their drivers."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -64,7 +65,12 @@ def _stresses(P):
 def _demand(name, capacity):
     """An engineering model as a solver, whose output is the share of a capacity that is used."""
     model = ENGINEERING[name]
-    return model.variables, lambda **x: {"used": 1 - model.margins(**x) / capacity}
+
+    @functools.wraps(model.margins)
+    def solver(**variables):
+        return {"used": 1 - model.margins(**variables) / capacity}
+
+    return model.variables, solver
 
 
 def _scaled(variable, mean=1.0, std=1.0):

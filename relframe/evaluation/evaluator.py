@@ -233,9 +233,8 @@ class Evaluator:
             self._charge(batch, u, x)
         n_finished = int(np.count_nonzero(batch.finished))
         if (n_run := n_finished - int(np.count_nonzero(batch.replayed))) > 0:
-            self.budget.seconds_a_point = (time.monotonic() - started) / max(
-                n_run, self._runner.width
-            )
+            seconds = time.monotonic() - started
+            self.budget.seconds_a_point = seconds / max(n_run, self._runner.width)
         if n_finished < len(x):
             raise self.budget.exhausted()
         if self._batch_check.due:

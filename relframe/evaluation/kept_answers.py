@@ -66,9 +66,7 @@ class KeptAnswers:
             with contextlib.suppress(sqlite3.Error), self._connection() as db:
                 rows = db.execute(_FIND, (self._question,)).fetchall()
         for machine, n_runs, witness, saved in rows:
-            with contextlib.suppress(
-                InputError, TypeError, ValueError, zlib.error
-            ):  # a damaged row
+            with contextlib.suppress(TypeError, ValueError, zlib.error):  # a damaged row
                 then, now = np.frombuffer(witness, "<f8"), self._witness(n_runs)[1]
                 if then.shape != now.shape or not np.allclose(then, now, 1e-9, 0, equal_nan=True):
                     continue

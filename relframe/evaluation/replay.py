@@ -25,6 +25,7 @@ class Replay:
     def __init__(self) -> None:
         self.given_up: Counter[int] = Counter()
         self._left: set[Hashable] = set()
+        self._starts_given_up: set[tuple[int, int]] = set()
 
     def follow(
         self,
@@ -34,8 +35,9 @@ class Replay:
         key_of: Callable[[Array], Hashable],
     ) -> None:
         """`keys` are those of the stored runs, of which this analysis began at the `first`."""
-        self._question, self._key_of = question, key_of
-        self._stored, self._left = set(keys), set(keys[first:])
+        self._start, self._key_of, self._stored = (question, first), key_of, set(keys)
+        # With discrete variables, another start may come to the very same point
+        self._left = set() if self._start in self._starts_given_up else set(keys[first:])
 
     def check(self, rows: Array) -> None:
         """Raises `Diverged` if the analysis must not go on to these rows of arguments."""
@@ -45,5 +47,6 @@ class Replay:
         self._left -= keys
         if self._left and not keys <= self._stored:
             self._left = set()
-            self.given_up[self._question] += 1
+            self._starts_given_up.add(self._start)
+            self.given_up[self._start[0]] += 1
             raise Diverged

@@ -50,9 +50,8 @@ def value_of_information(
     names = sorted(values, key=lambda name: -values[name])[:MOST_BARS]
     style = "{:,.0f}" if repair >= 100 else "{:.2f}" if repair >= 1 else "{:.2g}"
     ax = _bars(ax, [(name, values[name], BLUE) for name in names], style)
-    return finish(
-        ax, f"expected saving, if a repair costs {repair:g} and a failure {failure:.3g}", ""
-    )
+    costs = [f"{cost:,.0f}" if cost >= 100 else f"{cost:.3g}" for cost in (repair, failure)]
+    return finish(ax, "expected saving, if a repair costs {} and a failure {}".format(*costs), "")
 
 
 def response_shares(result: Result, *, ax: Any = None) -> Figure:

@@ -20,8 +20,9 @@ def spread(result: Spread, *, ax: Any = None) -> Figure:
     ax.plot(result.quantiles, special.ndtr(SCORES), color=BLUE)
     ax.plot(marked, SHOWN, "o", color=BLUE)
     for value, p in zip(marked, SHOWN, strict=True):
-        offset = (8, -10) if p > 0.1 else (8, -3)
-        ax.annotate(f"{100 * p:g} %: {value:.4g}", (value, p), offset, textcoords="offset points")
+        text, side = f"{100 * p:g} %: {value:.4g}", "left" if p == 0.5 else "right"
+        offset = (10, -8) if side == "left" else (-8, 4)
+        ax.annotate(text, (value, p), offset, textcoords="offset points", ha=side)
     ax.axvline(result.mean, color=GREY, linestyle=":", label=f"mean, {result.mean:.4g}")
     return finish(ax, literal(result.response), "probability of a lower value", "upper left")
 

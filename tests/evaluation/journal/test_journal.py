@@ -222,7 +222,7 @@ def test_wide_points_and_many_responses_take_little_room(journal, monkeypatch):
 
     first, again = (rf.analyze(problem, sample, journal=journal) for _ in range(2))
     assert (again.pf, again.n_replayed) == (first.pf, 40)
-    assert journal.stat().st_size < 500_000 + 40 * 9000
+    assert journal.stat().st_size < 500_000 + 40 * 9000 + 300_000  # the last for the kept answer
     runs = read_journal(journal)
     kept = ~np.isnan(runs.x).any(axis=1)
     assert 0 < kept.sum() < 40 and np.array_equal(runs.x[kept, :1000] + 3, runs.values[kept])

@@ -5,8 +5,9 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import relframe as rf
 from relframe.evaluation import kept_answers
@@ -43,6 +44,18 @@ def test_each_edit_builds_on_every_run_and_is_then_free(tmp_path):
         assert (again.pf, again.n_made) == (edited.pf, 0)
         made += edited.n_made
     assert (analyse(journal).pf, analyse(journal).n_made) == (first.pf, 0)
+
+
+def test_an_edit_with_a_discrete_variable_whose_points_repeat(tmp_path):
+    loads, chances = np.arange(81), stats.binom.pmf(np.arange(81), 80, 0.75)
+    for allowance in (0, 10, -10):
+
+        def margin(stress, R, allowance=allowance):
+            return R + allowance - stress
+
+        result = analyse(tmp_path / "runs.db", margin, S=stats.binom(80, 0.75))
+        pf = chances @ special.ndtr((2 * loads - 200 - allowance) / 20)
+        assert result.pf == pytest.approx(pf, rel=0.1)
 
 
 def test_a_changed_solver_is_refused(tmp_path):
