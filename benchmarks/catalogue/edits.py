@@ -10,7 +10,7 @@ from scipy import special
 import relframe as rf
 
 from . import structures
-from .engineering import ENGINEERING
+from .engineering import ENGINEERING, perimeters, punching
 from .structures import STRUCTURES
 
 
@@ -62,32 +62,40 @@ def _stresses(P):
     return {"stress": structures.BAR_FORCES / structures._AREAS[:, None] @ P}
 
 
-def _demand(name, capacity):
-    """An engineering model as a solver, whose output is the share of a capacity that is used."""
-    model = ENGINEERING[name]
-
-    @functools.wraps(model.margins)
-    def solver(**variables):
-        return {"used": 1 - model.margins(**variables) / capacity}
-
-    return model.variables, solver
-
-
 def _scaled(variable, mean=1.0, std=1.0):
     return type(variable)(mean * variable.mean, std * variable.std)
 
 
-def _of_engineering_model(name, capacity, load, other):
-    variables, solver = _demand(name, capacity)
+def _of_engineering_model(name, solver, used, load, other):
+    """`used` gives the share of the capacity that is used, from the outputs and the variables."""
+    variables = ENGINEERING[name].variables
     limit = float(variables[load].from_normal(-special.ndtri(ENGINEERING[name].pf)))
     return _usual_edits(
-        Driver(variables, solver, lambda used: 1 - used),
+        Driver(variables, solver, lambda **given: 1 - used(**given)),
         {load: _scaled(variables[load], mean=1.04)},
         0.03,
         {other: _scaled(variables[other], std=1.2)},
-        lambda used, bias: bias - used,
-        lambda used, **x: {"g": 1 - used, "load": limit - x[load]},
+        lambda bias, **given: bias - used(**given),
+        lambda **given: {"g": 1 - used(**given), "load": limit - given[load]},
     )
+
+
+def _capacities(fc, d, steel, fy):
+    return {"capacities": np.array(perimeters(fc, d, steel, fy))}
+
+
+def _used_of_slab(capacities, d, dead, live, eccentricity, m_concrete, m_links, m_crush, **_):
+    demand = 435e3 * (dead + live) * (1 + 1.8 * np.abs(eccentricity) / (400 + 4 * d))
+    return demand / np.min(capacities * np.array([m_links, m_concrete, m_crush]), axis=0)
+
+
+@functools.wraps(punching)
+def _whole_slab(**variables):
+    return {"used": 1 - punching(**variables)}
+
+
+def _spring_force(m_p, m_s, k_p, k_s, zeta_p, zeta_s, intensity):
+    return {"force": -structures.two_masses(m_p, m_s, k_p, k_s, zeta_p, zeta_s, 0, intensity)}
 
 
 _COLUMN = {"P": rf.Normal(500, 100), "M": rf.Normal(2000, 400), "Y": rf.Lognormal(5, 0.5)}
@@ -122,6 +130,15 @@ EDITS = {
             "tie": 2.45e8 - np.abs(stress[5]),
         },
     ),
-    "punching": _of_engineering_model("punching", 1, "live", "fc"),
-    "dike piping": _of_engineering_model("dike piping", 3, "river", "k"),
+    "punching": _of_engineering_model("punching", _capacities, _used_of_slab, "live", "fc"),
+    "two masses, stronger": _of_engineering_model(
+        "two masses, stronger",
+        _spring_force,
+        lambda force, capacity, **_: force / capacity,
+        "intensity",
+        "zeta_s",
+    ),
+    "punching, all in the solver": _of_engineering_model(
+        "punching", _whole_slab, lambda used, **_: used, "live", "fc"
+    ),
 }

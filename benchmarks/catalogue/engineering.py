@@ -25,6 +25,11 @@ def _column(values, like):
 def punching(fc, d, steel, fy, dead, live, eccentricity, m_concrete, m_links, m_crush):
     """A flat slab with links, by Eurocode 2: the weakest of three perimeters."""
     demand = 435e3 * (dead + live) * (1 + 1.8 * np.abs(eccentricity) / (400 + 4 * d))
+    links, concrete, crush = perimeters(fc, d, steel, fy)
+    return np.min([m_links * links, m_concrete * concrete, m_crush * crush], axis=0) / demand - 1
+
+
+def perimeters(fc, d, steel, fy):
     size_effect = np.minimum(2, 1 + (200 / d) ** 0.5)
     stress = np.maximum(
         0.18 * size_effect * np.cbrt(100 * fc * np.minimum(0.02, steel / d)),
@@ -32,12 +37,11 @@ def punching(fc, d, steel, fy, dead, live, eccentricity, m_concrete, m_links, m_
     )
     plain = stress * d * (1600 + 4 * np.pi * d)
     links = 7 * d * np.minimum(fy, 287.5 + 0.2875 * d)
-    capacities = [
-        m_links * np.clip(0.75 * plain + links, plain, 1.5 * plain),
-        m_concrete * stress * d * (1600 + np.pi * (840 + 3 * d)),
-        m_crush * 384 * d * fc * (1 - fc / 250),
-    ]
-    return np.min(capacities, axis=0) / demand - 1
+    return (
+        np.clip(0.75 * plain + links, plain, 1.5 * plain),
+        stress * d * (1600 + np.pi * (840 + 3 * d)),
+        384 * d * fc * (1 - fc / 250),
+    )
 
 
 def dike_piping(

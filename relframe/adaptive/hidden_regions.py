@@ -125,11 +125,9 @@ class HiddenRegionSearch:
         u = u[forecast.fitted_proposal.ratio(u) > NEGLECT * forecast.pilot.rare[k]]
         if len(u) and forecast.surrogate.has_values:
             self._trace(forecast, u[foreseen(u) <= 0], foreseen, k, reach)
-        rows = np.flatnonzero(runs.owners == g)[-MOST_VARIED:].repeat(
-            VARIATIONS * runs.unseen.any()
-        )
-        u = runs.with_unseen_drawn(runs.u[rows])
-        if len(rows):
+        rows = np.flatnonzero(runs.owners == g)[-MOST_VARIED:].repeat(VARIATIONS)
+        if runs.unseen.any() and len(rows):
+            u = runs.with_unseen_drawn(runs.u[rows])
             fails = event.occurs(g.components_from(u, runs.outputs[rows]))[:, k] & is_clear(u)
             first = np.flatnonzero(fails)[np.unique(rows[fails], return_index=True)[1]]
             runs.add(g, u[first], runs.outputs[rows[first]], learn=False)

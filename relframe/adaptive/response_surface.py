@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from ..arrays import Array
 from ..errors import InputError, first_few, unknown_name
 from ..evaluation.limit_state import LimitState
 from ..evaluation.margins import Margins
 from ..model.layout import SINGLE_RESPONSE
+from ..sampling.streams import even_normal_sample
 from .first_design import SPARE_POINTS, count_apart
 from .output_kriging import OutputKriging
 from .runs import SurrogateInputs
@@ -57,7 +58,7 @@ class ResponseSurface:
             raise InputError(TOO_FEW.format(self.n_runs))
         self.lack = _lack_of(u[:, dear.active])
         self.error = max(self._cross_validated(u, values), self._fit(u, values))
-        self.error /= np.nanvar(self(even_sample(g.dim, 4096))) + 1e-300
+        self.error /= np.nanvar(self(even_normal_sample(4096, g.dim))) + 1e-300
 
     def _choose(
         self, response: str | None, names: tuple[str, ...], u: Array, y: Array
@@ -86,7 +87,7 @@ class ResponseSurface:
         """Returns the mean squared error that kriging itself expects."""
         self._kriging = OutputKriging(self._inputs.blocks, may_wave=True)
         self._kriging.fit(self._inputs(u, self._g.transform.to_x(u)), values)
-        sample = even_sample(self._g.dim, 512)
+        sample = even_normal_sample(512, self._g.dim)
         return float(np.nanmean((self(sample, shift=1.0) - self(sample)) ** 2))
 
     def _cross_validated(self, u: Array, values: Array) -> float:
@@ -134,7 +135,7 @@ class ResponseSurface:
     def sobol_indices(self, groups: Mapping[str, Array]) -> dict[str, tuple[float, float]]:
         """The first-order and total index of each group of components of u."""
         size = SAMPLE_SIZES[len(groups) * SAMPLE_SIZES[0] > MOST_PREDICTIONS]
-        a, b = np.hsplit(even_sample(2 * self._g.dim, size), 2)
+        a, b = np.hsplit(even_normal_sample(size, 2 * self._g.dim), 2)
         crossed = np.array([[self(np.where(group, b, a))] for group in groups.values()])
         values = {"f_A": self(a)[None], "f_B": self(b)[None], "f_AB": crossed}
         found = stats.sobol_indices(func=values, n=size)
@@ -148,12 +149,6 @@ class ResponseSurface:
                 strict=True,
             )
         )
-
-
-def even_sample(dim: int, size: int) -> Array:
-    """The start of one fixed Sobol sequence, as standard normal points."""
-    power = int(np.ceil(np.log2(size)))
-    return special.ndtri(stats.qmc.Sobol(dim, rng=0).random_base2(power)[:size].clip(1e-9))
 
 
 def _lack_of(u: Array) -> str:

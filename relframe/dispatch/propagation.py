@@ -1,7 +1,5 @@
 """`propagate`: the spread of a response, from the runs that there are and as few more as needed."""
 
-import itertools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,16 +7,16 @@ from scipy import special
 
 from .. import checks
 from ..adaptive.first_design import SPARE_POINTS, whole_batches
-from ..adaptive.response_surface import ResponseSurface, even_sample
+from ..adaptive.response_surface import ResponseSurface
 from ..arrays import Array
 from ..errors import BudgetExhausted, InputError, counted, first_few, unknown_name
 from ..evaluation.earlier_runs.known import all_known_runs
-from ..evaluation.evaluator import Evaluator
-from ..evaluation.lifecycle import RUN_OPTIONS, RunOptions, carry_out, finish_run
+from ..evaluation.lifecycle import RUN_OPTIONS, RunOptions, finish_run, start_run
 from ..evaluation.limit_state import LimitState
 from ..model.problem import Problem
 from ..results.inputs import Inputs
 from ..results.spread import SCORES, Spread
+from ..sampling.streams import even_normal_sample
 from .request import require_problem
 from .result_building import scarce_data_note, verdict_fields
 
@@ -26,7 +24,7 @@ MOST_VARIABLES, MOST_OF_ALL = 200, 1000  # that the model or its solver takes; a
 ENOUGH = 0.002  # an `error` at which no more runs are made. Indices are then good to about 0.02
 TRUSTED = 0.02  # and one past which the result is not converged
 WIDER = 1.3  # than the distribution, for new runs. Without it the tails would be extrapolated
-MOST_NEW_RUNS = 1000
+MOST_NEW_RUNS = 1024
 GROWTH = 0.3  # of the runs, in one round
 SAMPLE_SIZE = 2**15
 
@@ -57,7 +55,7 @@ def propagate(
     if not may_run:
         options["max_evals"] = None
 
-    def analyse(evaluator: Evaluator) -> Callable[[], Spread]:
+    with start_run(problem, "propagate", RunOptions(**options, may_run=may_run)) as evaluator:
         g = LimitState(evaluator)
         if not 0 < g.of_solver.active.sum() <= MOST_VARIABLES or g.dim > MOST_OF_ALL:
             raise InputError(
@@ -65,10 +63,7 @@ def propagate(
                 f"variables, of at most {MOST_OF_ALL:,} in all."
             )
         surface = _learn(g, response, batch) if may_run else _of_known(g, response, False)
-        return lambda: _spread(g, surface, inputs)
-
-    run = RunOptions(**options, may_run=may_run)
-    return finish_run(carry_out(problem, "propagate", run, (response, batch, may_run), analyse))
+    return finish_run(_spread(g, surface, inputs))
 
 
 def _refuse_what_cannot_be_done(problem: Problem) -> None:
@@ -91,7 +86,7 @@ def _learn(g: LimitState, response: str | None, batch: int) -> ResponseSurface:
     dim = int(dear.active.sum())
     most = min(g.evaluator.max_evals or 100 + 10 * dim, MOST_NEW_RUNS)
     points = np.zeros((most, g.dim))
-    points[:, dear.active] = WIDER * even_sample(dim, most)
+    points[:, dear.active] = WIDER * even_normal_sample(MOST_NEW_RUNS, dim)[:most]
     known = all_known_runs(dear)[0][:, dear.active]
     is_new = [not np.isclose(known, point[dear.active]).all(axis=1).any() for point in points]
     done = int(np.argmax([*is_new, True]))
@@ -111,7 +106,7 @@ def _learn(g: LimitState, response: str | None, batch: int) -> ResponseSurface:
 
 
 def _spread(g: LimitState, surface: ResponseSurface, inputs: Inputs) -> Spread:
-    sample = surface(even_sample(g.dim, SAMPLE_SIZE))
+    sample = surface(even_normal_sample(SAMPLE_SIZE, g.dim))
     if not np.isfinite(sample).all():
         raise InputError(
             f"{surface.response} has no finite value at some likely points, so it has no mean. "
@@ -160,9 +155,7 @@ def _independent_groups(g: LimitState) -> tuple[dict[str, Array], str]:
     }
     groups = {name: group for name, group in reached.items() if group.any()}
     is_shared = np.sum(list(groups.values()), axis=0) > 1
-    dependent = list(
-        itertools.compress(groups, (group[is_shared].any() for group in groups.values()))
-    )
+    dependent = [name for name, group in groups.items() if group[is_shared].any()]
     refusal = (
         f"Sobol's indices have no meaning here, since {first_few(dependent)} depend on each other. "
         "Declare these as one list, which gets one index, or see the importances of analyze."
