@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import relframe as rf
+from relframe.evaluation import kept_answers
 from relframe.evaluation.margins import Margins
 
 VARIABLES = {"R": rf.Normal(200, 20), "S": rf.Normal(60, 10), "area": 0.5}
@@ -98,12 +99,13 @@ def test_evidence_may_name_an_output_even_if_a_margin_has_its_name(names):
 def test_workers_and_a_table_of_outputs():
     S = np.linspace(30, 110, 12)
     table = {"S": S, "stress": 2 * S, "sag": S / 10}
-    result = rf.analyze(split(), "auto", runs=table, workers=2, seed=1)
+    problem = split(solver=lambda S, area: {"stress": S / area, "sag": S / 10})
+    result = rf.analyze(problem, "auto", runs=table, workers=2, seed=1)
     assert result.beta == pytest.approx(BETA, abs=0.04)
     assert result.earlier_runs["used"] == result.n_earlier == 12
 
 
-def test_an_offline_table_holds_outputs_and_serves_an_edited_limit_state(tmp_path):
+def test_an_offline_table_holds_outputs_and_serves_an_edited_limit_state(tmp_path, monkeypatch):
     model = rf.OfflineModel(tmp_path / "runs.csv", responses=["stress"])
     variables, sizes = {name: VARIABLES[name] for name in "RS"}, []
     for extra in (0, 10):
@@ -119,6 +121,9 @@ def test_an_offline_table_holds_outputs_and_serves_an_edited_limit_state(tmp_pat
         assert result.beta == pytest.approx(BETA * (80 + extra) / 80, abs=0.04)
         sizes.append(len(rows))
     assert sizes[1] < 1.7 * sizes[0]
+    monkeypatch.setattr(kept_answers, "_machine", lambda: "another")
+    moved = rf.analyze(problem, "auto", batch=8)
+    assert moved.pf == result.pf and kept_answers.RECALLED in moved.message
 
 
 def test_a_crash_is_never_safe_whatever_the_limit_state_makes_of_nan():

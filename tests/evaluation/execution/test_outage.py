@@ -100,7 +100,8 @@ def test_a_model_that_never_worked_leaves_no_failures(tmp_path, journal):
     with unwarned():
         assert rf.analyze(problem, "mcs", samples=20, journal=journal).n_invalid == 20
     (tmp_path / "licence").touch()
-    assert rf.analyze(problem, "mcs", 50, samples=20, journal=journal).n_invalid == 0
+    with unwarned():  # the journal's seed is random, and the sample small
+        assert rf.analyze(problem, "mcs", 50, samples=20, journal=journal).n_invalid == 0
 
 
 def test_a_region_of_collapse_pays_little_and_the_same_however_it_is_run(journal):
