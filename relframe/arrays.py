@@ -33,6 +33,12 @@ def generic_direction(dim: int, index: int = 0) -> Array:
     return direction / norm(direction)
 
 
+def distinct_rows(points: Array, decimals: int) -> Array:
+    """In order, the first of each group of rows that agree to so many decimals."""
+    rounded = points.round(decimals) + 0.0  # adding 0 turns -0.0 into 0.0
+    return np.sort(np.unique(rounded, axis=0, return_index=True)[1])
+
+
 def typical_deviation(values: Array) -> Array:
     """A positive scale for each column that outliers, ties and invalid values do not spoil."""
     scales = []

@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 from scipy.spatial import distance
 
-from ..arrays import Array
+from ..arrays import Array, distinct_rows
 from ..evaluation.earlier_runs.known import KnownRuns
 from ..evaluation.earlier_runs.reuse import earlier_runs
 from ..evaluation.limit_state import LimitState
@@ -109,7 +109,7 @@ def _take_in(runs: Runs, g: LimitState, parts: list[tuple[Array, Array]], levels
     if not (parts := [part for part in parts if len(part[0])]):
         return
     u, outputs = map(np.vstack, zip(*parts, strict=True))
-    rows = np.sort(np.unique(u.round(6) + 0.0, axis=0, return_index=True)[1])[-MOST_EARLIER:]
+    rows = distinct_rows(u, 6)[-MOST_EARLIER:]
     u, first = runs.with_unseen_drawn(u[rows]), len(runs)
     runs.add(g, u, outputs[rows], learn=False)
     values = runs.values[first:]

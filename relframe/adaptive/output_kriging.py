@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ..arrays import Array, generic_direction, typical_deviation
+from ..arrays import Array, distinct_rows, generic_direction, typical_deviation
 from ..surrogates.kriging import Kriging
 from ..surrogates.training import HUGE, Training
 
@@ -19,13 +19,13 @@ class OutputKriging:
         self._blocks, self._kriging = blocks, Kriging(may_wave)
 
     def fit(self, inputs: Array, outputs: Array) -> None:
-        rows = np.sort(np.unique(inputs.round(SAME_RUN) + 0.0, axis=0, return_index=True)[1])
+        rows = distinct_rows(inputs, SAME_RUN)
         rows = rows[np.isfinite(outputs[rows]).all(axis=1)]
         self.n_fitted, self._width = len(rows), outputs.shape[1]
         if not len(rows):
             return
-        self._centre, spread = np.median(outputs[rows], axis=0), typical_deviation(outputs[rows])
-        self._scale = np.where(spread > 0, spread, np.abs(self._centre) + 1e-300)
+        self._centre = np.median(outputs[rows], axis=0)
+        self._scale = typical_deviation(outputs[rows])
         y = (outputs[rows] - self._centre) / self._scale
         levels = np.zeros((1, self._width))
         training = Training(inputs[rows], self._blocks, y, np.zeros(y.shape), levels)

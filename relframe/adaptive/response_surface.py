@@ -57,7 +57,11 @@ class ResponseSurface:
         if self.n_runs < 3:
             raise InputError(TOO_FEW.format(self.n_runs))
         self.lack = _lack_of(u[:, dear.active])
-        self.error = max(self._cross_validated(u, values), self._fit(u, values))
+        unseen_error = self._cross_validated(u, values)
+        self._fit(u, values)
+        sample = even_normal_sample(512, g.dim)
+        expected_error = float(np.nanmean((self(sample, shift=1.0) - self(sample)) ** 2))
+        self.error = max(unseen_error, expected_error)
         self.error /= np.nanvar(self(even_normal_sample(4096, g.dim))) + 1e-300
 
     def _choose(
@@ -83,12 +87,9 @@ class ResponseSurface:
         self._column = responses.index(self.response)
         return self._margins.taken if self._margins else [self._column]
 
-    def _fit(self, u: Array, values: Array) -> float:
-        """Returns the mean squared error that kriging itself expects."""
+    def _fit(self, u: Array, values: Array) -> None:
         self._kriging = OutputKriging(self._inputs.blocks, may_wave=True)
         self._kriging.fit(self._inputs(u, self._g.transform.to_x(u)), values)
-        sample = even_normal_sample(512, self._g.dim)
-        return float(np.nanmean((self(sample, shift=1.0) - self(sample)) ** 2))
 
     def _cross_validated(self, u: Array, values: Array) -> float:
         """The mean squared error. Runs count less the further they are outside the bulk, and those
@@ -97,8 +98,7 @@ class ResponseSurface:
         folds = np.unique(u.round() + 0.0, axis=0, return_inverse=True)[1].ravel() % FOLDS
         for fold in np.unique(folds):
             unseen = folds == fold
-            self._kriging = OutputKriging(self._inputs.blocks, may_wave=True)
-            self._kriging.fit(self._inputs(u[~unseen], x[~unseen]), values[~unseen])
+            self._fit(u[~unseen], values[~unseen])
             errors[unseen] = self(u[unseen]) - self._response(x[unseen], values[unseen])
         active = self._g.of_solver.active
         weights = stats.chi.sf(np.linalg.norm(u[:, active], axis=1), active.sum()) ** 0.5

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, distinct_rows
 from ...results.history import History
 from ..evaluator import Evaluator, key_of
 from ..journal.reader import read_journal
@@ -88,7 +88,7 @@ def all_known_runs(g: LimitState, may_run: bool = True) -> tuple[Array, Array, t
         block = np.full((len(points), len(responses)), np.nan)
         block[:, [responses.index(name) for name in headings]] = given
         u, values = np.vstack([u, points * g.active]), np.vstack([values, block])
-    first = np.sort(np.unique(u.round(6) + 0.0, axis=0, return_index=True)[1])
+    first = distinct_rows(u, 6)
     evaluator.cost.n_earlier = max(len(first) - len(own), 0)
     return u[first], values[first], responses
 
