@@ -10,7 +10,7 @@ from scipy import special
 import relframe as rf
 
 from . import structures
-from .engineering import ENGINEERING, perimeters, punching
+from .engineering import ENGINEERING, critical_head, hashin, perimeters, ply_stresses, punching
 from .structures import STRUCTURES
 
 
@@ -94,6 +94,26 @@ def _whole_slab(**variables):
     return {"used": 1 - punching(**variables)}
 
 
+def _seepage(aquifer, k, d70, path):
+    return {"head": critical_head(aquifer, k, d70, path)}
+
+
+def _used_of_dike(head, river, polder, cover, weight, damping, gradient, m_uplift, m_piping, **_):
+    drop = river - polder
+    uplift = damping * drop / (m_uplift * cover * (weight / 9.81 - 1))
+    heave, erosion = damping * drop / cover / gradient, (drop - 0.3 * cover) / (m_piping * head)
+    return np.min([uplift, heave, erosion], axis=0)
+
+
+def _laminate(E1, E2, G, thickness, misalignment, loads):
+    stresses = ply_stresses(E1, E2, G, thickness, misalignment, loads)
+    return dict(zip(("s1", "s2", "shear"), stresses, strict=True))
+
+
+def _used_of_plies(s1, s2, shear, Xt, Xc, Yt, Yc, S, **_):
+    return 1 - hashin(s1, s2, shear, Xt, Xc, Yt, Yc, S)
+
+
 def _spring_force(m_p, m_s, k_p, k_s, zeta_p, zeta_s, intensity):
     return {"force": -structures.two_masses(m_p, m_s, k_p, k_s, zeta_p, zeta_s, 0, intensity)}
 
@@ -131,6 +151,8 @@ EDITS = {
         },
     ),
     "punching": _of_engineering_model("punching", _capacities, _used_of_slab, "live", "fc"),
+    "dike piping": _of_engineering_model("dike piping", _seepage, _used_of_dike, "river", "k"),
+    "first ply": _of_engineering_model("first ply", _laminate, _used_of_plies, "E2", "Xc"),
     "two masses, stronger": _of_engineering_model(
         "two masses, stronger",
         _spring_force,

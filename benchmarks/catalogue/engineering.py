@@ -44,18 +44,23 @@ def perimeters(fc, d, steel, fy):
     )
 
 
-def dike_piping(
-    river, polder, cover, weight, damping, aquifer, k, d70, path, gradient, m_uplift, m_piping
-):
-    """A dike fails if the cover lifts, the sand heaves and, by Sellmeijer's rule, a pipe grows."""
-    drop, length = river - polder, 130 * path
-    uplift = m_uplift * cover * (weight / 9.81 - 1) - damping * drop
-    heave = gradient - damping * drop / cover
+def critical_head(aquifer, k, d70, path):
+    length = 130 * path
     depth = aquifer / length
     resistance = 1.65 * 0.25 * np.tan(np.radians(37))
     scale = 2.08e-4**0.6 * d70**0.4 / np.cbrt(1.33e-6 * k * length / 9.81)
     shape = 0.91 * depth ** (0.04 + 0.28 / (depth**2.8 - 1))
-    erosion = m_piping * resistance * scale * shape * length - drop + 0.3 * cover
+    return resistance * scale * shape * length
+
+
+def dike_piping(
+    river, polder, cover, weight, damping, aquifer, k, d70, path, gradient, m_uplift, m_piping
+):
+    """A dike fails if the cover lifts, the sand heaves and, by Sellmeijer's rule, a pipe grows."""
+    drop = river - polder
+    uplift = m_uplift * cover * (weight / 9.81 - 1) - damping * drop
+    heave = gradient - damping * drop / cover
+    erosion = m_piping * critical_head(aquifer, k, d70, path) - drop + 0.3 * cover
     return np.max([uplift, heave, erosion], axis=0)
 
 
@@ -79,8 +84,8 @@ def pile_settlement(friction, toe, stiffness, modulus, dead, live):
     return 40 - 1000 * head(at_toe)[1]
 
 
-def first_ply(E1, E2, G, thickness, Xt, Xc, Yt, Yc, S, misalignment, loads):
-    """Hashin's fibre and matrix margins in each ply of a [0/45/-45/90]s panel."""
+def ply_stresses(E1, E2, G, thickness, misalignment, loads):
+    """Along the fibres, across them and in shear, in each ply of a [0/45/-45/90]s panel."""
     angles = np.radians(misalignment + _column([0, 45, -45, 90], E1))
     c, s, zero = np.cos(angles), np.sin(angles), 0 * E1
     rotation = np.array(
@@ -91,11 +96,19 @@ def first_ply(E1, E2, G, thickness, Xt, Xc, Yt, Yc, S, misalignment, loads):
     stresses = np.einsum("ij...,jkp...->ikp...", ply, rotation)
     panel = np.einsum("ijp...,ikp...->...jk", rotation, 2 * thickness * stresses)
     strain = np.linalg.solve(panel, 1.34 * loads.T[..., None])[..., 0]
-    s1, s2, shear = np.einsum("ikp...,...k->ip...", stresses, strain)
+    return np.einsum("ikp...,...k->ip...", stresses, strain)
+
+
+def hashin(s1, s2, shear, Xt, Xc, Yt, Yc, S):
+    """The fibre and matrix margins in each ply."""
     fibre = np.where(s1 > 0, np.hypot(s1 / Xt, shear / S), -s1 / Xc)
     squeezed = (s2**2 + Yc * s2) / (4 * S**2) - s2 / Yc
     matrix = np.where(s2 > 0, (s2 / Yt) ** 2, squeezed) + (shear / S) ** 2
     return 1 - np.concatenate([fibre, matrix.clip(0) ** 0.5])
+
+
+def first_ply(E1, E2, G, thickness, Xt, Xc, Yt, Yc, S, misalignment, loads):
+    return hashin(*ply_stresses(E1, E2, G, thickness, misalignment, loads), Xt, Xc, Yt, Yc, S)
 
 
 @functools.cache

@@ -283,7 +283,10 @@ class ControlVariate:
             or (pilot.uncertain_share > 0.5)[self._is_open].any()
         ):
             return False  # it could not tell where probes should be safe
-        return needed < min(2 * self.forecast.runs.n_learnt, self.event.g.remaining - MOST_PROBES)
+        # Earlier runs do not count: an edit may have left the surrogate much to learn
+        runs = self.forecast.runs
+        n_own = max(runs.n_learnt - len(runs.earlier), LEAST_CHECKS / 2 * bool(len(runs.earlier)))
+        return needed < min(2 * n_own, self.event.g.remaining - MOST_PROBES)
 
     def _runs_needed(self) -> float:
         """How many runs the present forecast would take to check the open levels from the start."""
@@ -357,8 +360,10 @@ class ControlVariate:
         if not self.forecast.surrogate.is_calibrated:  # it may be out by any factor
             std = max(std, 4 * rare)
         # The search lets small regions go, and an uncertain forecast has a tail that few runs reach
-        share = np.clip(2 * self.forecast.pilot.uncertain_share[k] / self.target_error, 0.5, 0.97)
-        return rare, max(std, math.log1p(share * self.target_error) / Z * min(rare, 1 - rare))
+        lesser, uncertain = min(rare, 1 - rare), self.forecast.pilot.uncertain_share[k]
+        noise = Z * rounds.mean(np.sqrt(rounds.of_population))[k] / max(lesser, LEAST_PROBABILITY)
+        error = max(2 * uncertain, math.hypot(self.target_error / 2, noise))
+        return rare, max(std, math.log1p(min(error, 0.97 * self.target_error)) / Z * lesser)
 
     def estimate(self, k: int) -> Estimate:
         rare, std = self.answer(k)

@@ -124,7 +124,10 @@ class HiddenRegionSearch:
         u = far_points((FREE_PROBES, g.dim), reach, g.rng) * g.active
         u = u[forecast.fitted_proposal.ratio(u) > NEGLECT * forecast.pilot.rare[k]]
         if len(u) and forecast.surrogate.has_values:
+            n_regions = len(event.regions)
             self._trace(forecast, u[foreseen(u) <= 0], foreseen, k, reach)
+            for region in event.regions[n_regions:]:  # the proposal missed it, not the surrogate
+                region.missed = region.prior = 0.0
         rows = np.flatnonzero(runs.owners == g)[-MOST_VARIED:].repeat(VARIATIONS)
         if runs.unseen.any() and len(rows):
             u = runs.with_unseen_drawn(runs.u[rows])

@@ -76,7 +76,7 @@ def _through_outputs(runs: Runs) -> list[Competitor]:
     if not (margins and margins.responses and margins.taken and runs.solver_inputs) or is_grouped:
         return []
     surrogate = ThroughOutputs(runs.solver_inputs.blocks, lambda *at: g.components_of(margins(*at)))
-    return [Competitor(surrogate, behind=-HEAD_START)]
+    return [Competitor(surrogate, behind=-HEAD_START, always_runs=True)]
 
 
 def stepwise_uncertainty_reduction(learning: "Learning", size: int) -> Array:

@@ -17,6 +17,7 @@ from .runs import Runs
 
 REFIT = 0.02  # the growth of the runs that is worth the time of a new fit
 HELD_OUT = 0.15  # of the runs, on which new surrogates are judged if there are enough
+DEPTH_AFTER_EARLIER_RUNS = 1e-11  # the first surrogate is then no rough one. See `Event.depth`
 
 
 def affordable_round(evaluator: Evaluator, wanted: float, batch: int) -> int:
@@ -74,6 +75,8 @@ class Loop:
         """Take in any earlier runs, and run the first design."""
         levels = event.levels if event.wanted is None else event.levels[:0]
         begin(self.runs, levels, self.batch, self.step_counter, question, design)
+        if len(self.runs.earlier):
+            event.depth = DEPTH_AFTER_EARLIER_RUNS
 
     def settle(self, estimator: Estimator, search: HiddenRegionSearch) -> None:
         """Raises `NotConverged` if the runs give out first."""

@@ -68,7 +68,7 @@ class ThroughOutputs:
         # Two patterns of signs, so that neither a sum nor a difference of outputs hides its error
         count = training.outputs.shape[1]
         mixed = np.r_[1, -1, np.sign(generic_direction(count))][:count]
-        self._shifts = SHIFT * np.array([np.zeros(count), np.ones(count), -mixed])
+        self._shifts = SHIFT * np.array([np.zeros(count), np.ones(count), -mixed][: count + 1])
 
     def predict(self, inputs: Array) -> tuple[Array, Array]:
         own, variables = self._parts(inputs)

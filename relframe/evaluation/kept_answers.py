@@ -77,17 +77,23 @@ class KeptAnswers:
                 return self._as_recalled(storage.from_json(text, Record.kinds, "The kept answer"))
         return None
 
-    def keep(self, record: Record) -> None:
-        """The runs are safe without it, so a failure to write it must not cost the result."""
+    def keep(self, record: Any) -> Any:
+        """Returns the record. An offline table's rows count as made only in the first answer."""
+        if self._is_kept and isinstance(
+            self._evaluator.problem.of_solver.limit_state, OfflineModel
+        ):
+            return _replayed(record)
         was_timed_out = self._evaluator.budget.max_time is not None and not record.converged
         if self._path is None or was_timed_out or (self._is_kept and not record.n_made):
-            return
+            return record
+        # The runs are safe without it, so a failure to write it must not cost the result
         with contextlib.suppress(sqlite3.Error, OSError, InputError), self._connection() as db, db:
             n_runs, witness = self._witness(None)
             saved = zlib.compress(storage.as_json(_trimmed(record)).encode(errors="replace"))
             row = self._question, self._machine, n_runs, witness.tobytes(), saved
             db.execute(_TABLE)
             db.execute("INSERT INTO answers VALUES (?, ?, ?, ?, ?)", row)
+        return record
 
     def _connection(self) -> contextlib.closing[sqlite3.Connection]:
         return contextlib.closing(sqlite3.connect(str(self._path)))

@@ -134,8 +134,7 @@ def carry_out(
                 break
             except Diverged:
                 evaluator.start_again()
-    answers.keep(result := build_result())
-    return result
+    return answers.keep(build_result())
 
 
 def finish_run(result: R) -> R:

@@ -21,7 +21,10 @@ OUT_OF_RUNNING = 6.0  # in log-likelihood. One so far behind waits until the run
 
 @dataclass
 class Competitor:
-    """`losses` has the negative log-likelihood of the unseen runs, for each of `FACTORS`."""
+    """`losses` has the negative log-likelihood of the unseen runs, for each of `FACTORS`.
+
+    One that `always_runs` is fitted in each round, however far it is `behind`.
+    """
 
     surrogate: Surrogate
     fewest_runs: int = 0
@@ -29,6 +32,7 @@ class Competitor:
     fitted_at: int = 0
     losses: Array = field(default_factory=lambda: np.log(FACTORS / 1.5) ** 2)
     behind: float = np.inf
+    always_runs: bool = False
 
     @property
     def factor(self) -> float:
@@ -41,7 +45,7 @@ class Competition:
 
     def __init__(self, process: Process, others: Sequence[Competitor] = ()) -> None:
         self.process = process
-        self._candidates = [Competitor(process, behind=0.0), *others]
+        self._candidates = [Competitor(process, behind=0.0, always_runs=True), *others]
         self._running: list[Competitor] = []
         self._n_judged = 0
 
@@ -78,7 +82,7 @@ class Competition:
         is_unfit = isinstance(candidate.surrogate, Classifier) and not training.one_level
         if is_unfit or len(training) > candidate.most_runs:
             return False
-        is_close = candidate.behind < OUT_OF_RUNNING or candidate.surrogate is self.process
+        is_close = candidate.behind < OUT_OF_RUNNING or candidate.always_runs
         return is_close or len(training) >= max(2 * candidate.fitted_at, candidate.fewest_runs)
 
     def _warped(self, training: Training) -> Training:
