@@ -1,7 +1,9 @@
-"""The expected answers of three drivers, computed with NumPy and SciPy alone."""
+"""The expected answers of five drivers, computed with NumPy and SciPy alone."""
+
+from pathlib import Path
 
 import numpy as np
-from scipy import linalg, sparse, stats
+from scipy import linalg, signal, sparse, stats
 
 
 def lognormal(mean, cov):
@@ -40,10 +42,71 @@ def corroding_bridge():
         return np.subtract.outer(np.outer(strength, area) / 1000, dead)
 
     proven = weights * (reserve(40) > 520)
-    for year in (40, 60, 80):
-        fails = traffic.sf(reserve(year))
-        before, after = (stats.norm.isf(np.average(fails, weights=w)) for w in (weights, proven))
-        print(f"corroding_bridge, year {year}: beta = {before:.3f}, and {after:.3f} once proven")
+    for name, left in (
+        ("proven", proven),
+        ("inspected", proven * np.exp(-((55 * rate[:, None] / 3) ** 2))),
+    ):
+        betas = {}
+        for year in range(1, 101):
+            fails = traffic.sf(reserve(year))
+            betas[year], left = stats.norm.isf(np.average(fails, weights=left)), left * (1 - fails)
+        first = next(year for year, beta in betas.items() if year > 40 and beta < 4.2)
+        print(f"corroding_bridge, {name}: year {first}; in year 80, beta = {betas[80]:.3f}")
+
+
+def seismic_fragility(samples=20_000, parts=4):
+    """By central differences, at a quarter of the record's step."""
+    rng, t, dt = np.random.default_rng(0), 0.01 * np.arange(800), 0.01 / parts
+    soil = signal.bilinear([18, 225], [1, 18, 225], 100)
+    motion = signal.lfilter(*soil, rng.standard_normal((samples, 800))) * t**2 * np.exp(-t)
+    motion = (9.81 * motion / np.abs(motion).max(axis=1, keepdims=True)).T
+    most = 0.97 * np.outer([1, 0.7], lognormal(500, 0.15).rvs(samples, rng))
+    stiffness = lognormal(30e3, 0.1).rvs(samples, rng)
+    intensities, found = np.array([0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0, 1.4]), []
+    for pga in intensities:
+        drift, speed, plastic, peak = np.zeros((4, 2, samples))
+        for k in range(799 * parts):
+            ground = pga * (
+                motion[k // parts]
+                + k % parts / parts * (motion[k // parts + 1] - motion[k // parts])
+            )
+            shear = plastic + 0.03 * stiffness * drift
+            speed += dt * (np.diff(shear, axis=0, append=0) / 100 - ground - speed)
+            step = dt * np.diff(speed, axis=0, prepend=0)
+            drift, plastic = drift + step, np.clip(plastic + 0.97 * stiffness * step, -most, most)
+            peak = np.maximum(peak, np.abs(drift))
+        found.append(np.mean(peak.max(axis=0) > 0.06))
+    scores, logs = (
+        stats.norm.ppf(np.clip(found, 1e-5, 1 - 1e-5)),
+        np.log(np.geomspace(0.15, 50, 999)),
+    )
+    exceeded = 2.1e-3 * (np.exp(logs) / 0.25) ** -2.5
+    rate = -stats.norm.cdf(np.interp(logs, np.log(intensities), scores))[1:] @ np.diff(exceeded)
+    median = np.exp(np.interp(0, scores, np.log(intensities)))
+    print(f"seismic_fragility: {np.round(found, 3)}, median {median:.3f}, rate {rate:.2e}")
+
+
+def slope_with_boreholes(batches=40):
+    """The two normal fields are conditioned exactly. Only the slices are the driver's."""
+    text = (Path(__file__).parents[1] / "drivers/slope_with_boreholes.py").read_text("utf-8")
+    exec(text.partition("# The variables")[0].replace("import relframe as rf", ""), model := {})
+    cells, rng, spread = model["CELLS"], np.random.default_rng(0), np.log1p(0.35**2) ** 0.5
+    s = 5**0.5 * np.linalg.norm((cells[:, None] - cells) / [12, 2.5], axis=2)
+    across = -0.4 * 0.35 * 2.5  # of log c and phi, for Pearson's coefficient of c and phi
+    prior = np.kron([[spread**2, across], [across, 2.5**2]], (1 + s + s**2 / 3) * np.exp(-s))
+    mean = np.append(np.log(6 + cells[:, 1]) - spread**2 / 2, np.full(len(cells), 22))
+    read = np.add.outer([0, len(cells)], [15, 16, 25, 26, 27]).ravel()
+    values = np.append(np.log([10.1, 11.9, 7.0, 8.8, 10.9]), [21.0, 20.5, 22.5, 21.5, 20.0])
+    noise = np.diag(np.repeat([0.15, 1.5], 5) ** 2)
+    gain = prior[:, read] @ np.linalg.inv(prior[np.ix_(read, read)] + noise)
+    given = mean + gain @ (values - mean[read]), prior - gain @ prior[read]
+    for name, moments in (("before", (mean, prior)), ("after", given)):
+        failed = 0.0
+        for _ in range(batches):
+            log_c, phi = np.split(rng.multivariate_normal(*moments, 100_000, method="eigh").T, 2)
+            margins = model["margins"](np.exp(log_c), phi, rng.normal(19, 0.8, 100_000))
+            failed += np.mean(margins.min(axis=0) <= 0) / batches
+        print(f"slope_with_boreholes, {name}: pf = {failed:.3e}")
 
 
 def random_field_wall(samples=100_000, across=24, up=6):
@@ -88,4 +151,6 @@ def random_field_wall(samples=100_000, across=24, up=6):
 if __name__ == "__main__":
     offshore_response()
     corroding_bridge()
+    seismic_fragility()
+    slope_with_boreholes()
     random_field_wall()

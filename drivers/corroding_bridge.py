@@ -1,19 +1,21 @@
-"""How long may a corroding bridge hanger stay in service, and what does a proof load add?
+"""How long may a corroding bridge hanger stay in service, and when must it next be inspected?
 
-The hanger is a steel rod of 60 mm that loses radius at an unknown, steady rate. In year 40 it
-carried its dead load and a proof load of 520 kN. pf is that of one year's heaviest traffic. The
-figures are our own, for illustration. Units: kN, mm and years.
+The hanger is a steel rod of 60 mm that loses radius at an unknown, steady rate. It has stood for
+40 years, and has just carried its dead load and a proof load of 520 kN. The owner asks for an
+annual beta of 4.2. The figures are our own, for illustration. Units: kN, mm and years.
 
-Expected, by quadrature: in years 40, 60 and 80, beta = 3.838, 3.028 and 2.390 without the proof
-load, and 4.686, 4.073 and 3.149 given it.
+Expected, by quadrature: the annual beta first falls below 4.2 in year YEAR1. If an inspection in
+year 55 finds no loss of section, it does so in year YEAR2.
 """
 
 import numpy as np
 
 import relframe as rf
 
+TODAY, TARGET = 40, 4.2
 
-# The model
+
+# The model, at one instant
 def resistance(strength, rate, year):
     radius = np.maximum(30 - rate * year, 0)
     return strength * np.pi * radius**2 / 1000
@@ -24,7 +26,11 @@ def margin(strength, rate, dead, traffic, year):
 
 
 def proof_margin(strength, rate, dead):
-    return resistance(strength, rate, year=40) - dead - 520
+    return resistance(strength, rate, TODAY) - dead - 520
+
+
+def detection(loss):
+    return 1 - np.exp(-((loss / 3) ** 2))
 
 
 # The variables
@@ -32,19 +38,29 @@ variables = {
     "strength": rf.Lognormal(quantile=(0.05, 355), cov=0.08),  # MPa, by its characteristic value
     "rate": rf.Lognormal(0.04, cov=0.4),  # mm a year
     "dead": rf.Normal(350, 35),
-    "traffic": rf.Gumbel(250, 35),
-    "year": 40,
+    "traffic": rf.Renewed(rf.Gumbel(250, 35), every=1),  # each year's heaviest
+    "year": TODAY,
 }
-# The model takes arrays, so its runs are cheap. Leave vectorized out for a slow one.
-as_designed = rf.Problem(variables, margin, vectorized=True)
-as_proven = rf.Problem(variables, margin, vectorized=True, given=[rf.Survived(proof_margin)])
+
 
 # The analysis
-years = {"year": range(40, 81, 10)}
-before = rf.sweep(as_designed, over=years, method="auto", seed=1)
-after = rf.sweep(as_proven, over=years, method="auto", seed=1)
-print(f"Without the proof load\n\n{before}\n\nGiven the proof load\n\n{after}")
+def assess(*evidence):
+    problem = rf.Problem(variables, margin, given=evidence)
+    return rf.lifetime(problem, 100, survived=TODAY, required_annual_beta=TARGET, seed=1)
 
-figure = rf.plot.beta(before, after, labels=["without the proof load", "given the proof load"])
-figure.savefig("corroding_bridge.png")
-print("\nWrote corroding_bridge.png")
+
+life = assess(rf.Survived(proof_margin))
+missed = life.first(beta=TARGET)
+print(f"{life}\n\nThe remaining life is {missed - 1 - TODAY:g} years.")
+
+due = 5 * ((missed - 1) // 5)  # inspections are made every fifth year
+inspected = assess(
+    rf.Survived(proof_margin), rf.Inspected(lambda rate: rate * due, detection, at=due)
+)
+print(
+    f"Inspect in year {due:g}. If that finds nothing, the target is first missed in year "
+    f"{inspected.first(beta=TARGET):g}."
+)
+
+rf.plot.lifetime(inspected).savefig("corroding_bridge.png")
+print("Wrote corroding_bridge.png")

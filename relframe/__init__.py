@@ -18,9 +18,11 @@ from .model.distributions.families import (
     Uniform,
     Weibull,
 )
+from .model.distributions.seed import Seed
 from .model.distributions.uncertain_normal import UncertainNormal
-from .model.evidence import Measured, Survived
+from .model.evidence import Inspected, Measured, Survived
 from .model.fields.field import Field
+from .model.loads import Process, Renewed
 from .model.problem import Problem
 from .model.tolerance import ToleranceTable
 from .version import __version__
@@ -28,7 +30,7 @@ from .version import __version__
 if TYPE_CHECKING:
     from . import plot
     from .design.task import DesignTask, Optimum, register_design_method
-    from .dispatch import analyze, methods, optimize, propagate, sweep
+    from .dispatch import analyze, lifetime, methods, optimize, propagate, sweep
     from .evaluation.limit_state import LimitState
     from .evaluation.offline.model import OfflineModel
     from .evaluation.solvers.external import ExternalModel
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from .optimizers.search import Search, register_optimizer
     from .reliability import Estimate, register_method
     from .results.design_result import DesignResult
+    from .results.lifetime import Lifetime
     from .results.record import load
     from .results.result import Result
     from .results.spread import Spread
@@ -55,6 +58,8 @@ __all__ = [
     "Gamma",
     "Gumbel",
     "InputError",
+    "Inspected",
+    "Lifetime",
     "LimitState",
     "Lognormal",
     "Measured",
@@ -64,11 +69,14 @@ __all__ = [
     "OfflineModel",
     "Optimum",
     "Problem",
+    "Process",
     "Rayleigh",
     "ReliabilityWarning",
+    "Renewed",
     "Result",
     "RunsPending",
     "Search",
+    "Seed",
     "Spread",
     "Survived",
     "Sweep",
@@ -79,6 +87,7 @@ __all__ = [
     "__version__",
     "analyze",
     "fit",
+    "lifetime",
     "load",
     "maximum",
     "methods",
@@ -97,7 +106,7 @@ __all__ = [
 # What declares a problem is imported above. The rest waits until it is first used.
 _ON_FIRST_USE = {
     ".design.task": ("DesignTask", "Optimum", "register_design_method"),
-    ".dispatch": ("analyze", "methods", "optimize", "propagate", "sweep"),
+    ".dispatch": ("analyze", "lifetime", "methods", "optimize", "propagate", "sweep"),
     ".evaluation.solvers.external": ("ExternalModel",),
     ".evaluation.limit_state": ("LimitState",),
     ".evaluation.offline.model": ("OfflineModel",),
@@ -106,6 +115,7 @@ _ON_FIRST_USE = {
     ".optimizers.search": ("Search", "register_optimizer"),
     ".reliability": ("Estimate", "register_method"),
     ".results.design_result": ("DesignResult",),
+    ".results.lifetime": ("Lifetime",),
     ".results.record": ("load",),
     ".results.result": ("Result",),
     ".results.spread": ("Spread",),

@@ -17,10 +17,12 @@ class Ability(Enum):
     EVIDENCE = "given="
     CUT_SETS = "cut sets and k-of-n systems"
     DISCRETE = "discrete variables"
+    SEEDS = "a Seed"
+    LIFETIME = "lifetime"
     SYSTEM_BETA = "system_beta"
 
 
-BETAS, RUNS, VERIFY, EVIDENCE, CUT_SETS, DISCRETE, SYSTEM_BETA = Ability
+BETAS, RUNS, VERIFY, EVIDENCE, CUT_SETS, DISCRETE, SEEDS, LIFETIME, SYSTEM_BETA = Ability
 
 
 def takes(*abilities: Ability) -> Callable[[F], F]:
@@ -46,6 +48,7 @@ def abilities_of(method: Plugin) -> frozenset[Ability]:
         RUNS: getattr(method, "takes_runs", False),
         SYSTEM_BETA: getattr(method, "takes_system", False),
         DISCRETE: not getattr(method, "needs_gradients", False),
+        SEEDS: not getattr(method, "needs_gradients", False),
     }
     return frozenset({EVIDENCE, CUT_SETS, *filter(has.get, has)})
 

@@ -21,7 +21,7 @@ LAYERS = [
     {"sampling"},
     {"design_point"},
     {"adaptive", "evidence"},
-    {"scarce_data"},
+    {"scarce_data", "service_life"},
     {"reliability", "design"},
     {"dispatch"},
     {"plot", "report", "cli", "__main__", "__init__"},

@@ -178,9 +178,15 @@ class ControlVariate:
     ----------
     required
         A probability of failure. It is then enough that the interval is clear of it.
+
+    Attributes
+    ----------
+    negligible
+        A probability that needs no check, once the forecast and its error are below it.
     """
 
     forecast: Forecast
+    negligible = 0.0
 
     def __init__(self, event: Event, target_error: float, required: float | None = None) -> None:
         self.event, self.target_error, self._required = event, target_error, required
@@ -265,8 +271,12 @@ class ControlVariate:
         return (self.shortfall <= 0) & (self.event.stalled_for == 0) & ~self._has_leapt
 
     @property
+    def is_negligible(self) -> Array:
+        return self.forecast.pilot.scale < self.negligible
+
+    @property
     def _is_open(self) -> Array:
-        return self.event.is_pursued & ~self.is_precise
+        return self.event.is_pursued & ~self.is_precise & ~self.is_negligible
 
     @property
     def is_done(self) -> bool:
@@ -336,7 +346,7 @@ class ControlVariate:
         self.log.compare(self.forecast, population.u[rows], values)
         occurs, ratios = event.occurs(values), population.weights[rows] / chances[rows] / size
         for region in event.regions:
-            region.learn(population.u[rows], ratios, occurs - population.chance[rows])
+            region.learn(population.u[rows], ratios, occurs, population.chance[rows])
         return Rounds.of_one(
             population, rows, ratios, counts, occurs, event.levels, expected, weight
         )

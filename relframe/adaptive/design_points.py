@@ -13,7 +13,7 @@ from ..estimate import Mpp
 from ..optimizers.search import Search
 from .forecast import Forecast
 
-MOST_SEARCHES = 8
+MOST_SEARCHES = 16, 100  # for one response, and for many
 LEAST_SHARE = 0.02  # of the probability: what is left below it gets no search
 SAME_POINT = 0.5  # the distance within which two design points of a response count as one
 STEP = 0.02  # of differences: rounding in kriging's weights spoils a finer one
@@ -29,8 +29,9 @@ def design_points(forecast: Forecast, k: int, u: Array, weights: Array) -> list[
     past = margins(u) <= 0
     unexplained = margins.is_rare(past)
     found: list[Mpp] = []
-    for _ in range(MOST_SEARCHES):
-        if weights @ unexplained < LEAST_SHARE:
+    count = forecast.runs.n_modelled
+    for _ in range(np.clip(2 * count, *MOST_SEARCHES)):
+        if weights @ unexplained < min(LEAST_SHARE, max(0.2 / count, LEAST_SHARE / 10)):
             break
         likeliest = np.argsort((weights * unexplained) @ past)
         rows = np.flatnonzero(unexplained & past[:, likeliest[-1]])

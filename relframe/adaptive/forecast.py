@@ -1,6 +1,6 @@
 """What a surrogate expects: each point's chance of failing, and a population that sums it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import takewhile
@@ -34,6 +34,7 @@ PATIENCE = 3
 NEAR = 0.2  # of pf: the probability in the band sampled on either side of the limit state
 GUESSED = 0.3  # of pf, in a region known only by direction. More takes many runs to rule out
 BLUR = 0.4  # in u: how well a traced region's edge is known, out to a beta of 4
+RULED_OUT = 0.97  # a chance of safety that the forecast's own variance does not allow for
 ENOUGH_RUNS_NEAR = 40  # runs near a region in one round. Fewer may all miss a narrow one by chance
 
 
@@ -43,11 +44,14 @@ class Region:
 
     `missed` over `tried` is the share of the runs near it that the forecast has lately got wrong.
     If it `is_guess`, only its direction is known, and it is kept just where it would matter.
+    It is taken as all that lies beyond its point. Under an exposure that `is_rough`, and may hold
+    many times pf, so each failure that is foreseen there halves the doubt.
     """
 
     point: Array
     side: int
     is_guess: bool = False
+    is_rough: bool = False
     missed: Array | float = 1.0
     tried: float = 0.0
     prior: float = 0.25  # misses assumed besides. It fades, or a thin region would never settle
@@ -59,9 +63,13 @@ class Region:
     def squared_error(self, u: Array) -> Array:
         return np.outer(self.nearness(u), (self.missed + self.prior) / (self.tried + 4))
 
-    def learn(self, u: Array, weights: Array, errors: Array) -> None:
-        near = self.nearness(u) * weights
+    def learn(self, u: Array, weights: Array, occurs: Array, chance: Array) -> None:
+        errors, near = occurs - chance, self.nearness(u) * weights
         near *= near.sum() / (near @ near + 1e-300)  # so that they sum to the effective number
+        if self.is_rough:  # what is left to fear is a failure that the forecast rules out
+            fading = 0.5 ** (self.nearness(u) @ (occurs * chance).max(axis=1))
+            self.missed, self.prior = fading * self.missed, fading * self.prior
+            errors = errors * (errors > RULED_OUT)
         self.missed = 0.3 * self.missed + near @ errors**2
         self.tried = 0.5 * self.tried + near.sum()
         self.prior /= 4 if near.sum() > ENOUGH_RUNS_NEAR else 1
@@ -85,10 +93,17 @@ class Event:
         that the first rough surrogates do not send runs far out.
     stalled_for
         For each level, for how long its rarer side has not shown itself. See `PATIENCE`.
+    exposure
+        For rows of u, how much a failure there counts, if not all alike. It is mostly below 1.
     """
 
-    def __init__(self, g: LimitState, targets: Sequence[Target]) -> None:
-        self.g = g
+    def __init__(
+        self,
+        g: LimitState,
+        targets: Sequence[Target],
+        exposure: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self.g, self.exposure = g, exposure
         values = np.array([target.value for target in targets], float)
         seeks_levels = targets[0].level is None
         self.wanted = special.ndtr(-np.abs(values)) if seeks_levels else None
@@ -285,7 +300,8 @@ class Forecast(Generic[P]):
 
     def _population(self, size: int, adapt: bool = False) -> Population:
         u = self.proposal.draw(size, self._rng, even=True)
-        return self.at(u, self.proposal.ratio(u) / size, adapt)
+        weights, exposure = self.proposal.ratio(u) / size, self.event.exposure
+        return self.at(u, weights if exposure is None else weights * exposure(u), adapt)
 
     def at(self, u: Array, weights: Array, adapt: bool = False) -> Population:
         """The population of these points."""
@@ -306,6 +322,8 @@ class Forecast(Generic[P]):
     def _adapt(self, mean: Array, std: Array, weights: Array) -> None:
         """Turn to whichever side is the rarer, or move each level to the probability wanted."""
         event = self.event
+        if event.exposure is not None:
+            return
         if event.wanted is None:
             for k in range(len(event.levels)):
                 rare = weights @ special.ndtr(-self.score(mean, std, k))
@@ -321,10 +339,11 @@ class Forecast(Generic[P]):
 
     def _by_subsets(self) -> Mixture:
         event = self.event
-        first = self._rng.standard_normal((PARTICLES, event.g.dim + 1))
-        mean, std = self.predict(first[:, :-1])
+        dim = event.g.dim
+        first = self._rng.standard_normal((PARTICLES, dim + 1 + (event.exposure is not None)))
+        mean, std = self.predict(first[:, :dim])
         self._adapt(mean, std, np.full(PARTICLES, 1 / PARTICLES))
-        self._modes = self._by_planes(first[:, :-1], mean) if mean.shape[1] > 1 else None
+        self._modes = self._by_planes(first[:, :dim], mean) if mean.shape[1] > 1 else None
         parts = [] if event.proposal is None else [(0.5, event.proposal)]
         for k in event.outermost():
             score = partial(self._with_error, k)
@@ -333,7 +352,7 @@ class Forecast(Generic[P]):
                 stage = last_stage(takewhile(lambda s: s.probability > event.depth, stages))
             else:
                 stage = last_stage(reach_probability(score, first, 0.2, self._rng, event.wanted[k]))
-            deepest = stage.u[stage.h <= np.quantile(stage.h, 0.3), :-1]
+            deepest = stage.u[stage.h <= np.quantile(stage.h, 0.3), :dim]
             parts.append((1.0, fitted_density(deepest, np.ones(len(deepest)), self._rng)))
         return Mixture.blend(parts)
 
@@ -350,8 +369,16 @@ class Forecast(Generic[P]):
         return Mixture.around(centres, special.ndtr(-betas[nearest]) ** 0.3)
 
     def _with_error(self, k: int, points: Array) -> Array:
-        """The score, where the last coordinate stands for the surrogate's error."""
-        return self.score(*self.predict(points[:, :-1]), k) + points[:, -1]
+        """The score, where the last coordinate stands for the surrogate's error.
+
+        With an exposure, the one before it decides whether a point counts, and that comes first.
+        """
+        u, exposure = points[:, : self.event.g.dim], self.event.exposure
+        score = self.score(*self.predict(u), k) + points[:, -1]
+        if exposure is None:
+            return score
+        unexposed = points[:, -2] - special.ndtri(exposure(u).clip(1e-30, 0.999))
+        return np.where(unexposed > 0, 1e12 * (1 + unexposed), score.clip(max=1e12))
 
     def _by_cross_entropy(self, pilot: Population) -> Mixture:
         """To where the rarer sides lie or may lie, with each level counting alike.

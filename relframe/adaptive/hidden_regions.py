@@ -40,6 +40,8 @@ class HiddenRegionSearch:
     ----------
     least, most
         Probes. With none, it still traces the runs that there are.
+    rarest
+        The least probability that it probes for as far out as that calls for.
 
     Attributes
     ----------
@@ -47,6 +49,8 @@ class HiddenRegionSearch:
         Whether the latest look was finished, and found nothing new.
     is_inconclusive
         Whether there were more runs to trace than it took up.
+    surveys
+        Those that it may yet make. See `SURVEYS`.
     """
 
     def __init__(
@@ -56,14 +60,18 @@ class HiddenRegionSearch:
         step_counter: StepCounter,
         least: int = 0,
         most: int = MOST_PROBES,
+        rarest: float = 0.0,
     ) -> None:
+        self._rarest = max(rarest, LEAST_PROBABILITY)
         self._event, self._runs, self._step_counter = event, runs, step_counter
         self._least, self._most = least, most
         self._reaches: dict[int, float] = {}
         self._rows_handled = np.empty(0, dtype=int)
         self._dismissed: list[Array] = []
         self._directions: list[Array] = []
-        self._surveys: Sequence[tuple[int, float]] = SURVEYS if most >= MOST_PROBES else ()
+        self.surveys: Sequence[tuple[int, float]] = SURVEYS if most >= MOST_PROBES else ()
+        if runs.seeds.any():  # noise would pass for a band
+            self.surveys = ()
         self.is_done = self.is_inconclusive = False
 
     def finds(self, forecast: Forecast[Competition]) -> bool:
@@ -83,7 +91,7 @@ class HiddenRegionSearch:
         event, runs, before = self._event, self._runs, len(self._event.regions)
         is_pursued = event.is_pursued
         usual = forecast.predict(event.g.rng.standard_normal((64, event.g.dim)))[0]
-        betas = -special.ndtri(NEGLIGIBLE * forecast.pilot.rare.clip(LEAST_PROBABILITY, 0.3))
+        betas = -special.ndtri(NEGLIGIBLE * forecast.pilot.rare.clip(self._rarest, 0.3))
         reaches = np.where(is_pursued, betas, FURTHEST)
         probed = dict.fromkeys(event.outermost(is_pursued) + event.outermost(~is_pursued))
         for k in probed | {int(reaches.argmin()): None}:
@@ -140,7 +148,7 @@ class HiddenRegionSearch:
         than was foreseen. Such a model may hide a band, as of resonance, that far probes leap over.
         """
         g, runs, surrogate = self._event.g, self._runs, forecast.surrogate
-        dim, (surveys, self._surveys) = int(runs.active.sum()), (self._surveys, ())
+        dim, (surveys, self.surveys) = int(runs.active.sum()), (self.surveys, ())
         # Earlier runs may be many without having been needed
         is_sharp = forecast.pilot.uncertain_share[k] < SHARP
         needed = min(runs.n_learnt, self._step_counter.n_evals if is_sharp else np.inf)
@@ -191,7 +199,8 @@ class HiddenRegionSearch:
             trace = RegionTrace(margin, point, event.g.active, reach, event.g.rng)
             is_near = trace.matters or norm(trace.point) < reach + NEAR_MISS
             if is_near and not _is_foreseen(forecast, trace.point, k):
-                event.regions.append(Region(trace.point, int(event.sides[k]), trace.is_guess))
+                side, is_rough = int(event.sides[k]), event.exposure is not None
+                event.regions.append(Region(trace.point, side, trace.is_guess, is_rough))
                 self._directions += [trace.point / norm(trace.point), *trace.normals]
             else:
                 self._dismissed.append(trace.point)
@@ -236,6 +245,7 @@ def _ruled_out(forecast: Forecast, usual: Array, k: int, reach: float) -> Test:
     def is_clear(u: Array) -> Array:
         mean, std = forecast.predict(u)
         is_sure = is_likely(u, reach) & (forecast.score(mean, std, k) > SURE)
-        return is_sure | (forecast.score(mean, sizes, k) > HEADROOM)
+        scales = np.maximum(sizes, SURE / HEADROOM * std) if forecast.runs.seeds.any() else sizes
+        return is_sure | (forecast.score(mean, scales, k) > HEADROOM)
 
     return is_clear

@@ -113,4 +113,5 @@ class Loop:
             raise NotConverged(self.remedy.format(runs=f"{self.step_counter.n_evals:,}"))
         if evaluator.remaining < 1:
             raise evaluator.budget.exhausted()
+        wanted = min(wanted, self.most_runs - self.step_counter.n_evals)
         return affordable_round(evaluator, wanted, self.batch)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy import special
+from scipy.stats import qmc
 
 from ..arrays import Array
 from ..errors import InputError
@@ -26,7 +28,8 @@ def is_likely(u: Array, reach: float) -> Array:
 class Runs:
     """Every run of an analysis, in physical variables, with the u that it stands for.
 
-    The limit states differ at most in their constants.
+    The limit states differ at most in their constants. `clock` is the component of u that is a
+    uniform time, if there is one.
 
     Attributes
     ----------
@@ -34,23 +37,29 @@ class Runs:
         The components of g, and those of `g.of_solver`: the same, unless there is a solver.
     active, unseen
         The components of u that runs must explore, and those that only a cheap limit state takes.
+    seeds
+        Those that are noise. Each run draws them anew, and no surrogate sees them.
     earlier
         The rows that were there before this analysis began, and that are learnt.
     solver_inputs
         Those of the surrogate of a solver's outputs, if there is one.
     """
 
-    def __init__(self, limit_states: Sequence[LimitState], in_u_alone: bool = False) -> None:
+    def __init__(
+        self, limit_states: Sequence[LimitState], in_u_alone: bool = False, clock: int | None = None
+    ) -> None:
         self._g = g = limit_states[0]
         self.limit_states = limit_states
-        self.inputs = InputsInU(g) if in_u_alone else SurrogateInputs(limit_states)
+        self.inputs = InputsInU(g) if in_u_alone else SurrogateInputs(limit_states, clock)
         self.x, self.u = np.empty((0, len(g.transform.names))), np.empty((0, g.dim))
         self.values = self.outputs = np.empty((0, 1))
         self.solver_inputs, self.active = None, g.active
         if g.evaluator.margins and g.of_solver.active.any() and not in_u_alone:
-            self.solver_inputs = SurrogateInputs([each.of_solver for each in limit_states])
+            self.solver_inputs = SurrogateInputs([each.of_solver for each in limit_states], clock)
             self.active = g.of_solver.active
-        self.unseen = g.active & ~self.active
+        self.unseen, self.seeds = g.active & ~self.active, _seeds_of(g)
+        if (self.active & ~self.seeds).any():
+            self.active = self.active & ~self.seeds
         self.owners = np.empty(0, dtype=object)
         self._learnt = self.earlier = np.empty(0, dtype=int)
         self.n_crashes = self._n_still_invalid = 0
@@ -124,6 +133,10 @@ class Runs:
         if not len(u):
             return self.values[:0]
         dear = g.of_solver
+        if self.seeds.any():  # spread evenly, so that each of a few records gets its share
+            u = u.copy()
+            cube = qmc.LatinHypercube(int(self.seeds.sum()), rng=g.rng)
+            u[:, self.seeds] = special.ndtri(cube.random(len(u)).clip(1e-12, 1 - 1e-12))
         outputs = dear.components(u)
         if g.evaluator.problem.on_error != "failure":
             u, outputs = self._past_crashes(dear, u.copy(), outputs.copy())
@@ -149,6 +162,10 @@ class Runs:
         return u, values
 
 
+def _seeds_of(g: LimitState) -> Array:
+    return np.isin(g.transform.random, g.evaluator.problem.seeds) & g.active
+
+
 def _stacked(earlier: Array, later: Array) -> Array:
     """Runs that failed before any had worked have a single NaN."""
     width = max(earlier.shape[1], later.shape[1])
@@ -158,25 +175,29 @@ def _stacked(earlier: Array, later: Array) -> Array:
 class SurrogateInputs:
     """The variables in u-space and, where that differs, as they are: either may make g simpler.
 
-    The other inputs are the constants that change, and the stand-in's responses.
+    The other inputs are the constants that change, and the stand-in's responses. A time is as it
+    is in both forms: in u, the ends of a life would lie infinitely far from all the runs.
     """
 
-    def __init__(self, limit_states: Sequence[LimitState]) -> None:
-        self._g = g = limit_states[0]
-        transform, used = g.transform, set(g.evaluator.problem.arguments)
+    def __init__(self, limit_states: Sequence[LimitState], clock: int | None = None) -> None:
+        self._g, self._clock = (g := limit_states[0]), clock
+        transform, problem = g.transform, g.evaluator.problem
+        used, self._active = set(problem.arguments) - set(problem.seeds), g.active & ~_seeds_of(g)
         ticks = np.outer([-5.0, -2, 0, 2, 5], np.ones(g.dim))
         self._columns = [c for c in transform.columns if transform.names[c] in used]
         marginals = [transform.marginals[transform.names[c]] for c in self._columns]
-        spaces = {"u": int(g.active.sum())}
-        if len(self._columns) <= spaces["u"]:  # a field has far more points than modes
+        spaces = {"u": max(int(self._active.sum()), 1)}  # with only seeds, a column of zeros
+        if 0 < len(self._columns) <= spaces["u"]:  # a field has far more points than modes
             x = np.array([m.from_normal(ticks[:, 0]) for m in marginals]).T
             # A discrete variable may keep one value over two deviations either way
             width = np.where(x[3] > x[1], x[3] - x[1], x[4] - x[0])
             self._centre, self._scale = x[2], 4 / np.where(width > 0, width, 1)
             physical = self._physical(transform.to_x(ticks))
-            if not transform.is_continuous:  # g is then a staircase in u
+            if set(transform.discrete) - set(problem.seeds):  # g is then a staircase in u
                 spaces = {"x": len(self._columns)}
-            elif len(self._columns) < spaces["u"] or not np.allclose(physical, ticks[:, g.active]):
+            elif len(self._columns) < spaces["u"] or not np.allclose(
+                physical, ticks[:, self._active]
+            ):
                 spaces["x"] = len(self._columns)
         medians = np.array([each.transform.to_x(np.zeros(g.dim)) for each in limit_states])
         self._swept = np.setdiff1d(np.flatnonzero(np.ptp(medians, axis=0)), transform.columns)
@@ -208,7 +229,10 @@ class SurrogateInputs:
                 self._directions = np.vstack([self._directions, direction])
 
     def __call__(self, u: Array, x: Array) -> Array:
-        parts = [u[:, self._g.active]] if "u" in self.blocks else []
+        if self._clock is not None:
+            u = u.copy()
+            u[:, self._clock] = 4 * special.ndtr(u[:, self._clock]) - 2
+        parts = [u[:, self._active] if self._active.any() else 0 * u[:, :1]] * ("u" in self.blocks)
         if "x" in self.blocks:
             parts.append(self._physical(x))
         constants = self._constants

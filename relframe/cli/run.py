@@ -19,11 +19,13 @@ from ..evaluation.fingerprint.digest import fingerprints
 from ..evaluation.lifecycle import SUPERVISOR, RunOptions, Terminated, ending_tidily
 from ..files import write_atomically
 from ..model.problem import Problem
+from ..results.lifetime import Lifetime
 from ..results.record import Record
 from ..results.sweep import Sweep
 
 USUAL_WAIT = 30.0  # seconds for a cluster to come up
 REPORT = "report.html"
+KINDS: dict[type, str] = {Sweep: "-sweep", Lifetime: "-lifetime"}  # in the names of saved files
 _RESULT_FILE = re.compile(r"\d{2,}-[\w-]+\.(json|csv)")
 SUCCESS, FAILED, BAD_INPUT, NOT_CONVERGED, RUNS_PENDING, INTERRUPTED = 0, 1, 2, 3, 4, 130
 STATUS_HELP = (
@@ -63,9 +65,7 @@ class Collector:
     def collect(self, result: Record) -> None:
         self._set_aside_earlier_run()
         method = re.sub(r"[^A-Za-z0-9_]+", "-", result.method.replace("+", "-plus")).strip("-")[:40]
-        stem = (
-            f"{len(self.results) + 1:02}-{method or 'result'}{'-sweep' * isinstance(result, Sweep)}"
-        )
+        stem = f"{len(self.results) + 1:02}-{method or 'result'}{KINDS.get(type(result), '')}"
         result.save(self.folder / f"{stem}.json")
         result.to_csv(self.folder / f"{stem}.csv")
         self.results.append((stem, result))
@@ -122,7 +122,7 @@ def run_driver(options: argparse.Namespace) -> int:
     if not (error or collector.results):
         status, error = (
             BAD_INPUT,
-            "The driver made no call of analyze, sweep or optimize.",
+            "The driver made no call of analyze, sweep, lifetime or optimize.",
         )
     if error:
         say(error)

@@ -3,5 +3,6 @@
 from .analysis import analyze, methods, sweep
 from .optimization import optimize
 from .propagation import propagate
+from .service_life import lifetime
 
-__all__ = ["analyze", "methods", "optimize", "propagate", "sweep"]
+__all__ = ["analyze", "lifetime", "methods", "optimize", "propagate", "sweep"]

@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from ..arrays import Array, norm
 from ..estimate import Answer, Estimate, WeightedSample
+from ..evaluation.limit_state import LimitState
 from ..model.distributions.base import Distribution
 from ..model.transform import Transform
 from ..results.information import shares_by_score
@@ -20,14 +21,13 @@ FEWEST_FAILURES = 100  # in effect. With fewer, noise gives every variable a val
 PLANE_POINTS = 4096
 
 
-def design_point_fields(
-    transform: Transform, estimates: Sequence[Estimate]
-) -> list[dict[str, Any]]:
+def design_point_fields(g: LimitState, estimates: Sequence[Estimate]) -> list[dict[str, Any]]:
     """The fields that follow from design points, worked out for all levels in one batch."""
     fields: list[dict[str, Any]] = [{} for _ in estimates]
     having = [k for k, estimate in enumerate(estimates) if estimate.design_points]
     if not having:
         return fields
+    transform = g.transform
     points = [point for k in having for point in estimates[k].design_points]
     u = _without_round_off(np.array([point.u for point in points]))
     alpha = _without_round_off(np.array([point.alpha for point in points]))
@@ -56,11 +56,20 @@ def design_point_fields(
             "design_points": found,
             "mpp": found[0].x,
             "mpp_u": found[0].u,
-            "importance": found[0].importance,
+            "importance": _over_modes(found) if g.structure.is_series else found[0].importance,
         }
         if rates is not None and estimates[k].sensitivities:
             fields[k] |= _rate_fields(transform, rates[0][row], rates[1][row])
     return fields
+
+
+def _over_modes(points: Sequence[DesignPoint]) -> dict[str, float] | None:
+    """Each mode counts by the probability beyond its tangent plane."""
+    if len(points) == 1 or min(point.beta for point in points) <= 0:
+        return points[0].importance
+    weights = special.softmax([special.log_ndtr(-point.beta) for point in points])
+    shares = weights @ [list((point.importance or {}).values()) for point in points]
+    return dict(zip(points[0].importance or {}, shares.tolist(), strict=True))
 
 
 def _without_round_off(rows: Array) -> Array:

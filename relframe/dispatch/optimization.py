@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from .. import checks
-from ..abilities import DISCRETE, SYSTEM_BETA, require
+from ..abilities import DISCRETE, SEEDS, SYSTEM_BETA, require
 from ..design.space import DesignSpace
 from ..design.task import DESIGN_METHODS, DesignTask, Targets
 from ..errors import InputError
@@ -15,7 +15,7 @@ from ..model.problem import Problem
 from ..registry import Plugin
 from ..results.design_result import DesignResult
 from .design_solving import solve_design
-from .request import discrete_refusal, require_problem, take_run_options
+from .request import discrete_refusal, require_problem, seed_refusal, take_run_options
 
 
 def optimize(
@@ -100,6 +100,8 @@ def _refuse_what_cannot_be_done(
     if targets.system is not None or space.takes_reliability:
         feature = "a function of pf or beta" if targets.system is None else "system_beta"
         needs[SYSTEM_BETA] = f"cannot take {feature}"
+    if lack := seed_refusal(problem):
+        needs[SEEDS] = lack
     if lack := discrete_refusal(problem):
         needs[DISCRETE] = lack
     require(needs, name, method, DESIGN_METHODS)

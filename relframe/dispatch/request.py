@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import checks
-from ..abilities import BETAS, CUT_SETS, DISCRETE, EVIDENCE, RUNS, VERIFY, require
+from ..abilities import BETAS, CUT_SETS, DISCRETE, EVIDENCE, RUNS, SEEDS, VERIFY, require
 from ..errors import InputError, first_few
 from ..estimate import Target
 from ..evaluation.lifecycle import RUN_OPTIONS, RunOptions
@@ -85,11 +85,7 @@ def read_request(
         options["required_beta"] = required_beta
     options = checks.check_options(name, function, options, [*own_arguments, *_SHARED_OPTIONS])
     call = MethodCall(name, function, options, warm=start == "warm")
-    if problem.designs:
-        raise InputError(
-            f"The problem has Design variables ({', '.join(problem.designs)}). Fix them with "
-            "problem.at(design), or call optimize."
-        )
+    require_no_designs(problem)
     takes_runs = run.runs is not None and not verify  # else they serve the verification
     has_cut_sets = response is None and not isinstance(problem.system, str | None)
     needs = {
@@ -98,6 +94,7 @@ def read_request(
         RUNS: "cannot start from earlier runs" * takes_runs,
         CUT_SETS: "cannot join a system" * has_cut_sets,
         EVIDENCE: "cannot take evidence into account" * bool(problem.given),
+        SEEDS: seed_refusal(problem),
         DISCRETE: discrete_refusal(problem),
     }
     require({ability: lack for ability, lack in needs.items() if lack}, name, function, METHODS)
@@ -158,6 +155,11 @@ def discrete_refusal(problem: Problem) -> str:
     return names and f"needs continuous variables, and cannot take a discrete variable: {names}"
 
 
+def seed_refusal(problem: Problem) -> str:
+    names = first_few([name for name in problem.seeds if name in problem.used_columns])
+    return names and f"needs a model without noise, and cannot take a Seed: {names}"
+
+
 def require_problem(problem: object, needs_limit_state: bool = True) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"The first argument must be a relframe.Problem, not {problem!r}.")
@@ -165,6 +167,14 @@ def require_problem(problem: object, needs_limit_state: bool = True) -> None:
         raise InputError("The problem has no limit_state, so only propagate can take it.")
     if not problem.random:
         raise InputError("The problem has no random variable: every variable is a constant.")
+
+
+def require_no_designs(problem: Problem) -> None:
+    if problem.designs:
+        raise InputError(
+            f"The problem has Design variables ({', '.join(problem.designs)}). Fix them with "
+            "problem.at(design), or call optimize."
+        )
 
 
 def take_run_options(

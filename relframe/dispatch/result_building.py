@@ -17,6 +17,7 @@ from ..evaluation.limit_state import LimitState
 from ..model.problem import Problem
 from ..results.history import History
 from ..results.inputs import Inputs
+from ..results.lifetime import Lifetime
 from ..results.rendering import format_probability
 from ..results.result import Result
 from ..results.sweep import Sweep
@@ -46,7 +47,7 @@ def build_results(
     at_design_points = [
         fields
         for g, group in itertools.groupby(answers, key=lambda answer: answer.g)
-        for fields in design_point_fields(g.transform, [answer.estimate for answer in group])
+        for fields in design_point_fields(g, [answer.estimate for answer in group])
     ]
     results = []
     for answer, fields in zip(answers, at_design_points, strict=True):
@@ -184,7 +185,7 @@ def missed_target(estimate: Estimate, pf: float, cost: Cost) -> str:
     return f"{message} Go by the interval."
 
 
-def meets(result: Result, required_beta: float) -> bool | None:
+def meets(result: Result | Lifetime, required_beta: float) -> bool | None:
     """By the interval. One that is not converged may leave out a region, unless it is a count's."""
     if result.interval is None or not (result.converged or result.method == "mcs"):
         return None

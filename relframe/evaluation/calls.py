@@ -56,11 +56,20 @@ class ModelCall:
         self, arguments: Sequence[str], vectorized: bool, layout: Layout | None = None
     ) -> None:
         self.vectorized = vectorized
-        self._places = (layout or Layout({})).places(arguments)
+        layout = layout or Layout({})
+        self._places = layout.places(arguments)
+        self._whole = layout.whole & self._places.keys()
         self._has_arrays = any(isinstance(place, slice) for place in self._places.values())
         self._lengths: dict[str, int] = {}  # of the outputs that have been arrays
 
     def arguments_for(self, rows: Array) -> dict[str, Any]:
+        arguments = self._floats_for(rows)
+        for name in self._whole:
+            value = arguments[name]
+            arguments[name] = value.astype(int) if np.ndim(value) else int(value)
+        return arguments
+
+    def _floats_for(self, rows: Array) -> dict[str, Any]:
         # Copied, since the model may alter them; by variable, which keeps the blocks in the cache
         if self.vectorized:
             return {name: rows.T[place].copy() for name, place in self._places.items()}

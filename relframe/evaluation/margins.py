@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, ModelError, ModelOutputError, first_few, unknown_name
-from ..model.evidence import Measured
+from ..model.evidence import Likelihood
 from ..model.layout import Layout
 from ..model.problem import Problem
 from ..model.variables import arguments_of
@@ -67,8 +67,8 @@ class Margins:
         arrays = {
             name: len(parts) for name, parts in (layout.arrays | problem.layout.arrays).items()
         }
-        self._alone = ModelCall(self._arguments, False, Layout(arrays))
-        self._together = ModelCall(self._arguments, True, Layout(arrays))
+        self._alone = ModelCall(self._arguments, False, Layout(arrays, problem.layout.whole))
+        self._together = ModelCall(self._arguments, True, Layout(arrays, problem.layout.whole))
 
     def of_runs(self, x: Array, outputs: Array, tolerant: bool) -> Array:
         """At rows of all the variables and all the outputs. A failure is counted, or raised."""
@@ -103,7 +103,7 @@ class Margins:
     def _named(self, own: Array, outputs: Array) -> tuple[str, ...]:
         """Where a response and an output share a name, `Measured` means the output, and
         `Survived` the response."""
-        measured = [piece for piece in self._problem.given if isinstance(piece, Measured)]
+        measured = [piece for piece in self._problem.given if isinstance(piece, Likelihood)]
         names = list(self._own)
         for k, name in enumerate(self._own):
             if name not in self._observed:

@@ -11,7 +11,7 @@ from ..differences import jacobian
 from ..errors import BudgetExhausted, InputError, NotConverged
 from ..evaluation.limit_state import LimitState
 from ..model.dependence.correlation import require_few_enough
-from ..model.evidence import Evidence, Measured, Survived
+from ..model.evidence import Evidence, Likelihood, Measured, Survived
 from ..sampling.streams import even_normal_sample
 from .functions import EvidenceFunction
 from .posterior_map import PosteriorMap
@@ -130,9 +130,10 @@ class EvidenceModel:
 
     def _errors(self, touched: Array) -> Array:
         """Of each reading, in the deviations of its instrument."""
-        pieces = [piece for piece in self._pieces if isinstance(piece, Measured)]
+        pieces = [piece for piece in self._pieces if isinstance(piece, Likelihood)]
         readings = zip(pieces, self._values(pieces, touched), strict=True)
-        return _side_by_side([(found - p.value) / p.std for p, found in readings], len(touched))
+        with np.errstate(all="ignore"):
+            return _side_by_side([p.errors(found) for p, found in readings], len(touched))
 
     def _margins(self, touched: Array) -> Array:
         pieces = [piece for piece in self._pieces if isinstance(piece, Survived)]
@@ -176,6 +177,8 @@ class EvidenceModel:
         for piece, at in learnt.places.items():
             if isinstance(piece, Measured):  # a vague reading moves the posterior little
                 shift = errors[:, at] / np.hypot(slopes[at], piece.std.min())
+            elif isinstance(piece, Likelihood):
+                shift = errors[:, at] / np.maximum(slopes[at], 1e-150)
             else:  # of a margin that is far from 0, only the sign matters
                 shift = (errors - np.abs(values) / 4)[:, at] / np.maximum(slopes[at], 1e-150)
             shifts[:, at] = np.maximum(shifts[:, at], shift)

@@ -69,7 +69,9 @@ class PosteriorMap:
     def _on_touched(self, function: RowFunction, points: Array) -> Array:
         rows = np.array(points, dtype=float, ndmin=2)
         for piece in _pieces(rows):
-            piece[:, self.touched] = function(piece[:, self.touched])
+            given = piece[:, self.touched]  # the instants of one life follow each other, and agree
+            is_new = np.append(True, (given[1:] != given[:-1]).any(axis=1))[: len(given)]
+            piece[:, self.touched] = function(given[is_new])[np.cumsum(is_new) - 1]
         return rows.reshape(np.shape(points))
 
     def even_points(self) -> Array:

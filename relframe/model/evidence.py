@@ -1,10 +1,15 @@
 """What has been learnt about an existing structure."""
 
+import contextlib
 import inspect
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from .. import checks
+from ..arrays import Array
 from ..errors import InputError
 
 Quantity = str | Callable[..., Any]
@@ -52,7 +57,15 @@ class Survived(Evidence):
         return f"Survived({self._subject})"
 
 
-class Measured(Evidence):
+class Likelihood(Evidence, ABC):
+    """Evidence that makes some values of its quantity likelier than others."""
+
+    @abstractmethod
+    def errors(self, values: Array) -> Array:
+        """For rows of the quantity's values, rows of r: the likelihood is exp(-|r|^2 / 2)."""
+
+
+class Measured(Likelihood):
     """A quantity was measured, with an independent normal error.
 
     Parameters
@@ -81,9 +94,68 @@ class Measured(Evidence):
                 "as the instrument is precise."
             )
 
+    def errors(self, values: Array) -> Array:
+        return (values - self.value) / self.std
+
     def __repr__(self) -> str:
         value, std = (v.item() if len(v) == 1 else v.tolist() for v in (self.value, self.std))
         return f"Measured({self._subject}, value={value}, std={std})"
+
+
+class Inspected(Likelihood):
+    """An inspection did or did not find a defect.
+
+    Parameters
+    ----------
+    size
+        Of the defect when it was inspected: a function or a name, as for `Survived`. If it is an
+        array, each of its places was inspected, with the same outcome.
+    pod
+        The probability of detection, as a function of the size.
+    at
+        When it was done, for a mark on the plot of a lifetime. `size` has its own date.
+    """
+
+    @checks.known_keywords
+    def __init__(
+        self,
+        size: Quantity,
+        pod: Callable[[Any], Any],
+        found: bool = False,
+        *,
+        at: float | None = None,
+    ) -> None:
+        super().__init__("size", size)
+        if not callable(pod):
+            raise InputError(
+                "The pod of Inspected must be a function of the size, such as "
+                f"lambda a: 1 - np.exp(-a / 2), not {pod!r}."
+            )
+        self.pod, self.found = pod, checks.flag("found", found)
+        self.at = None if at is None else checks.finite("at", at)
+
+    def errors(self, values: Array) -> Array:
+        chances = self._detection(values)
+        if ((chances < -1e-9) | (chances > 1 + 1e-9)).any():
+            worst = np.nanargmax(np.abs(chances - 0.5))
+            raise InputError(
+                f"The pod of {self!r} must lie between 0 and 1, but for a size of "
+                f"{values.flat[worst]:g} it is {chances.flat[worst]:g}."
+            )
+        return np.sqrt(-2 * np.log(np.clip(chances if self.found else 1 - chances, 1e-300, 1)))
+
+    def _detection(self, sizes: Array) -> Array:
+        with contextlib.suppress(Exception):  # however it objects to arrays
+            if np.shape(chances := self.pod(sizes.ravel())) == (sizes.size,):
+                return np.reshape(chances, sizes.shape).astype(float)
+        try:
+            return np.reshape([float(self.pod(a)) for a in sizes.ravel().tolist()], sizes.shape)
+        except Exception as error:
+            raise InputError(f"The pod of {self!r} failed: {error!r}") from error
+
+    def __repr__(self) -> str:
+        when = "" if self.at is None else f", at={self.at:g}"
+        return f"Inspected({self._subject}, found={self.found}{when})"
 
 
 def read_evidence(given: Evidence | Sequence[Evidence] | None) -> tuple[Evidence, ...]:
@@ -94,6 +166,7 @@ def read_evidence(given: Evidence | Sequence[Evidence] | None) -> tuple[Evidence
     for piece in pieces:
         if not isinstance(piece, Evidence):
             raise InputError(
-                f"given must be a list of Survived(...) and Measured(...), but it has {piece!r}."
+                "given must be a list of Survived(...), Measured(...) and Inspected(...), but it "
+                f"has {piece!r}."
             )
     return pieces  # type: ignore[return-value]

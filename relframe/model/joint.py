@@ -22,7 +22,9 @@ from .dependence.nataf import Nataf
 from .design_variable import Design
 from .distributions.base import Distribution
 from .distributions.families import Normal
+from .distributions.seed import Seed
 from .distributions.uncertain_normal import UncertainNormal
+from .fields.cross_correlation import CrossCorrelation, split_off_fields
 from .fields.field import Expanded, Field, mode_names
 from .layout import Layout
 from .transform import Transform
@@ -49,19 +51,23 @@ class Joint:
         self._variables, self._layout = variables, layout
         names = list(variables)
         plain = [name for name, variable in variables.items() if _has_own_distribution(variable)]
-        self.correlation = read_correlation(correlation, plain, names)
-        self.rank_correlation = read_correlation(rank_correlation, plain, names, "rank_correlation")
-        self.copulas = _listed(copulas)
         self.fields = {layout.owner(n): v for n, v in variables.items() if isinstance(v, Field)}
+        correlation, pearson = split_off_fields(correlation, self.fields, "correlation")
+        ranks, spearman = split_off_fields(rank_correlation, self.fields, "rank_correlation")
+        self.across_fields = CrossCorrelation(self.fields, pearson, spearman)
+        self._pearson = read_correlation(correlation, plain, names)
+        ranks = read_correlation(ranks, plain, names, "rank_correlation")
+        self.correlation, self.rank_correlation = self._pearson | pearson, ranks | spearman
+        self.copulas = _listed(copulas)
         self._conditionals = {n: v for n, v in variables.items() if isinstance(v, Conditional)}
         require_few_enough(len(self._conditionals), "The set of Conditional variables")
         self._given = {name: self._given_to(name) for name in self._conditionals}
         self._claims: dict[str, str] = {}
-        self._claim(self._paired(self.correlation), "correlation")
+        self._claim(self._paired(self._pearson), "correlation")
         self._groups: dict[tuple[str, ...], CopulaFamily] = {}
-        if ranked := self._paired(self.rank_correlation):
+        if ranked := self._paired(ranks):
             self._claim(ranked, "rank_correlation")
-            self._groups[ranked] = _rank_copula(self.rank_correlation, ranked)
+            self._groups[ranked] = _rank_copula(ranks, ranked)
         for copula in self.copulas:
             group = layout.columns(copula.variables)
             self._claim(group, repr(copula))
@@ -90,6 +96,8 @@ class Joint:
             variable = self._variables[name]
             if isinstance(variable, UncertainNormal):
                 raise InputError(f"{name} is an UncertainNormal, which cannot be correlated.")
+            if isinstance(variable, Seed):
+                raise InputError(f"{name} is a Seed, which has no order and so no correlation.")
             if not _has_own_distribution(variable):
                 kinds = {Conditional: "a Conditional", Field: "a point of a Field"}
                 kind = kinds.get(type(variable), "a constant")
@@ -117,10 +125,14 @@ class Joint:
                 marginals[name] = variable.at(variable.start)
             else:
                 marginals[name] = STANDARD if isinstance(variable, Conditional) else variable
-        nataf = self._latest = Nataf(marginals, self.correlation, like=self._latest)
+        of_modes = self.across_fields.of_modes(self.fields)
+        nataf = Nataf(
+            marginals, self._pearson | of_modes if of_modes else self._pearson, self._latest
+        )
+        self._latest = nataf
         transform: Transform = Coupled(nataf, self._groups) if self._groups else nataf
         for name, field in self.fields.items():
-            transform = Expanded(transform, name, field)
+            transform = Expanded(transform, nataf, name, field)
         if self._conditionals:
             transform = Conditioned(transform, self._conditionals, self._given, self._layout)
         return transform

@@ -33,9 +33,12 @@ class Layout:
     ----------
     arrays
         For each list or field, the names of its elements.
+    whole
+        The declared names whose values are passed as integers.
     """
 
-    def __init__(self, lengths: Mapping[str, int]) -> None:
+    def __init__(self, lengths: Mapping[str, int], whole: Iterable[str] = ()) -> None:
+        self.whole = frozenset(whole)
         self.arrays = {
             name: tuple(element(name, i) for i in range(length)) for name, length in lengths.items()
         }

@@ -1,7 +1,7 @@
 """The problem that a driver declares."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -13,11 +13,14 @@ from .copulas.copula import Copula
 from .dependence.conditional import Conditional
 from .design_variable import Design
 from .distributions.base import Distribution
+from .distributions.families import Uniform
+from .distributions.seed import Seed
 from .distributions.uncertain_normal import UncertainNormal
 from .evidence import Evidence, Measured, read_evidence
 from .fields.field import Field
 from .fields.observed import Readings, linearised
 from .joint import Joint
+from .loads import Load, at_one_instant
 from .system import Stated, build_system, read_system
 from .variables import Variable, arguments_of, other_arguments, read_variables
 
@@ -37,13 +40,14 @@ class Problem:
     variables
         By name: a distribution, ours or SciPy's, a number, a `Conditional` or a `Design`. A list of
         these, or a `Field`, reaches the model as one array, with elements named `R[0]` and so on.
+        A `Renewed` load or a `Process` is its value at one instant.
     limit_state
         Called by keyword with the variables that its signature names, or all of them if it takes
         `**kwargs`. Returns a number, a 1-D array of responses, or a dict of either by name.
         Only `propagate` can do without it.
     correlation
         Pearson coefficients of the physical variables: a matrix over the random variables in
-        declared order, or pairs such as `{("P", "M"): 0.5}`.
+        declared order, or pairs such as `{("P", "M"): 0.5}`. A pair may be of two fields.
     gradient
         Takes the same arguments and returns `{variable: dg/dvariable}`, or one such dict for each
         response. Without it, differences are taken.
@@ -63,7 +67,8 @@ class Problem:
         Spearman's coefficients, written like `correlation`. A variable is in one of these three
         at most.
     given
-        Evidence about the structure, on which pf is conditional: `Survived` and `Measured`.
+        Evidence about the structure, on which pf is conditional: `Survived`, `Measured` and
+        `Inspected`.
     low_fidelity
         A stand-in that costs nothing beside the model, and guides the runs of `auto`. It takes
         variables by name, with the runs on their last axis, and returns the model's responses or
@@ -79,6 +84,8 @@ class Problem:
         The variables as they were given.
     variables
         The same with an entry for each column of x, so with the elements of lists apart.
+    loads
+        Those that vary in time, by their declared name or that of an element.
     arguments
         The columns that the limit state takes, itself or through the solver.
     responses
@@ -103,7 +110,8 @@ class Problem:
         low_fidelity: Callable[..., Any] | None = None,
         solver: Callable[..., Any] | None = None,
     ) -> None:
-        self.layout, self.variables = read_variables(variables)
+        instant, self.loads = at_one_instant(variables)
+        self.layout, self.variables = read_variables(instant)
         self.declared = dict(variables)
         self.limit_state, self.solver = limit_state, solver
         self._read_arguments()
@@ -175,14 +183,21 @@ class Problem:
         return dear
 
     def _observe_fields(self) -> None:
-        """Reduce each field again, for the variance that the evidence leaves it."""
-        for name, field in self.fields.items():
-            if field.is_whole:
+        """Reduce each field again, for the variance that the evidence leaves it.
+
+        Fields that correlate keep one expansion, which suits the readings of them all.
+        """
+        for group in self._joint.across_fields.groups:
+            if (first := self.fields[group[0]]).is_whole:
                 continue
-            if found := [r for piece in self.given if (r := self._readings(piece, name))]:
+            if found := [
+                r for n in group for piece in self.given if (r := self._readings(piece, n))
+            ]:
                 slopes, unplaced = zip(*found, strict=True)
-                self.fields[name] = field = field.given(Readings(np.vstack(slopes), sum(unplaced)))
-                self.variables |= dict.fromkeys(self.layout.arrays[name], field)
+                expansion = first.expansion_given(Readings(np.vstack(slopes), sum(unplaced)))
+                for name in group:
+                    self.fields[name] = field = self.fields[name].reduced_by(expansion)
+                    self.variables |= dict.fromkeys(self.layout.arrays[name], field)
                 self.transform = self._joint.transform(self.variables)
 
     def _readings(self, piece: Evidence, name: str) -> Readings | None:
@@ -221,7 +236,20 @@ class Problem:
     @property
     def used_columns(self) -> set[str]:
         """Those that the limit state or the evidence takes, directly or through a `Conditional`."""
-        return self._joint.sources([*self.arguments, *self._observed])
+        return self.sources([*self.arguments, *self._observed])
+
+    def sources(self, columns: Collection[str]) -> set[str]:
+        """These columns, and those that any of them is given as a `Conditional`."""
+        return self._joint.sources(columns)
+
+    @property
+    def seeds(self) -> list[str]:
+        """The variables whose effect is noise."""
+        return [name for name, variable in self.variables.items() if isinstance(variable, Seed)]
+
+    def load_of(self, name: str) -> Load | None:
+        """That to which a column or a declared name belongs, if it varies in time."""
+        return self.loads.get(name) or self.loads.get(self.layout.owner(name))
 
     @property
     def unused(self) -> list[str]:
@@ -248,6 +276,12 @@ class Problem:
             if name not in constants:
                 raise unknown_name("constant", name, constants)
         return self._with({name: checks.finite(name, value) for name, value in values.items()})
+
+    def at_any_time(self, time: str, period: float) -> "Problem":
+        """The same problem at a random instant. The time is added, if it is not declared."""
+        changed = self._with({time: Uniform(lower=0, upper=period)})
+        changed.random = changed.transform.random
+        return changed
 
     def _with(self, changes: Mapping[str, Variable]) -> "Problem":
         changed = copy.copy(self)
@@ -292,7 +326,8 @@ class Problem:
         for name, variable in listed.items():
             if isinstance(variable, Conditional):
                 listed[name] = self.transform.marginals[name]
-        return {n: f"{v:.10g}" if isinstance(v, float) else repr(v) for n, v in listed.items()}
+        texts = {n: f"{v:.10g}" if isinstance(v, float) else repr(v) for n, v in listed.items()}
+        return {n: load.describe(t) if (load := self.load_of(n)) else t for n, t in texts.items()}
 
     def __repr__(self) -> str:
         variables = ", ".join(f"{name}={text}" for name, text in self.describe().items())

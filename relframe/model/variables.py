@@ -11,6 +11,7 @@ from .dependence.conditional import Conditional
 from .design_variable import Design
 from .distributions.base import Distribution
 from .distributions.from_scipy import as_variable
+from .distributions.seed import Seed
 from .fields.field import Field
 from .layout import Layout
 
@@ -37,6 +38,8 @@ def read_variables(declared: Any) -> tuple[Layout, dict[str, Variable]]:
             if column in variables:
                 raise InputError(f"{column} is declared twice: alone, and as part of a list.")
             variables[column] = variable
+    seeds = {column for column, variable in variables.items() if isinstance(variable, Seed)}
+    layout.whole = frozenset(name for name in declared if seeds.issuperset(layout.columns([name])))
     return layout, variables
 
 

@@ -5,6 +5,7 @@ cell with it. For a window, pass axes from `pyplot.subplots()`. No figure runs t
 is asked for `contours`.
 """
 
+from .assessment import fragility, lifetime
 from .design import design_history, design_path, tolerance_table
 from .design_points import field, mpp_path
 from .influence import importance, value_of_information
@@ -23,7 +24,9 @@ __all__ = [
     "evaluations",
     "field",
     "fitted",
+    "fragility",
     "importance",
+    "lifetime",
     "mpp_path",
     "posterior",
     "sobol",

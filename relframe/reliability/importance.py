@@ -1,6 +1,7 @@
 """Importance sampling about the design points."""
 
 import contextlib
+import math
 from collections import deque
 from collections.abc import Sequence
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..abilities import CUT_SETS, DISCRETE, EVIDENCE, takes
+from ..abilities import CUT_SETS, DISCRETE, EVIDENCE, LIFETIME, SEEDS, takes
 from ..arrays import Array, norm, resample
 from ..checks import Count, Fraction
 from ..design_point.locating import MOST_DESIGN_POINTS, locate, rare_points
@@ -20,6 +21,9 @@ from ..sampling.mixture import Mixture
 from ..sampling.rare_event import RareEvent, RareSample, RunningEstimates
 from ..sampling.sample_size import SampleSize, no_room
 from ..sampling.statistics import WeightedMean, effective_size, relative_error
+from ..service_life.curves import Curves, over_life
+from ..service_life.on_model import first_passage_on
+from ..service_life.spells import Service
 
 FEWEST_FOR_A_VARIANCE = 20
 FEWEST_SAMPLES = 400  # a variance from fewer is too unsure to stop on
@@ -30,7 +34,7 @@ LAST_REFIT = 50_000  # samples, after which a refit gains too little for its tim
 
 
 @register_method("importance")
-@takes(EVIDENCE, CUT_SETS, DISCRETE)
+@takes(EVIDENCE, CUT_SETS, DISCRETE, SEEDS, LIFETIME)
 def importance_sampling(
     g: LimitState,
     *,
@@ -136,3 +140,13 @@ def _refitted(
         return first_density
     fitted = Mixture.fitted(u[resample(weights, 1000, rng)], 8, rng)
     return Mixture.blend([(0.4, first_density), (0.6, fitted)])
+
+
+@over_life(importance_sampling)
+def _over_life(g: LimitState, service: Service, *, target_cov: Fraction = 0.025) -> Curves:
+    """Lives are aimed at their first failures, by the cross-entropy method."""
+    passage = first_passage_on(g, service)
+    passage.estimate(target_cov, g.evaluator.budget)
+    curves = Curves.of(passage, "Converged by importance sampling of lives on the model itself.")
+    curves.hold_to(math.expm1(2.2 * target_cov))
+    return curves

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..abilities import BETAS, CUT_SETS, DISCRETE, EVIDENCE, takes
+from ..abilities import BETAS, CUT_SETS, DISCRETE, EVIDENCE, LIFETIME, SEEDS, takes
 from ..arrays import Array
 from ..checks import Count, Fraction
 from ..errors import BudgetExhausted, InputError
@@ -15,13 +15,16 @@ from ..evaluation.limit_state import LimitState
 from ..sampling.counting import LevelsAtBetas, ProbabilitiesAtLevels
 from ..sampling.sample_size import SampleSize, no_room
 from ..sampling.streams import REPLICATES, Scheme, Streams
+from ..service_life.curves import Curves, over_life
+from ..service_life.on_model import first_passage_on
+from ..service_life.spells import Service
 
 FIRST_BATCH = 128
 MOST_SAMPLES = 10**11
 
 
 @register_method("mcs")
-@takes(BETAS, EVIDENCE, CUT_SETS, DISCRETE)
+@takes(BETAS, EVIDENCE, CUT_SETS, DISCRETE, SEEDS, LIFETIME)
 def monte_carlo(
     g: LimitState,
     targets: Sequence[Target],
@@ -91,3 +94,15 @@ def _in_pieces(g: LimitState, u: Array, before: int) -> Iterator[Array]:
         size = max(g.evaluator.affordable(size), 1)
         yield u[done : done + size]
         done += size
+
+
+@over_life(monte_carlo)
+def _over_life(g: LimitState, service: Service, *, samples: Count = 10_000) -> Curves:
+    """`samples` is the number of lives."""
+    passage = first_passage_on(g, service)
+    passage.count(samples)
+    curves = Curves.of(passage, f"By {samples:,} lives on the model itself.")
+    if curves.converged and not curves.cumulative[0, -1] > 0:
+        curves.converged = False
+        curves.message = f'None of {samples:,} lives failed. Raise samples, or use "importance".'
+    return curves

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ..abilities import CUT_SETS, DISCRETE, EVIDENCE, takes
+from ..abilities import CUT_SETS, DISCRETE, EVIDENCE, SEEDS, takes
 from ..arrays import Array
 from ..checks import Count, Fraction
 from ..errors import BudgetExhausted, InputError, no_region
@@ -29,7 +29,7 @@ COMMON = 0.9  # past this probability, it pays to start again and sample the oth
 
 
 @register_method("subset")
-@takes(EVIDENCE, CUT_SETS, DISCRETE)
+@takes(EVIDENCE, CUT_SETS, DISCRETE, SEEDS)
 def subset_simulation(
     g: LimitState,
     *,

@@ -9,6 +9,7 @@ from scipy import special
 from .. import plot
 from ..errors import counted
 from ..results.design_result import DesignResult, optimum_blocks
+from ..results.lifetime import Lifetime
 from ..results.record import Record
 from ..results.rendering import Table, TableCell, format_cell, format_interval, format_probability
 from ..results.result import Result, verdict_of
@@ -55,6 +56,8 @@ def headline(record: Record) -> Headline:
         figures = _design_figures(record)
     elif isinstance(record, Sweep):
         figures = _sweep_figures(record)
+    elif isinstance(record, Lifetime):
+        figures = _life_figures(record)
     elif isinstance(record, Spread):
         figures = {f"{label} of {record.response}": f"{v:.4g}" for label, v in record._figures()}
     else:
@@ -116,6 +119,17 @@ def _sweep_figures(sweep: Sweep) -> dict[str, str]:
     if true := [result.verified.pf for result in sweep if result.verified]:
         figures["verified pf"] = _span(true, format_probability)
     return figures
+
+
+def _life_figures(life: Lifetime) -> dict[str, str]:
+    if life.interval is None:
+        return {"pf": "no answer"}
+    return {
+        f"pf, {life._period()}": format_probability(life.pf),
+        "95 % interval": format_interval(life.interval),
+        "beta": _beta(life.beta),
+        **life._verdicts(),
+    }
 
 
 def _design_figures(result: DesignResult) -> dict[str, str]:

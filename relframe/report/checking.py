@@ -8,6 +8,7 @@ from ..errors import counted
 from ..plot.surrogates import checked_runs
 from ..results.design_result import DesignResult, rest_of_message
 from ..results.history import table_of_steps
+from ..results.lifetime import Lifetime
 from ..results.record import Record
 from ..results.rendering import Table
 from ..results.result import Result
@@ -33,6 +34,12 @@ _APPROXIMATE = Basis(
     "The answer was not checked. It is an approximation with no interval, and can be far off if "
     'the limit state is curved or has several modes. method="auto" gives a checked one.',
 )
+_OVER_A_LIFE = Basis(
+    _ON_THE_MODEL,
+    "Lives were simulated on a surrogate of one instant. Runs of the model itself checked and "
+    "corrected it, in each part of the life.",
+)
+_UNSETTLED = Basis("not in full", "The method did not meet its own test of convergence.")
 _OWN = Basis("by the method", "The interval is the method's own.")
 _BY_METHOD = {
     **dict.fromkeys(("mcs", "importance", "subset", "line_sampling"), _SAMPLED),
@@ -62,6 +69,10 @@ def basis_of(record: Record) -> Basis:
         )
     if isinstance(record, Spread):
         return Basis("on a surrogate", "Each run was predicted by a surrogate of the others.")
+    if isinstance(record, Lifetime):
+        if not record.converged:
+            return _UNSETTLED
+        return _OVER_A_LIFE if record.method == "auto" else _SAMPLED
     if isinstance(record, DesignResult):
         if not record.converged:
             return Basis(UNCHECKED, "There is no optimum to check.")
@@ -87,7 +98,7 @@ def _basis_of_estimate(result: Result, alone: bool) -> Basis:
     if not (result.interval or result.level_interval):
         return _APPROXIMATE
     if not result.converged:
-        return Basis("not in full", "The method did not meet its own test of convergence.")
+        return _UNSETTLED
     brief, in_full = _BY_METHOD.get(result.method, _OWN)
     _, checked, wrong = checked_runs(result)
     if len(checked) and alone:

@@ -1,15 +1,18 @@
 """What stands behind an answer: its causes, its convergence, its surrogate and its failed runs."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .. import plot
 from ..arrays import Array
-from ..errors import counted, first_few
+from ..errors import InputError, counted, first_few
 from ..plot.influence import response_shares, sensitivities
 from ..plot.surrogates import surrogate_check
 from ..results.design_result import DesignResult
+from ..results.fragility import lognormal_fit
+from ..results.lifetime import ABOUT_CURVES, Lifetime, table_of_times
 from ..results.record import Record
 from ..results.rendering import Table
 from ..results.result import Result, design_point_blocks, share_blocks, variable_blocks
@@ -18,9 +21,30 @@ from ..results.sweep import Sweep
 from .parts import Code, Part, picture
 
 MOST_FIELDS = 4
+MOST_TIMES = 30  # rows of a lifetime
+LIKELY = 0.3
 MOST_VARIABLES_IN_A_SLICE = 5  # with more, points projected on it say little about the surrogate
 MOST_INVALID_RUNS = 10
 MOST_COLUMNS = 6
+
+
+def service_life(record: Record) -> Iterator[Part]:
+    if isinstance(record, Lifetime) and record.interval:
+        yield picture("beta over the life, with 95 % intervals.", plot.lifetime, record)
+        yield table_of_times(record, MOST_TIMES)
+        yield ABOUT_CURVES
+
+
+def fragility(record: Record) -> Iterator[Part]:
+    """A sweep is taken for one over an intensity if its pf rises to where failure is likely."""
+    if isinstance(record, Sweep) and np.max(record.pf) > LIKELY:
+        with contextlib.suppress(InputError):
+            curve, caution = lognormal_fit(*record.fragility())
+            yield picture(f"The fragility curve over {record.over}.", plot.fragility, record)
+            yield (
+                f"The lognormal curve has a median of {curve.median:.3g} and a dispersion of "
+                f"{curve.dispersion:.2g}. {caution}"
+            )
 
 
 def causes(record: Record) -> Iterator[Part]:
@@ -74,7 +98,7 @@ def worth_measuring(record: Record) -> Iterator[Part]:
 
 def _importance_caption(results: Sequence[Result]) -> str:
     if any(len(result.design_points) > 1 for result in results):
-        return "Each variable's importance, at the nearest of several design points alone."
+        return "Each variable's importance, over a series system's design points or at the nearest."
     return "Each variable's importance."
 
 
@@ -136,7 +160,7 @@ def invalid_runs(record: Record) -> Iterator[Part]:
         offset = np.abs(x[failed].mean(axis=0) - x.mean(axis=0)) / np.where(spread > 0, spread, 1)
         columns = varied[np.argsort(-offset[varied], kind="stable")[:MOST_COLUMNS]]
         rows = np.flatnonzero(failed)[:MOST_INVALID_RUNS]
-        names = record.inputs.columns
+        names = [*record.inputs.columns, getattr(record, "time", "")]  # which may be undeclared
         yield f"The inputs of {len(rows)} of them, with those that set them apart first:"
         yield Table([names[k] for k in columns], x[np.ix_(rows, columns)].tolist())
 
@@ -144,7 +168,9 @@ def invalid_runs(record: Record) -> Iterator[Part]:
 def _runs_kept(record: Record) -> tuple[Array, Array]:
     """The rows of x in the history, and which of them failed."""
     parts = list(record) if isinstance(record, Sweep) else [record]
-    histories = [part.history for part in parts if isinstance(part, Result | DesignResult)]
+    histories = [
+        part.history for part in parts if isinstance(part, Result | DesignResult | Lifetime)
+    ]
     distinct = {id(history.x): history for history in histories if len(history.x)}.values()
     if not distinct:
         return np.empty((0, 0)), np.zeros(0, bool)

@@ -21,6 +21,8 @@ from .statement import statement
 MOST_IN_DETAIL = 30  # results; the rest have their row in the overview
 
 _FINDINGS = {
+    "Service life": findings.service_life,
+    "Fragility": findings.fragility,
     "What drives failure": findings.causes,
     "What is worth measuring": findings.worth_measuring,
     "What makes the response spread": findings.variance,

@@ -117,6 +117,7 @@ def _functions_of(problem: Problem) -> list[Any]:
         problem.low_fidelity,
         *(v.distribution for v in problem.variables.values() if isinstance(v, Conditional)),
         *(piece.quantity for piece in problem.given),
+        *(getattr(piece, "pod", None) for piece in problem.given),
     ]
     return list(filter(callable, functions))
 

@@ -59,7 +59,8 @@ class Result(Record):
     importance
         Each variable's share of the variance of g at the design point. The shares sum to 1, and
         do not depend on the order of correlated variables. A field has one share. Each of the
-        `design_points` has its own, and these are the nearest one's.
+        `design_points` has its own. In a series system these are their mean, weighted by their
+        probabilities, and otherwise the nearest one's.
     dbeta_dmean, dbeta_dstd
         The sensitivity of beta to each variable's mean and standard deviation: first-order from a
         design point, and that of the true beta from a sample.
@@ -183,7 +184,7 @@ def _blocks_of(result: "Result") -> list[Block]:
     return [*blocks, *(result.posterior._blocks() if result.posterior else ()), result.message]
 
 
-def verdict_of(result: "Result") -> str:
+def verdict_of(result: Any) -> str:
     return {True: "met", False: "not met", None: "undecided"}[result.meets_requirement]
 
 
@@ -299,8 +300,7 @@ def design_point_blocks(result: "Result") -> list[Block]:
     if 0 < len(names) < len(reach):
         which += f", in {len(names)} of the {len(reach):,} variables"
     return [
-        f"The design point and importances above are only those of the nearest of {count:,} design "
-        f"points found. {which}:",
+        f"The design point above is only the nearest of {count:,} that were found. {which}:",
         Table(header, list(zip(*cells, strict=True))),
     ]
 

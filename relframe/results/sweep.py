@@ -1,17 +1,21 @@
 """The results at several levels, or at several values of a constant."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError, ReliabilityWarning
+from .fragility import LognormalCurve, integral, lognormal_fit
 from .record import Record
 from .rendering import Block, Table, TableCell, format_probability
 from .result import Result, leading_variables, results_sheet, verdict_of
 
+T = TypeVar("T")
 MOST_COORDINATES = 5  # of the design point: more would overrun the page
 ABOUT_INTERVALS = "Low and high bound a 95 % interval."
 
@@ -45,6 +49,35 @@ class Sweep(Record, Sequence[Result]):
     def pf(self) -> Array:
         return np.array([result.pf for result in self])
 
+    def lognormal(self) -> LognormalCurve:
+        """For a sweep over an intensity: the `median` and `dispersion` of its fragility curve."""
+        return _warned(*lognormal_fit(*self.fragility()))
+
+    def integrate(self, hazard: Any) -> float:
+        """For a sweep over an intensity: pf, or the rate of failure, under a hazard.
+
+        Parameters
+        ----------
+        hazard
+            A distribution of the intensity gives pf. The rates at which intensities are exceeded
+            give a rate: as a dict, a pair of arrays, rows of pairs, or a function.
+        """
+        return _warned(*integral(*self.fragility(), hazard))
+
+    def fragility(self) -> tuple[Array, Array]:
+        """The intensities, ascending, and the pf at each."""
+        if self.values is None or self[0].formulation == "pma":
+            raise InputError(
+                'A fragility curve is a sweep of pf over an intensity: over={"pga": ...}.'
+            )
+        values, first = np.unique(self.values, return_index=True)
+        pf = self.pf[first]
+        if np.isnan(pf).any():
+            raise InputError(f"The sweep has no pf at {self.over} = {values[np.isnan(pf)][0]:g}.")
+        if ((pf > 0) & (pf < 1)).sum() < 2:
+            raise InputError("A fragility curve needs two intensities with a pf between 0 and 1.")
+        return values, pf
+
     def __len__(self) -> int:
         return len(self.results)
 
@@ -68,6 +101,12 @@ class Sweep(Record, Sequence[Result]):
 
     def _sheet(self) -> Table:
         return led_by_constant(self, results_sheet(self))
+
+
+def _warned(value: T, caution: str) -> T:
+    if caution:
+        warnings.warn(caution, ReliabilityWarning, stacklevel=3)
+    return value
 
 
 def _blocks_of(sweep: "Sweep") -> list[Block]:

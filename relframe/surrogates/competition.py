@@ -8,7 +8,7 @@ from scipy import special
 
 from ..arrays import Array
 from .network import Classifier
-from .training import Process, Surrogate, Training, censor
+from .training import GaussianProcess, Surrogate, Training, censor
 from .warp import Warp
 
 FACTORS = np.geomspace(0.2, 30, 36)  # by which a surrogate's standard deviation may be out
@@ -43,7 +43,7 @@ class Competitor:
 class Competition:
     """The `process` always runs, and chooses the warp in which all of them work."""
 
-    def __init__(self, process: Process, others: Sequence[Competitor] = ()) -> None:
+    def __init__(self, process: GaussianProcess, others: Sequence[Competitor] = ()) -> None:
         self.process = process
         self._candidates = [Competitor(process, behind=0.0, always_runs=True), *others]
         self._running: list[Competitor] = []
@@ -116,6 +116,11 @@ class Competition:
         """By the leader, in warped units, with the standard deviation that its record bears out."""
         mean, std = self.leader.surrogate.predict(inputs)
         return mean, std * self.leader.factor
+
+    def mean(self, inputs: Array) -> Array:
+        """The first of those two, which a surrogate may have a quicker way to."""
+        leader = self.leader.surrogate
+        return leader.mean(inputs) if hasattr(leader, "mean") else leader.predict(inputs)[0]
 
 
 def _losses(mean: Array, std: Array, unseen: Training) -> tuple[Array, Array]:

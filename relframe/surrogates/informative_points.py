@@ -3,13 +3,17 @@
 import numpy as np
 
 from ..arrays import Array, tally
-from .training import Process
+from .training import GaussianProcess
 
 SITES = 300  # points that stand for the misclassified probability: time grows with their square
 
 
 def most_informative(
-    process: Process, inputs: Array, misclassified: Array, size: int, rng: np.random.Generator
+    process: GaussianProcess,
+    inputs: Array,
+    misclassified: Array,
+    size: int,
+    rng: np.random.Generator,
 ) -> Array:
     """The numbers of up to `size` rows whose runs would remove the most misclassified probability.
 
@@ -41,7 +45,7 @@ def misclassified_or_nearest(misclassified: Array, scores: Array) -> Array:
 
 
 def coherence(
-    process: Process, inputs: Array, misclassified: Array, rng: np.random.Generator
+    process: GaussianProcess, inputs: Array, misclassified: Array, rng: np.random.Generator
 ) -> float:
     """The deviation of the summed error at uncertain points, over what it would be if all errors
     went the same way. It is below 1 because errors of opposite sign cancel in pf."""

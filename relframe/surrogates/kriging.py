@@ -1,6 +1,7 @@
 """Kriging: one Gaussian process for all responses, each with its own warp and variance."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg
@@ -117,12 +118,19 @@ class Kriging:
         self._weights = self._whiten @ white
         self._scales = np.maximum(np.sqrt((white**2).mean(axis=0)), 1e-12)
 
-    def predict(self, inputs: Array) -> tuple[Array, Array]:
-        means, variances = [], []
-        for rows in np.array_split(inputs, len(inputs) // 256 + 1):  # to stay in the cache
+    def _covariances(self, inputs: Array) -> Iterator[tuple[Array, Array]]:
+        """For a few rows at a time, to stay in the cache: their trend, and those with the runs."""
+        for rows in np.array_split(inputs, len(inputs) // 256 + 1):
             x = self._regressors(rows)
             trend = self._prior.trend(x)
-            near = self._prior.stationary(x, self._x) + trend @ self._trend.T
+            yield trend, self._prior.stationary(x, self._x) + trend @ self._trend.T
+
+    def mean(self, inputs: Array) -> Array:
+        return self._centres + np.vstack([c @ self._weights for _, c in self._covariances(inputs)])
+
+    def predict(self, inputs: Array) -> tuple[Array, Array]:
+        means, variances = [], []
+        for trend, near in self._covariances(inputs):
             means.append(self._centres + near @ self._weights)
             white = linalg.blas.dtrmm(1.0, self._whiten.T, near.T, lower=True, overwrite_b=True).T
             prior = self._prior.variance + np.einsum("ij,ij->i", trend, trend)

@@ -143,11 +143,17 @@ class Networks:
     def _with_one(self, inputs: Array) -> Array:
         return np.column_stack([inputs[:, self._columns] / 1.5, np.ones(len(inputs))])
 
-    def predict(self, inputs: Array) -> tuple[Array, Array]:
+    def _by_member(self, inputs: Array) -> tuple[list[Array], Array]:
         pieces = np.array_split(self._with_one(inputs), len(inputs) // 512 + 1)
-        means = np.array(
+        return pieces, np.array(
             [[np.concatenate([m.mean(x) for x in pieces]) for m in each] for each in self._members]
         )
+
+    def mean(self, inputs: Array) -> Array:
+        return self._centres + self._scales * self._by_member(inputs)[1].mean(axis=1).T
+
+    def predict(self, inputs: Array) -> tuple[Array, Array]:
+        pieces, means = self._by_member(inputs)
         own = [np.concatenate([each[0].variance(x) for x in pieces]) for each in self._members]
         std = np.sqrt(own + np.minimum(means.var(axis=1), np.multiply(own, 2)))
         if self._has_one_level:
@@ -164,6 +170,9 @@ class Classifier(Networks):
         self._level = training.levels[0]
         sides = np.where(training.join(training.y - self._level) > 0, 1, -1)[:, None]
         super().fit(replace(training, y=0.0 * sides, censored=sides, levels=np.zeros((1, 1))))
+
+    def mean(self, inputs: Array) -> Array:
+        return self._level + super().mean(inputs)
 
     def predict(self, inputs: Array) -> tuple[Array, Array]:
         mean, std = super().predict(inputs)

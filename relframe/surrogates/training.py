@@ -97,7 +97,7 @@ class Surrogate(Protocol):
         """Means, and standard deviations up to a factor: a column for each response."""
 
 
-class Process(Surrogate, Protocol):
+class GaussianProcess(Surrogate, Protocol):
     """A surrogate that also chooses the warp, and knows how its errors go together."""
 
     @property

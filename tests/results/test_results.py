@@ -218,7 +218,7 @@ def test_each_design_point_shows_what_drives_it():
     result = rf.analyze(rf.Problem({"x": [U] * 30}, modes, system="series"))
     assert result.design_points[1].importance["x[29]"] == approx(0.64)
     text = str(result)
-    assert "only those of the nearest of 2" in text and "x[29] 64%, x[28] 36%" in text
+    assert "only the nearest of 2" in text and "x[29] 64%, x[28] 36%" in text
     assert "\n  x[29] " in text and "e-1" not in text
 
 

@@ -1,6 +1,6 @@
 """Design by sampling the model itself."""
 
-from ...abilities import DISCRETE, SYSTEM_BETA, takes
+from ...abilities import DISCRETE, SEEDS, SYSTEM_BETA, takes
 from ...checks import Count
 from ...errors import InputError
 from ..cycles import Cycles
@@ -15,7 +15,7 @@ def _check(_: DesignSpace, samples: int | None = None) -> None:
 
 
 @register_design_method("sampling")
-@takes(DISCRETE, SYSTEM_BETA)
+@takes(DISCRETE, SEEDS, SYSTEM_BETA)
 @checked_by(_check)
 def by_sampling(task: DesignTask, *, samples: Count = 32_768) -> Optimum:
     """Constrain quantiles of an importance sample: free of first-order error, for cheap models.

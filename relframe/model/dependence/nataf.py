@@ -46,7 +46,11 @@ class Nataf(Transform):
         self._pearson = matrix_of(correlation, list(position))
         self._factor: Array = self._pearson
         self._inverse: Array = self._pearson
-        if like is not None and all(like.marginals[n] is self.marginals[n] for n in position):
+        if (
+            like is not None
+            and len(like._linked) == len(position)  # evidence changes the modes of fields
+            and all(like.marginals[n] is self.marginals[n] for n in position)
+        ):
             self._factor, self._inverse = like._factor, like._inverse
         elif position:
             marginals = {name: self.marginals[name] for name in position}

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Collection
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ... import checks
 from ...arrays import Array, resample
 from ...errors import InputError
 from ...threads import ONE_THREAD
+from ..dependence.nataf import Nataf
 from ..dependence.sensitivities import STEP, interpolated_rates, moving_bounds, rates
 from ..distributions.base import Distribution
 from ..distributions.from_scipy import as_variable
@@ -20,6 +21,7 @@ from ..layout import element
 from ..transform import Layer, Transform
 from .karhunen_loeve import KERNELS, Expansion, expand
 from .observed import Readings, expand_given
+from .trend import Trend
 
 MOST_POINTS = 40_000
 # By default, the first that the limit on variables allows. Each 0.01 may move the pf of a local
@@ -37,7 +39,8 @@ class Field:
     Parameters
     ----------
     marginal
-        The distribution at any one point.
+        The distribution at any one point, or a function from a point's coordinates to it, such as
+        `lambda x, z: Lognormal(20 + 2 * z, cov=0.3)`.
     points
         Their coordinates: a 1-D array, or a row for each point.
     length
@@ -74,8 +77,12 @@ class Field:
     ) -> None:
         if isinstance(marginal, UncertainNormal):
             raise InputError("The marginal of a Field cannot be an UncertainNormal.")
-        self.marginal = as_variable("The marginal of Field", marginal)
         self.points = _checked_points(points)
+        self.marginal: Distribution | float
+        if callable(marginal) and not hasattr(marginal, "cdf"):  # SciPy's families are callable too
+            self.marginal = Trend.of(marginal, self.points)
+        else:
+            self.marginal = as_variable("The marginal of Field", marginal)
         self.length = checks.vector("length", length)
         axes = self.points.shape[1]
         if len(self.length) not in (1, axes) or self.length.min() <= 0:
@@ -97,14 +104,21 @@ class Field:
         self.meets_tolerance = self.error <= self._wanted
         self.dim = self.modes.shape[1]
 
-    def given(self, readings: Readings) -> "Field":
-        """The same field, reduced so that it keeps its tolerance after these readings."""
-        observed = copy.copy(self)
-        for cached in ("inverse_gram", "leverages"):
-            vars(observed).pop(cached, None)
+    def expansion_given(self, readings: Readings) -> Expansion:
+        """One that keeps the field's tolerance after these readings."""
         with ONE_THREAD:
-            observed._take(expand_given(self._scaled, KERNELS[self.kernel], self._wanted, readings))
-        return observed
+            return expand_given(self._scaled, KERNELS[self.kernel], self._wanted, readings)
+
+    def reduced_by(self, expansion: Expansion) -> "Field":
+        reduced = copy.copy(self)
+        for cached in ("inverse_gram", "leverages"):
+            vars(reduced).pop(cached, None)
+        reduced._take(expansion)
+        return reduced
+
+    def marginal_at(self, point: int) -> Distribution:
+        assert isinstance(self.marginal, Distribution)
+        return self.marginal.at(point) if isinstance(self.marginal, Trend) else self.marginal
 
     def __len__(self) -> int:
         return len(self.points)
@@ -152,10 +166,14 @@ def mode_names(name: str, field: Field) -> list[str]:
 
 
 class Expanded(Layer):
-    """Turns a field's modes, which are standard normals in the inner transform, into its points."""
+    """Turns a field's modes, which are standard normals in the inner transform, into its points.
 
-    def __init__(self, inner: Transform, name: str, field: Field) -> None:
+    `nataf` is the innermost transform, which may correlate them with another field's.
+    """
+
+    def __init__(self, inner: Transform, nataf: Nataf, name: str, field: Field) -> None:
         super().__init__(inner)
+        self._nataf = nataf
         assert isinstance(field.marginal, Distribution)
         self._name, self._field, self._marginal = name, field, field.marginal
         self._modes = mode_names(name, field)
@@ -169,7 +187,8 @@ class Expanded(Layer):
         self.names = self._renamed(inner.names, self._in_x, self._points)
         self.inputs = self._renamed(inner.inputs, self._in_inputs, [name])
         varying = self._renamed(tuple(inner.marginals), self._in_varying, self._points)
-        self.marginals = {n: inner.marginals.get(n, self._marginal) for n in varying}
+        own = {point: field.marginal_at(i) for i, point in enumerate(self._points)}
+        self.marginals = {n: own.get(n) or inner.marginals[n] for n in varying}
         self.columns = [i for i, n in enumerate(self.names) if n in self.marginals]
 
     def _renamed(self, names: tuple[str, ...], first: int, new: list[str]) -> tuple[str, ...]:
@@ -181,7 +200,7 @@ class Expanded(Layer):
 
     def _scores(self, u: Array) -> Array:
         """The underlying normal field."""
-        return (self._field.modes @ u[..., self._in_u].T).T
+        return (self._field.modes @ self._nataf.to_z(u)[..., self._in_u].T).T
 
     def to_x(self, u: Array) -> Array:
         values = self._marginal.from_normal(self._scores(u))
@@ -211,7 +230,8 @@ class Expanded(Layer):
         return _spliced(by_x, self._in_varying, self._field.dim, by_points)
 
     def _by_scores(self, gradient: Array) -> Array:
-        return gradient[..., self._in_u] @ self._field.inverse_gram @ self._field.modes.T
+        by_modes = self._nataf.gradient_to_z(gradient)[..., self._in_u]
+        return by_modes @ self._field.inverse_gram @ self._field.modes.T
 
     def reaching(self, names: Collection[str]) -> Array:
         names = set(names)
@@ -243,9 +263,12 @@ class Expanded(Layer):
         """The mean score of the marginal's moments, with the change at each point projected on the
         modes. A marginal whose bounds move has none.
         """
-        field, rates_at = self._field, interpolated_rates(self._marginal, np.array([-9.0, 9.0]))
+        field = self._field
+        rates_at = interpolated_rates(field.marginal_at(-1), np.array([-9.0, 9.0]))
         if any(moves.any() for moves in moving_bounds(rates_at).values()):
             return np.full(2, np.nan)
+        if isinstance(self._marginal, Trend):
+            rates_at = partial(rates, self._marginal)
         most = MOST_NUMBERS_SCORED // len(field)
         if len(u) > most:
             u, weights = u[resample(weights, most, np.random.default_rng(0))], np.ones(most)
