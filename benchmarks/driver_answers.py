@@ -94,9 +94,9 @@ def slope_with_boreholes(batches=40):
     s = 5**0.5 * np.linalg.norm((cells[:, None] - cells) / [12, 2.5], axis=2)
     across = -0.4 * 0.35 * 2.5  # of log c and phi, for Pearson's coefficient of c and phi
     prior = np.kron([[spread**2, across], [across, 2.5**2]], (1 + s + s**2 / 3) * np.exp(-s))
-    mean = np.append(np.log(6 + cells[:, 1]) - spread**2 / 2, np.full(len(cells), 22))
+    mean = np.append(np.log(4 + 0.7 * cells[:, 1]) - spread**2 / 2, np.full(len(cells), 22))
     read = np.add.outer([0, len(cells)], [15, 16, 25, 26, 27]).ravel()
-    values = np.append(np.log([10.1, 11.9, 7.0, 8.8, 10.9]), [21.0, 20.5, 22.5, 21.5, 20.0])
+    values = np.append(np.log([5.6, 6.6, 3.9, 4.9, 6.3]), [21.0, 20.5, 22.5, 21.5, 20.0])
     noise = np.diag(np.repeat([0.15, 1.5], 5) ** 2)
     gain = prior[:, read] @ np.linalg.inv(prior[np.ix_(read, read)] + noise)
     given = mean + gain @ (values - mean[read]), prior - gain @ prior[read]

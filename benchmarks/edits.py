@@ -1,16 +1,14 @@
 """What `auto` pays to run a driver again after an edit or a cut, and what else its runs tell."""
 
 import contextlib
-import os
 import shutil
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-import loky
 import numpy as np
 from catalogue.edits import EDITS
-from harness import header, row, run_sections
+from harness import covered, header, in_parallel, row, run_sections
 
 import relframe as rf
 
@@ -41,17 +39,6 @@ def one_seed(name, seed):
                 fresh = [result.n_evals, *result.interval]
             found.append((rerun.n_made, rerun.pf, *rerun.interval, *fresh))
     return found
-
-
-def in_parallel(function, jobs):
-    count, quiet = int(os.environ.get("PROCESSES", "2")), {"PYTHONWARNINGS": "ignore"}
-    return list(
-        loky.get_reusable_executor(count, env=quiet).map(function, *zip(*jobs, strict=True))
-    )
-
-
-def covered(right, low, high):
-    return f"{((low <= right) & (right <= high)).sum()} of {np.isfinite(low).sum()}"
 
 
 def edits(seeds):

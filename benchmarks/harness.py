@@ -1,10 +1,13 @@
 """What the benchmarks share."""
 
 import argparse
+import os
 import time
 import tracemalloc
 import warnings
 
+import loky
+import numpy as np
 from catalogue import design, hard, kriging_papers, scarce_data, short_column
 from catalogue.random_modes import random_modes
 
@@ -58,3 +61,14 @@ def megabytes(work):
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
+
+
+def in_parallel(function, jobs):
+    count, quiet = int(os.environ.get("PROCESSES", "2")), {"PYTHONWARNINGS": "ignore"}
+    return list(
+        loky.get_reusable_executor(count, env=quiet).map(function, *zip(*jobs, strict=True))
+    )
+
+
+def covered(right, low, high):
+    return f"{((low <= right) & (right <= high)).sum()} of {np.isfinite(low).sum()}"

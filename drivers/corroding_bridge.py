@@ -4,8 +4,8 @@ The hanger is a steel rod of 60 mm that loses radius at an unknown, steady rate.
 40 years, and has just carried its dead load and a proof load of 520 kN. The owner asks for an
 annual beta of 4.2. The figures are our own, for illustration. Units: kN, mm and years.
 
-Expected, by quadrature: the annual beta first falls below 4.2 in year YEAR1. If an inspection in
-year 55 finds no loss of section, it does so in year YEAR2.
+Expected, by quadrature: the annual beta first falls below 4.2 in year 57. If an inspection in
+year 55 finds no loss of section, it does so in year 63.
 """
 
 import numpy as np
@@ -46,7 +46,7 @@ variables = {
 # The analysis
 def assess(*evidence):
     problem = rf.Problem(variables, margin, given=evidence)
-    return rf.lifetime(problem, 100, survived=TODAY, required_annual_beta=TARGET, seed=1)
+    return rf.lifetime(problem, 80, survived=TODAY, required_annual_beta=TARGET, seed=1)
 
 
 life = assess(rf.Survived(proof_margin))

@@ -44,14 +44,14 @@ def margins(c, phi, weight):
 # The variables
 ground = {"points": CELLS, "length": (12, 2.5), "kernel": "matern52"}
 variables = {
-    "c": rf.Field(lambda x, depth: rf.Lognormal(6 + depth, cov=0.35), **ground),
+    "c": rf.Field(lambda x, depth: rf.Lognormal(4 + 0.7 * depth, cov=0.35), **ground),
     "phi": rf.Field(rf.Normal(22, 2.5), **ground),
     "weight": rf.Normal(19, 0.8),
 }
 options = {"correlation": {("c", "phi"): -0.4}, "system": "series"}
 SAMPLED = [15, 16, 25, 26, 27]  # the cells of the two boreholes, at x = 4.5 and 10.5
 boreholes = [
-    rf.Measured(lambda c: np.log(c[SAMPLED]), np.log([10.1, 11.9, 7.0, 8.8, 10.9]), std=0.15),
+    rf.Measured(lambda c: np.log(c[SAMPLED]), np.log([5.6, 6.6, 3.9, 4.9, 6.3]), std=0.15),
     rf.Measured(lambda phi: phi[SAMPLED], [21.0, 20.5, 22.5, 21.5, 20.0], std=1.5),
 ]
 

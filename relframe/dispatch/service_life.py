@@ -148,7 +148,7 @@ def _given_evidence(
     """The method works under the posterior's map, and weights each life as that map needs."""
     if not prior.evaluator.problem.given:
         return ask(prior, service)
-    evidence = EvidenceModel(prior, lambda: None)
+    evidence = EvidenceModel(prior, lambda: None, is_weighted=True)
     posterior, mean = evidence.posterior, evidence.posterior.log_mean_weight
     g = LimitState(prior.evaluator, prior.response, Updated(prior.transform, posterior))
     curves = ask(g, replace(service, log_weight=lambda u: posterior.log_weight(u) - mean))

@@ -30,6 +30,7 @@ class EvidenceModel:
     """The evidence at one value of the problem's constants.
 
     `check_time` is called between short pieces of work, and raises if they must end.
+    `is_weighted` is that of `PosteriorMap`.
 
     Attributes
     ----------
@@ -39,7 +40,10 @@ class EvidenceModel:
         How far that misplaced the evidence at its last check, in u.
     """
 
-    def __init__(self, prior: LimitState, check_time: Callable[[], None]) -> None:
+    def __init__(
+        self, prior: LimitState, check_time: Callable[[], None], is_weighted: bool = False
+    ) -> None:
+        self._is_weighted = is_weighted
         self._prior, self._check_time, self.error = prior, check_time, 0.0
         problem, transform = prior.evaluator.problem, prior.transform
         self._pieces = problem.given
@@ -126,7 +130,9 @@ class EvidenceModel:
         size = int(
             np.clip(2 ** int(math.log2(self._rows_at_once)), SMALLEST_SAMPLE, LARGEST_SAMPLE)
         )
-        self.posterior = PosteriorMap(self._errors, self._margins, self._touched, size)
+        self.posterior = PosteriorMap(
+            self._errors, self._margins, self._touched, size, self._is_weighted
+        )
 
     def _errors(self, touched: Array) -> Array:
         """Of each reading, in the deviations of its instrument."""

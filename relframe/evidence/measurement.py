@@ -14,6 +14,7 @@ MOST_STEPS = 60
 SOLVED = 1e-12  # in u: far below the differences that methods take through the map
 MOST_MISSED = 0.01  # the share of the posterior that the map may fail to reach
 POINTS_CHECKED = 100
+MILD = 0.5  # the share of the prior's points that vague readings leave effective
 
 
 class MeasurementMap:
@@ -26,7 +27,8 @@ class MeasurementMap:
         (B'u + s A'r(u)) / sqrt(1 + s^2) = B'v
 
     so that a point follows the readings however curved or precise they are. If that equation has
-    several solutions that matter, nothing is moved and the weights do all the work.
+    several solutions that matter, nothing is moved and the weights do all the work. So it is
+    for vague readings too, if `may_stay`.
 
     Attributes
     ----------
@@ -34,7 +36,7 @@ class MeasurementMap:
         |u|^2 + |r|^2 at the mode: about chi-squared, with a degree of freedom for each reading.
     """
 
-    def __init__(self, errors: RowFunction, dim: int) -> None:
+    def __init__(self, errors: RowFunction, dim: int, may_stay: bool = False) -> None:
         self._errors = errors
         self._mode = self._find_mode(dim)
         at_mode = errors(self._mode[None])[0]
@@ -43,7 +45,7 @@ class MeasurementMap:
         self._factors = np.linalg.svd(jacobian(errors, self._mode, 1e-3), full_matrices=False)
         singular = self._factors.S
         self._keep_directions(int(np.sum(singular > 1e-7 * singular.max(initial=0))))
-        if len(self._s) and self._share_missed(dim) > MOST_MISSED:
+        if len(self._s) and self._is_left_to_weights(dim, may_stay):
             self._keep_directions(0)
 
     def _keep_directions(self, rank: int) -> None:
@@ -101,16 +103,18 @@ class MeasurementMap:
                 step /= 2
         return u
 
-    def _share_missed(self, dim: int) -> float:
-        """Of the prior's points that fit the readings best, those that the map does not reach."""
+    def _is_left_to_weights(self, dim: int, may_stay: bool) -> bool:
+        """It is if the map misses some of the prior's points that fit the readings best."""
         u = even_normal_sample(2048, dim)
         log_likelihood = np.nan_to_num(-_squares(self._errors(u)) / 2, nan=-np.inf, neginf=-np.inf)
         if np.isfinite(log_likelihood).sum() < 2 * POINTS_CHECKED:
-            return 0.0
+            return False
+        if may_stay and effective_size(relative(log_likelihood)) > MILD * len(u):
+            return True
         while effective_size(relative(log_likelihood)) < POINTS_CHECKED:
             log_likelihood /= 2
         u = u[resample(relative(log_likelihood), POINTS_CHECKED, np.random.default_rng(0))]
-        return float(np.mean(~(_squares(self.forward(self.inverse(u)) - u) < 1e-4)))
+        return bool(np.mean(~(_squares(self.forward(self.inverse(u)) - u) < 1e-4)) > MOST_MISSED)
 
 
 def _squares(rows: Array) -> Array:

@@ -32,15 +32,23 @@ class PosteriorMap:
         Which components of u the evidence can depend on. The others are left as they are.
     size
         Of the sample that stands for the posterior.
+    is_weighted
+        Whether the method itself goes by the weights. Vague readings are then left to them, where
+        one search inside another would take long.
     """
 
     def __init__(
-        self, errors: RowFunction, margins: RowFunction, touched: Array, size: int
+        self,
+        errors: RowFunction,
+        margins: RowFunction,
+        touched: Array,
+        size: int,
+        is_weighted: bool = False,
     ) -> None:
         self.touched, self._size = touched, size
         dim = int(touched.sum())
-        self.measurement = measurement = MeasurementMap(errors, dim)
         has_margins = margins(np.zeros((1, dim))).size > 0
+        self.measurement = measurement = MeasurementMap(errors, dim, is_weighted and has_margins)
         after = (lambda u: margins(measurement.forward(u))) if has_margins else margins
         self.survival = SurvivalMap(after, dim)
 

@@ -28,6 +28,7 @@ class SurvivalMap:
 
     def __init__(self, margins: RowFunction, dim: int) -> None:
         self._margins = margins
+        self._last: tuple[Array, Array, Array] | None = None
         wide = 1.5 * even_normal_sample(1024, dim)
         at_wide = margins(wide)
         self.count = at_wide.shape[1]
@@ -60,12 +61,16 @@ class SurvivalMap:
         return v - 4 * sum(lines.direction for lines in self._lines)
 
     def _moved(self, v: Array) -> tuple[Array, Array]:
+        """The last answer is kept, since points and their weights are asked for in turn."""
+        if self._last is not None and np.array_equal(v, self._last[0]):
+            return self._last[1].copy(), self._last[2]
         u, log_chance = v.copy(), np.zeros(len(v))
         for lines in self._lines:
             along, on_line = v @ lines.direction, special.log_ndtr(-lines.edge(v))
             shift = -special.ndtri_exp(special.log_ndtr(-along) + on_line) - along
             u[:, lines.components] += np.outer(shift, lines.direction[lines.components])
             log_chance += on_line
+        self._last = v.copy(), u.copy(), log_chance
         return u, log_chance
 
 

@@ -142,7 +142,9 @@ class Inspected(Likelihood):
                 f"The pod of {self!r} must lie between 0 and 1, but for a size of "
                 f"{values.flat[worst]:g} it is {chances.flat[worst]:g}."
             )
-        return np.sqrt(-2 * np.log(np.clip(chances if self.found else 1 - chances, 1e-300, 1)))
+        # A miss is no rarer than 1 - pod resolves, or the error would jump where that rounds to 0
+        likelihood = chances.clip(1e-300, 1) if self.found else (1 - chances).clip(1e-16, 1)
+        return np.sqrt(-2 * np.log(likelihood))
 
     def _detection(self, sizes: Array) -> Array:
         with contextlib.suppress(Exception):  # however it objects to arrays

@@ -121,6 +121,8 @@ def test_an_offline_table_holds_outputs_and_serves_an_edited_limit_state(tmp_pat
         assert result.beta == pytest.approx(BETA * (80 + extra) / 80, abs=0.04)
         sizes.append(len(rows))
     assert sizes[1] < 1.7 * sizes[0]
+    again = rf.analyze(problem, "auto", batch=8)
+    assert again.pf == result.pf and again.n_made == 0
     monkeypatch.setattr(kept_answers, "_machine", lambda: "another")
     moved = rf.analyze(problem, "auto", batch=8)
     assert moved.pf == result.pf and kept_answers.RECALLED in moved.message
