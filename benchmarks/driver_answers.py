@@ -1,5 +1,6 @@
 """The expected answers of five drivers, computed with NumPy and SciPy alone."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -149,8 +150,7 @@ def random_field_wall(samples=100_000, across=24, up=6):
 
 
 if __name__ == "__main__":
-    offshore_response()
-    corroding_bridge()
-    seismic_fragility()
-    slope_with_boreholes()
-    random_field_wall()
+    answers = offshore_response, corroding_bridge, seismic_fragility, slope_with_boreholes
+    for answer in (*answers, random_field_wall):
+        if answer.__name__ in (sys.argv[1:] or [answer.__name__]):
+            answer()

@@ -4,7 +4,8 @@ Each storey is a bilinear spring, and the frame fails if either drifts by 2 % of
 picks the ground motion, which is filtered noise. The figures are our own, for illustration.
 Units: kN, m, t and s. It needs `pip install ".[seismic]"`, in a clone.
 
-Expected, from 20,000 records at each intensity by another program: EXPECTED
+Expected, from 20,000 records at each intensity by another program: a median of 0.50 g, and
+4.6e-4 failures a year.
 """
 
 import numpy as np
@@ -63,13 +64,8 @@ variables = {
     "pga": 0.5,  # in g
 }
 frame = rf.Problem(variables, drift_margin, on_error="failure")
-hazard = {
-    0.1: 2.1e-2,
-    0.25: 2.1e-3,
-    0.5: 3.7e-4,
-    1.0: 6.6e-5,
-    2.0: 1.2e-5,
-}  # exceeded so often a year
+# How often a year each intensity is exceeded
+hazard = {0.1: 2.1e-2, 0.25: 2.1e-3, 0.5: 3.7e-4, 1.0: 6.6e-5, 2.0: 1.2e-5}
 
 # The analysis. It warns that so few records cannot give each pf to 10 %: go by the intervals
 intensities = {"pga": [0.3, 0.4, 0.5, 0.6, 0.8, 1.0]}

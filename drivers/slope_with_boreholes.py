@@ -4,7 +4,8 @@ The cut is 6 m deep at 1:1.5. Cohesion and friction are fields that correlate, a
 circles is a margin, by the ordinary method of slices. The ground and the readings are our own, for
 illustration. Units: kN, m and degrees.
 
-Expected, by exact conditioning and 4 million samples: EXPECTED
+Expected, by exact conditioning and 4 million samples: pf = 9.0e-3 without the boreholes, and 3.3e-3
+with them.
 """
 
 import numpy as np

@@ -1,8 +1,10 @@
 """Each driver runs from a copy outside the checkout, and gives the answer in its header."""
 
 import ast
+import re
 import runpy
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -41,7 +43,7 @@ def test_driver_is_whole_and_states_its_answer(path):
     modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     modules += [name.name for node in nodes if isinstance(node, ast.Import) for name in node.names]
     packages = {module.partition(".")[0] for module in modules} - sys.stdlib_module_names
-    assert packages <= {"relframe", "numpy", "scipy", "matplotlib", "skfem"}
+    assert packages <= {"relframe", "numpy", "scipy", "matplotlib", "skfem", "openseespy"}
     assert not [module for module in modules if module.startswith("relframe.")]
 
 
@@ -132,8 +134,24 @@ def test_random_field_wall(run):
 
 def test_corroding_bridge(run):
     driver = run("corroding_bridge")
-    assert driver["before"].beta[::2] == approx([3.838, 3.028, 2.390], abs=0.06)
-    assert driver["after"].beta[::2] == approx([4.686, 4.073, 3.149], abs=0.06)
+    for life, year, beta in ((driver["life"], 57, 3.279), (driver["inspected"], 63, 3.650)):
+        assert life.converged and life.first(beta=4.2) == approx(year, abs=1)
+        assert life.annual_beta[79] == approx(beta, abs=0.04)
+
+
+def test_seismic_fragility(tmp_path):
+    """In a process of its own, since OpenSees keeps its model, and prints, at the module's level."""
+    if subprocess.run([sys.executable, "-c", "import openseespy.opensees"]).returncode:
+        pytest.skip("OpenSeesPy is not installed, or does not load")
+    command = [sys.executable, shutil.copy(DRIVERS / "seismic_fragility.py", tmp_path)]
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    median, rate = re.search(r"Median (\S+) g, .*, (\S+) failures", printed.stdout).groups()
+    assert float(median) == approx(0.50, rel=0.06) and float(rate) == approx(4.6e-4, rel=0.2)
+
+
+def test_slope_with_boreholes(run):
+    driver = run("slope_with_boreholes")
+    assert [driver["before"].pf, driver["after"].pf] == approx([9.03e-3, 3.34e-3], rel=0.15)
 
 
 def test_offshore_response(run):

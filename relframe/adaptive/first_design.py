@@ -51,6 +51,7 @@ def begin(
         seeds = [int(g.rng.integers(2**32)), stamp + g.evaluator.replay.given_up[stamp]]
         size, rng = whole_batches(needed, batch), np.random.default_rng(seeds)
         design = sphere_design(runs.active, size, rng, dim <= MOST_CENTRED)
+        design = runs.with_seeds_drawn(design, rng)
     assert design is not None
     known = KnownRuns(g.of_solver, np.vstack([e.transform.to_x(design) for e in ends]), stamp)
     design = runs.with_unseen_drawn(design) if is_usual else design
@@ -59,7 +60,7 @@ def begin(
     size = int(min(size, max(g.remaining, 1)))
     with step_counter.step(*FIRST_DESIGN):
         for k, end in enumerate(ends):
-            runs.run(end, design[k : size : len(ends)])
+            runs.run(end, design[k : size : len(ends)], has_seeds=is_usual)
     for each, table in zip(runs.limit_states, given, strict=True):
         _take_in(runs, each, [table, known.runs(each.of_solver)], levels)
     cost, table_counts = g.evaluator.cost, getattr(g.evaluator.earlier, "counts", {})

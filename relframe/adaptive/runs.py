@@ -128,15 +128,18 @@ class Runs:
             return structure
         return KOutOfN(1 if structure.is_series else count, count)
 
-    def run(self, g: LimitState, u: Array, learn: bool = True) -> Array:
+    def with_seeds_drawn(self, u: Array, rng: np.random.Generator) -> Array:
+        """They are spread evenly, so that each of a few records gets its share."""
+        if self.seeds.any():
+            u, cube = u.copy(), qmc.LatinHypercube(int(self.seeds.sum()), rng=rng)
+            u[:, self.seeds] = special.ndtri(cube.random(len(u)).clip(1e-12, 1 - 1e-12))
+        return u
+
+    def run(self, g: LimitState, u: Array, learn: bool = True, has_seeds: bool = False) -> Array:
         """The components of g at each row of u."""
         if not len(u):
             return self.values[:0]
-        dear = g.of_solver
-        if self.seeds.any():  # spread evenly, so that each of a few records gets its share
-            u = u.copy()
-            cube = qmc.LatinHypercube(int(self.seeds.sum()), rng=g.rng)
-            u[:, self.seeds] = special.ndtri(cube.random(len(u)).clip(1e-12, 1 - 1e-12))
+        dear, u = g.of_solver, u if has_seeds else self.with_seeds_drawn(u, g.rng)
         outputs = dear.components(u)
         if g.evaluator.problem.on_error != "failure":
             u, outputs = self._past_crashes(dear, u.copy(), outputs.copy())

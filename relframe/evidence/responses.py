@@ -136,12 +136,12 @@ class Smooth:
         signs = [0.0, np.sign(y[0])] if (y * y[0] > 0).all() else [0.0]
 
         def error(form: tuple[RowFunction, float]) -> float:
-            trend = Trend(*form, u[:-held_out], y[:-held_out])
+            trend = ResponseTrend(*form, u[:-held_out], y[:-held_out])
             return float(np.abs(trend.unwarp(trend(u[-held_out:])) - y[-held_out:]).sum())
 
         forms = list(itertools.product(spaces, signs))
         space, sign = min(forms, key=error) if held_out else forms[0]
-        self._trend = Trend(space, sign, u, y)
+        self._trend = ResponseTrend(space, sign, u, y)
         warped = self._trend.warp(y)
         left = warped - self._trend(u)
         self.kriging = None
@@ -153,7 +153,7 @@ class Smooth:
         return self._trend.unwarp(self._trend(u) + left)
 
 
-class Trend:
+class ResponseTrend:
     """A least-squares plane in some space: of y or, if `sign` is not 0, of log(sign * y)."""
 
     def __init__(self, space: RowFunction, sign: float, u: Array, y: Array) -> None:

@@ -118,7 +118,9 @@ def _over_life(
         )
     _require_few_enough(probes)
     loop = Loop(Runs([g.tolerant()], clock=service.clock), competitors, batch, MOST_RUNS, GAVE_UP)
-    correction = Correction(service, loop, lambda *of: settled(loop, *of, explained=False)[0])
+    correction = Correction(
+        service, loop, lambda check, search: settled(loop, check, search, False)[0]
+    )
     question = "lifetime", service.times.tolist(), service.survived, target_error, batch, probes
     loop.begin(event := correction.event(), question)
     correction.check(event, CHECKS_SHARE * target_error, probes)

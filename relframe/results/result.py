@@ -133,9 +133,7 @@ class Result(Record):
             raise InputError(f"This result of {self.method} has no design point.")
         if name in mpp:
             return mpp[name]
-        elements = (element(name, index) for index in itertools.count())
-        values = [mpp[part] for part in itertools.takewhile(mpp.__contains__, elements)]
-        if not values:
+        if not (values := _elements(mpp, name)):
             raise unknown_name("variable", name, self.inputs.variables)
         return np.array(values)
 
@@ -265,7 +263,16 @@ def _at_design_point(result: "Result", name: str) -> TableCell:
 
 def _styled(values: dict[str, float] | None, names: list[str], style: str) -> list[str]:
     numbers = [(values or {}).get(name, math.nan) for name in names]
-    return ["-" if math.isnan(number) else format(number + 0.0, style) for number in numbers]
+    cells = ["-" if math.isnan(number) else format(number + 0.0, style) for number in numbers]
+    for k, name in enumerate(names):
+        if name not in (values or {}) and (points := _elements(values or {}, name)):  # of a field
+            cells[k] = f"{min(points):{style}} to {max(points):{style}}"
+    return cells
+
+
+def _elements(values: Mapping[str, float], name: str) -> list[float]:
+    names = (element(name, index) for index in itertools.count())
+    return [values[part] for part in itertools.takewhile(values.__contains__, names)]
 
 
 def _sensitivities(result: "Result", rates: dict[str, float] | None, names: list[str]) -> list[str]:

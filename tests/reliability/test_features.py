@@ -90,6 +90,27 @@ FEATURES = {
         lambda n, s: n - s,
         stats.binom(4, 0.6).pmf(range(5)) @ special.ndtr(-np.arange(5)),
     ),
+    "seed": Feature(
+        {"record": rf.Seed(3)},
+        lambda record, s: np.array([2.0, 0.5, 1.0])[record] - s,
+        special.ndtr([-2, -0.5, -1]).mean(),
+    ),
+    "loads at one instant, fields that trend and correlate, solver": Feature(
+        {"q": rf.Renewed(U), "w": rf.Process(U, 2)}
+        | {
+            "c": rf.Field(lambda z: rf.Normal(2 + z, 1 + z), [0, 1], 1),
+            "e": rf.Field(U, [0, 1], 1),
+        },
+        lambda c, e, q, w, s: {"spare": c[1] + e[1] - q - w - s},
+        normal(3, 4 + 1 - 2 * 0.5 * 2 + 3),
+        {"correlation": {("c", "e"): -0.5}, "limit_state": lambda spare: spare},
+    ),
+    "inspection": Feature(
+        {"r": U},
+        lambda r, s: 2 + r - s,
+        over_a_normal(lambda r: special.ndtr(r) * special.ndtr(-2 - r)) * 2,
+        {"given": rf.Inspected(lambda r: -r, special.ndtr)},
+    ),
     "evidence": Feature(
         {"r": U},
         lambda r, s: {"reading": r, "g": 1.5 + r - s},
@@ -111,7 +132,10 @@ TOLERANCE = {"mv": 0.2, "amv": 0.2, "amv+": 0.2, "form": 0.2, "kdrm": 0.15, "aic
 
 def analysed(feature, method, model):
     load = rf.UncertainNormal(0, 1, 10**6) if method == "bayesian" else U
-    problem = rf.Problem(feature.variables | {"s": load}, model, vectorized=True, **feature.stated)
+    stated = {"solver" if "limit_state" in feature.stated else "limit_state": model}
+    problem = rf.Problem(
+        feature.variables | {"s": load}, vectorized=True, **stated, **feature.stated
+    )
     with unwarned():
         return rf.sweep(problem, [0], method=method, seed=1, **feature.asked, **quick(method))
 
@@ -133,3 +157,17 @@ def test_a_feature_works_or_is_refused_with_the_methods_that_take_it(name, metho
     if found.n_evals < 1000:  # a long history takes long to write, and shows nothing more
         found.save(tmp_path / "result.json")
         assert str(rf.load(tmp_path / "result.json")[0]) == str(found[0])
+
+
+@pytest.mark.parametrize("method", rf.methods())
+def test_a_lifetime_works_or_is_refused_with_the_methods_that_take_it(method):
+    model = counted(lambda r, s: 4 + r - s)
+    problem = rf.Problem({"r": U, "s": rf.Renewed(U)}, model, vectorized=True)
+    if method in ("auto", "importance", "mcs"):
+        right = over_a_normal(lambda r: 1 - special.ndtr(4 + r) ** 10)
+        life = rf.lifetime(problem, 10, method=method, seed=1)
+        assert life.pf == approx(right, rel=0.2) and life.n_evals == model.points
+    else:
+        with pytest.raises(rf.InputError, match="take lifetime: auto, mcs, importance"):
+            rf.lifetime(problem, 10, method=method)
+        assert model.points == 0

@@ -204,8 +204,9 @@ def test_design_points_are_named_and_nearest_first_in_any_units(unit, sign):
     result = rf.analyze(problem, "active_kriging", seed=0)
     assert [point.response for point in result.design_points] == ["near", "far"]
     assert [point.beta for point in result.design_points] == approx([3 * sign, 3.2 * sign], 0.01)
-    assert result.importance["a"] == approx(1, abs=0.01)
+    assert result.design_points[0].importance["a"] == approx(1, abs=0.01)
     if sign > 0:
+        assert result.importance["a"] == approx(Phi(-3) / (Phi(-3) + Phi(-3.2)), abs=0.02)
         assert result.shares["near"] == approx(Phi(-3) / (Phi(-3) + Phi(-3.2)), abs=0.02)
 
 
