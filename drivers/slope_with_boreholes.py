@@ -61,5 +61,7 @@ before = rf.analyze(rf.Problem(variables, margins, **options), "auto", seed=1)
 after = rf.analyze(rf.Problem(variables, margins, given=boreholes, **options), "auto", seed=1)
 print(f"{after}\n\nWithout the boreholes, pf is {before.pf:.2e}.")
 
-rf.plot.field(after, "c").savefig("slope_with_boreholes.png")
+figure = rf.plot.field(after, "c")
+figure.axes[0].set(ylabel="depth", ylim=(9, 0))
+figure.savefig("slope_with_boreholes.png")
 print("Wrote slope_with_boreholes.png")

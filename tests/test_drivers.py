@@ -140,7 +140,7 @@ def test_corroding_bridge(run):
 
 
 def test_seismic_fragility(tmp_path):
-    """In a process of its own, since OpenSees keeps its model, and prints, at the module's level."""
+    """In a process of its own, since OpenSees keeps global state."""
     if subprocess.run([sys.executable, "-c", "import openseespy.opensees"]).returncode:
         pytest.skip("OpenSeesPy is not installed, or does not load")
     command = [sys.executable, shutil.copy(DRIVERS / "seismic_fragility.py", tmp_path)]

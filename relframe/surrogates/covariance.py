@@ -23,6 +23,8 @@ LOG_NUGGETS = (-19.0, 2.0)
 LOG_THETAS = (-14.0, 3.0)
 # Of log theta about its mean. Narrower blurs which inputs matter; wider lets chance pick them.
 THETA_SPREAD = 2.0
+FURTHEST = 3e3  # a squared distance. Past it correlations underflow, which is slow
+CACHED_NUMBERS = 2**15
 MOST_TRAINING_DIFFERENCES = 20_000_000  # SMT holds one for each pair of runs and variable
 
 
@@ -35,11 +37,17 @@ class Regressors:
 
 
 def correlation(kernel: KernelName, squares: Array) -> Array:
-    """From squared distances, each input weighted by its theta."""
+    """From squared distances, each input weighted by its theta. It overwrites them, since new
+    arrays would take most of the time of a prediction."""
     if kernel == "squar_exp":
-        return np.exp(squares / -6)  # as curved at 0 as the other
-    r = np.sqrt(squares)
-    return (1 + r + squares / 3) * np.exp(-r)
+        squares *= -1 / 6  # as curved at 0 as the other
+        return np.exp(squares, out=squares)
+    r = np.sqrt(squares)  # for (1 + r + r^2 / 3) exp(-r)
+    squares *= 1 / 3
+    squares += r
+    squares += 1
+    squares *= np.exp(np.negative(r, out=r), out=r)
+    return squares
 
 
 @dataclass(frozen=True)
@@ -104,16 +112,28 @@ class Covariance:
         scaled = [block * math.exp(log / 2) for block, log in zip(x.trend, self.logs, strict=False)]
         return np.hstack([np.full((len(x.inputs), 1), CONSTANT**0.5), *scaled])
 
+    def _factors(self, a: Regressors, b: Regressors) -> tuple[Array, Array]:
+        """Whose product is the squared distances."""
+        left, right = (x.inputs * np.exp(self.log_theta / 2) for x in (a, b))
+        of_left, of_right = (np.einsum("ij,ij->i", x, x) for x in (left, right))
+        return (
+            np.column_stack([left, of_left, np.ones(len(left))]),
+            np.vstack([-2 * right.T, np.ones(len(right)), of_right]),
+        )
+
     def squares(self, a: Regressors, b: Regressors) -> Array:
-        scale = np.exp(self.log_theta / 2)
-        left, right = a.inputs * scale, b.inputs * scale
-        squares = left @ (-2 * right.T)
-        squares += np.einsum("ij,ij->i", left, left)[:, None]
-        squares += np.einsum("ij,ij->i", right, right)
-        return squares.clip(0, 3e3, out=squares)
+        return np.matmul(*self._factors(a, b)).clip(0, FURTHEST)
 
     def stationary(self, a: Regressors, b: Regressors) -> Array:
         return self.variance * correlation(self.kernel, self.squares(a, b))
+
+    def correlations(self, a: Regressors, b: Regressors) -> Iterator[tuple[slice, Array]]:
+        """For a few rows of a at a time, to stay in the cache."""
+        left, right = self._factors(a, b)
+        size = max(CACHED_NUMBERS // right.shape[1], 64)
+        for start in range(0, len(left), size):
+            squares = left[(rows := slice(start, start + size))] @ right
+            yield rows, correlation(self.kernel, squares.clip(0, FURTHEST, out=squares))
 
     def whitening(self, x: Regressors) -> Array:
         """The inverse Cholesky factor of the covariance at x, with any jitter that it needs."""
@@ -183,7 +203,7 @@ def cost(c: Covariance, x: Regressors, products: list[Array], y: Array) -> tuple
     size, columns = y.shape
     squares = c.squares(x, x)
     terms = [math.exp(log) * product for log, product in zip(c.logs, products, strict=False)]
-    terms.append(c.variance * correlation(c.kernel, squares))
+    terms.append(c.variance * correlation(c.kernel, squares.copy()))
     factor, failed = lapack.dpotrf(sum(terms, CONSTANT + c.nugget * np.eye(size)), lower=True)
     if failed:
         return 1e10, np.zeros(len(c.logs))

@@ -1,7 +1,6 @@
 """Kriging: one Gaussian process for all responses, each with its own warp and variance."""
 
 import itertools
-from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg
@@ -118,25 +117,24 @@ class Kriging:
         self._weights = self._whiten @ white
         self._scales = np.maximum(np.sqrt((white**2).mean(axis=0)), 1e-12)
 
-    def _covariances(self, inputs: Array) -> Iterator[tuple[Array, Array]]:
-        """For a few rows at a time, to stay in the cache: their trend, and those with the runs."""
-        for rows in np.array_split(inputs, len(inputs) // 256 + 1):
-            x = self._regressors(rows)
-            trend = self._prior.trend(x)
-            yield trend, self._prior.stationary(x, self._x) + trend @ self._trend.T
-
     def mean(self, inputs: Array) -> Array:
-        return self._centres + np.vstack([c @ self._weights for _, c in self._covariances(inputs)])
+        x = self._regressors(inputs)
+        mean = self._centres + self._prior.trend(x) @ (self._trend.T @ self._weights)
+        for rows, near in self._prior.correlations(x, self._x):
+            mean[rows] += self._prior.variance * (near @ self._weights)
+        return mean
 
     def predict(self, inputs: Array) -> tuple[Array, Array]:
-        means, variances = [], []
-        for trend, near in self._covariances(inputs):
-            means.append(self._centres + near @ self._weights)
+        x, prior = self._regressors(inputs), self._prior
+        trend, mean = prior.trend(x), np.empty((len(inputs), len(self._centres)))
+        variance = prior.variance + np.einsum("ij,ij->i", trend, trend)
+        for rows, near in prior.correlations(x, self._x):
+            near *= prior.variance
+            near += trend[rows] @ self._trend.T
+            mean[rows] = self._centres + near @ self._weights
             white = linalg.blas.dtrmm(1.0, self._whiten.T, near.T, lower=True, overwrite_b=True).T
-            prior = self._prior.variance + np.einsum("ij,ij->i", trend, trend)
-            variances.append(np.maximum(prior - np.einsum("ij,ij->i", white, white), 0))
-        std = np.sqrt(np.concatenate(variances) + self._prior.nugget)
-        return np.vstack(means), np.outer(std, self._scales)
+            variance[rows] -= np.einsum("ij,ij->i", white, white)
+        return mean, np.outer(np.sqrt(variance.clip(0) + prior.nugget), self._scales)
 
     @property
     def nugget(self) -> float:
