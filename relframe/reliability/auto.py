@@ -44,7 +44,7 @@ LIMITS = (
     "Far probes meet any broad failure region, but may miss a small island or a narrow band; "
     "probes= adds more."
 )
-INCONCLUSIVE = 'The model failed in more ways than were traced. Confirm pf with method="subset".'
+INCONCLUSIVE = 'The structure fails in more ways than were traced. Confirm pf with method="subset".'
 INVALID = (
     "The model is invalid in a region that matters, which pf counts as failure. Mend the model "
     'there, or if that is a collapse, say so with Problem(on_error="failure").'

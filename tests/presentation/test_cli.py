@@ -67,7 +67,7 @@ def test_methods_lists_names_and_options(capsys):
         (
             "rf.analyze(rf.Problem(problem.variables, lambda x: 1 / 0))",
             1,
-            "The model failed at x=3",
+            "The model gave no answer at x=3",
         ),
         ("raise rf.RunsPending('Run the rows of runs.csv.')", 4, "Run the rows"),
         ("raise KeyboardInterrupt", 130, "Interrupted"),

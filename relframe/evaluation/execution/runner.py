@@ -130,7 +130,7 @@ class Runner:
     def model_error(self, row: Array, failure: Outcome) -> ModelError:
         point = dict(zip(self._problem.arguments, row.tolist(), strict=True))
         where = first_few([f"{name}={value:.10g}" for name, value in point.items()], 20)
-        what = "A run was lost" if _was_killed(failure.error) else "The model failed"
+        what = "A run was lost" if _was_killed(failure.error) else "The model gave no answer"
         cause = "it returned NaN" if failure.error is None else failure.describe_error()
         message = f"{what} at {where}: {cause}"
         if self._problem.vectorized and isinstance(failure.error, TypeError):
@@ -184,7 +184,7 @@ class Runner:
         batch.n_extra, known = len(batch.unfinished()), len(batch.failures)
         if batch.room < 0:
             raise ModelError(
-                f"The model failed on a batch of {batch.n_extra}, and max_evals leaves no room "
+                f"The model crashed on a batch of {batch.n_extra}, and max_evals leaves no room "
                 f"to find the point: {cause!r}"
             ) from cause
         self._run_singly(batch, strict=False)
@@ -310,7 +310,7 @@ class Runner:
         restart = "None of these failures is in the journal: mend the cause, and run again."
         advice = restart if self.journal else "With journal=, a restart keeps the runs that worked."
         return ModelError(
-            f"The model has stopped working: {self._streak.length:,} runs in a row failed, and so "
+            f"The model has stopped working: {self._streak.length:,} runs in a row crashed, and so "
             "did a repeat of one that had worked. Has it lost its licence, its disk or its "
             f"network? {advice} {error}",
             error.point,

@@ -125,7 +125,7 @@ def test_a_driver_with_no_main_guard_caches_and_an_exception_of_its_own(tmp_path
     done = subprocess.run([sys.executable, tmp_path / "driver.py"], capture_output=True, text=True)
     beta, error = done.stdout.splitlines()
     assert float(beta) == approx(3) and not done.stderr
-    assert error == "The model failed at x=-9: Diverged: step 4, residual 0.5"
+    assert error == "The model gave no answer at x=-9: Diverged: step 4, residual 0.5"
 
 
 def test_a_killed_worker_changes_nothing(tmp_path):
