@@ -60,17 +60,24 @@ def format_interval(
     return " to ".join(map(written, ends))
 
 
-def as_text(title: str, blocks: Sequence[Block]) -> str:
+def as_text(title: str, blocks: Sequence[Block], encoding: str = "utf-8") -> str:
+    """Letters that the encoding lacks are escaped, as in `\\u03c3`."""
+
+    def written(cell: TableCell) -> str:
+        return format_cell(cell).encode(encoding, "backslashreplace").decode(encoding)
+
     parts = [
-        textwrap.fill(block, PAGE_WIDTH) if isinstance(block, str) else _text_table(block)
+        textwrap.fill(written(block), PAGE_WIDTH)
+        if isinstance(block, str)
+        else _text_table(block, written)
         for block in blocks
         if block
     ]
-    return "\n\n".join([title, *parts])
+    return "\n\n".join([written(title), *parts])
 
 
-def _text_table(table: Table) -> str:
-    rows = [list(map(format_cell, row)) for row in [table.header, *table.rows] if row]
+def _text_table(table: Table, written: Callable[[TableCell], str]) -> str:
+    rows = [list(map(written, row)) for row in [table.header, *table.rows] if row]
     if table.ends_in_prose:
         rows = _with_last_column_wrapped(rows)
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
