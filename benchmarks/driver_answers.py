@@ -1,10 +1,10 @@
-"""The expected answers of five drivers, computed with NumPy and SciPy alone."""
+"""The expected answers of six drivers, computed with NumPy and SciPy alone."""
 
 import sys
 from pathlib import Path
 
 import numpy as np
-from scipy import linalg, signal, sparse, stats
+from scipy import linalg, optimize, signal, sparse, special, stats
 
 
 def lognormal(mean, cov):
@@ -149,8 +149,37 @@ def random_field_wall(samples=100_000, across=24, up=6):
     print(f"random_field_wall: pf = {terms.mean():.3e} +- {terms.std() / samples**0.5:.1e}")
 
 
+def code_calibration():
+    """Ten blocks of five years, each with one imposed load and the greatest of five winds."""
+    z = np.linspace(-7, 7, 57)
+    weights, spread = special.softmax(-(z**2) / 2), np.log(1.01) ** 0.5
+    R, G = np.exp(spread * (z + special.ndtri(0.95)))[:, None], 1 + 0.1 * z
+    scale = 6**0.5 / np.pi
+
+    def gumbel(mean, std):
+        return stats.gumbel_r(mean - np.euler_gamma * scale * std, scale * std)
+
+    imposed, wind = gumbel(0.4, 0.22), 1 / gumbel(1, 0.35).ppf(0.98)
+    wind = gumbel(wind * (1 + 0.35 * scale * np.log(5)), 0.35 * wind)
+
+    def beta(factors, ratio, share):
+        g, q, w = 1 - ratio, ratio * (1 - share), ratio * share
+        size = factors[0] * g + np.max([[1, 0.6], [0.7, 1]] @ (factors[1:] * [q, w]))
+        (a, lesser), (b, greater) = sorted([(q, imposed), (w, wind)], key=lambda load: load[0])
+        spare = (size * R - g * G)[..., None] - a * lesser.isf(special.ndtr(-z))
+        lives = 1 - (greater.cdf(spare / b) @ weights) ** 10
+        return -special.ndtri(weights @ lives @ weights)
+
+    def betas(factors):
+        return np.array([beta(factors, r, s) for s in (0.1, 0.9) for r in (0.1, 0.3, 0.5, 0.7)])
+
+    start = np.array([1.35, 1.5, 1.5])
+    best = optimize.least_squares(lambda factors: betas(factors) - 3.8, start).x
+    print("code_calibration:", *(np.round(each, 3) for each in (best, betas(start), betas(best))))
+
+
 if __name__ == "__main__":
     answers = offshore_response, corroding_bridge, seismic_fragility, slope_with_boreholes
-    for answer in (*answers, random_field_wall):
+    for answer in (*answers, code_calibration, random_field_wall):
         if answer.__name__ in (sys.argv[1:] or [answer.__name__]):
             answer()

@@ -1,9 +1,9 @@
 """A short column under an axial force and a moment, by FORM (Sung, Kwak and Maute).
 
-It finds the distribution of g at 43 levels, and then compares what the ways of searching cost.
+It finds the distribution of g at 43 levels, and then repeats the paper's Tables 2 and 3.
 
 Expected: beta = 3.89552 at level -9, and -3.07774 at level 0. PMA, given those betas, returns the
-levels. A warm start is cheaper than a cold one.
+levels. Each of our counts is below the paper's, and a warm start is cheaper than a cold one.
 """
 
 import numpy as np
@@ -41,43 +41,30 @@ result = rf.sweep(
     optimizer="quasi_newton",  # or "sqp"; `relframe methods` lists them all
     start="warm",  # each search starts from its neighbours' answers; "cold" starts each afresh
 )
-print(result)
-
 rf.plot.mpp_path(result).savefig("mpp_path.png")
-print("\nWrote mpp_path.png")
+result.to_csv("short_column.csv")
 
-# What the options cost. The dearer ones get every sixth level, to keep this example cheap.
-CHOICES = [
-    # formulation, optimizer, start, every
-    ("pma", "quasi_newton", "warm", 1),
-    ("ria", "sqp", "warm", 6),
-    ("pma", "sqp", "warm", 6),
-    ("ria", "sqp", "cold", 6),
-    ("pma", "sqp", "cold", 6),
-]
+print(f"{'level':>6}{'beta':>10}{'pf':>11}")
+for each in result.results[::6]:
+    print(f"{each.level:6g}{each.beta:10.5f}{each.pf:11.3e}")
+print(f"All {len(result)} levels took {result.n_evals} evaluations with these options.")
+print("Wrote them to short_column.csv, and their design points to mpp_path.png")
 
-
-def show(sweep, formulation, optimizer, start, every):
-    """A row of the table, with how far the sweep's levels and betas are from the first sweep's."""
-    gap = np.abs([sweep.levels - result.levels[::every], sweep.beta - result.beta[::every]]).max()
-    print(
-        f"{formulation:13}{optimizer:14}{start:6}"
-        f"{len(sweep):7}{sweep.n_evals:13}{sweep.n_evals / len(sweep):11.1f}{gap:12.0e}"
-    )
-
-
-print("\nformulation  optimizer     start  levels  evaluations  per level  difference")
-asked = result.inputs.options
-show(result, result[0].formulation.upper(), asked["optimizer"], asked.get("start", "warm"), 1)
+# The paper's evaluations, cold and warm, with SQP from u = (5, 5, -5)
+PAPER = {
+    "ria": {"form": (2446, 1061), "amv+": (1925, 1036)},
+    "pma": {"form": (3167, 933), "amv+": (1743, 1071)},
+}
 compared = {}
-for formulation, optimizer, start, every in CHOICES:
-    sweep = rf.sweep(
-        problem,
-        levels=result.levels[::every] if formulation == "ria" else None,
-        betas=result.beta[::every] if formulation == "pma" else None,
-        formulation=formulation,
-        optimizer=optimizer,
-        start=start,
-    )
-    show(sweep, formulation.upper(), optimizer, start, every)
-    compared[formulation, optimizer, start] = sweep
+for table, formulation in ((2, "ria"), (3, "pma")):
+    print(f"\nTable {table}, {formulation.upper()} with SQP: evaluations for all the levels")
+    print(f"{'':6}{'cold':>6}{'paper':>7}{'warm':>8}{'paper':>7}   largest difference from above")
+    given = {"levels": result.levels} if formulation == "ria" else {"betas": result.beta}
+    for method, published in PAPER[formulation].items():
+        cold, warm = compared[formulation, method] = [
+            rf.sweep(problem, **given, method=method, optimizer="sqp", u0=(5, 5, -5), start=start)
+            for start in ("cold", "warm")
+        ]
+        gap = np.abs([[s.levels - result.levels, s.beta - result.beta] for s in (cold, warm)]).max()
+        counts = f"{cold.n_evals:6}{published[0]:7}{warm.n_evals:8}{published[1]:7}"
+        print(f"{method:6}{counts}   {gap:.0e}")

@@ -30,7 +30,7 @@ from .version import __version__
 if TYPE_CHECKING:
     from . import plot
     from .design.task import DesignTask, Optimum, register_design_method
-    from .dispatch import analyze, lifetime, methods, optimize, propagate, sweep
+    from .dispatch import analyze, calibrate, lifetime, methods, optimize, propagate, sweep
     from .evaluation.limit_state import LimitState
     from .evaluation.offline.model import OfflineModel
     from .evaluation.solvers.external import ExternalModel
@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from .model.tables.reader import read_samples
     from .optimizers.search import Search, register_optimizer
     from .reliability import Estimate, register_method
+    from .report.page import write_report
+    from .results.calibration import Calibration
     from .results.design_result import DesignResult
     from .results.lifetime import Lifetime
     from .results.record import load
@@ -46,6 +48,7 @@ if TYPE_CHECKING:
     from .results.sweep import Sweep
 
 __all__ = [
+    "Calibration",
     "Conditional",
     "Copula",
     "Design",
@@ -86,6 +89,7 @@ __all__ = [
     "Weibull",
     "__version__",
     "analyze",
+    "calibrate",
     "fit",
     "lifetime",
     "load",
@@ -101,12 +105,13 @@ __all__ = [
     "register_optimizer",
     "sweep",
     "truncate",
+    "write_report",
 ]
 
 # What declares a problem is imported above. The rest waits until it is first used.
 _ON_FIRST_USE = {
     ".design.task": ("DesignTask", "Optimum", "register_design_method"),
-    ".dispatch": ("analyze", "lifetime", "methods", "optimize", "propagate", "sweep"),
+    ".dispatch": ("analyze", "calibrate", "lifetime", "methods", "optimize", "propagate", "sweep"),
     ".evaluation.solvers.external": ("ExternalModel",),
     ".evaluation.limit_state": ("LimitState",),
     ".evaluation.offline.model": ("OfflineModel",),
@@ -114,6 +119,8 @@ _ON_FIRST_USE = {
     ".model.tables.reader": ("read_samples",),
     ".optimizers.search": ("Search", "register_optimizer"),
     ".reliability": ("Estimate", "register_method"),
+    ".report.page": ("write_report",),
+    ".results.calibration": ("Calibration",),
     ".results.design_result": ("DesignResult",),
     ".results.lifetime": ("Lifetime",),
     ".results.record": ("load",),

@@ -51,12 +51,13 @@ def test_short_column(run, tmp_path):
     driver = run("short_column")
     result, compared = driver["result"], driver["compared"]
     assert result.beta == approx(REFERENCE["beta_form"], abs=1e-5)
-    assert compared["pma", "quasi_newton", "warm"].levels == approx(REFERENCE["level"], abs=1e-5)
-    for formulation in ("ria", "pma"):
-        warm, cold = (compared[formulation, "sqp", start] for start in ("warm", "cold"))
-        assert warm.n_evals < cold.n_evals
-    # The README's command is to cost no more than one sweep and a grid of 25 by 25 for contours
-    assert sum(sweep.n_evals for sweep in [result, *compared.values()]) <= 117 + 625
+    for formulation, table in driver["PAPER"].items():
+        for method, published in table.items():
+            cold, warm = compared[formulation, method]
+            assert warm.n_evals < cold.n_evals < published[0] and warm.n_evals < published[1]
+            for sweep in (cold, warm):
+                assert sweep.levels == approx(REFERENCE["level"], abs=1e-4)
+                assert sweep.beta == approx(REFERENCE["beta_form"], abs=1e-4)
     assert (tmp_path / "mpp_path.png").stat().st_size > 10_000
 
 
@@ -163,3 +164,9 @@ def test_blast_wall(run):
     found = run("blast_wall")
     assert found["result"].converged and found["result"].pf == approx(6.6e-4, rel=0.15)
     assert found["by_hand"].pf > 3 * 6.6e-4 and found["verdict"].meets_requirement
+
+
+def test_code_calibration(run):
+    code = run("code_calibration")["code"]
+    assert list(code.factors.values()) == approx([1.31, 1.767, 1.835], abs=0.03)
+    assert [code.initial_beta.min(), code.beta.min()] == approx([2.972, 3.585], abs=0.04)

@@ -40,10 +40,11 @@ def design_point_fields(g: LimitState, estimates: Sequence[Estimate]) -> list[di
             x=dict(zip(transform.names, x, strict=True)),
             u=point.u,
             response=point.response,
-            importance=dict.fromkeys(listed, 0.0) | _by_input(transform, shares),
+            importance=dict.fromkeys(listed, 0.0) | _by_input(transform, factors**2),
+            alpha=_by_input(transform, factors + 0.0),
         )
-        for point, x, shares in zip(
-            points, transform.to_x(u).tolist(), transform.importances(u, alpha), strict=True
+        for point, x, factors in zip(
+            points, transform.to_x(u).tolist(), transform.sensitivity_factors(u, alpha), strict=True
         )
     ]
     starts = np.cumsum([0, *(len(estimates[k].design_points) for k in having)])

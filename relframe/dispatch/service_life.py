@@ -65,6 +65,19 @@ def lifetime(
     **options
         The method's own, and those of `analyze` from `seed` on.
     """
+    required = {"required_beta": required_beta, "required_annual_beta": required_annual_beta}
+    options |= required | {"time": time, "response": response}
+    return finish_run(follow_life(problem, period, step, survived, method, options))
+
+
+def follow_life(
+    problem: Problem,
+    period: float,
+    step: float,
+    survived: float,
+    method: str | Plugin,
+    options: dict[str, Any],
+) -> Lifetime:
     require_problem(problem)
     require_no_designs(problem)
     name, function = METHODS.resolve(method)
@@ -73,10 +86,11 @@ def lifetime(
         needs[RUNS] = "cannot start from earlier runs"
     require(needs, name, function, METHODS)
     form = function.over_life  # type: ignore[attr-defined]
-    time, times = _time_of(problem, time), _times(period, step)
+    time, times = _time_of(problem, options.pop("time", None)), _times(period, step)
+    response = options.pop("response", None)
     if not 0 <= (survived := checks.finite("survived", survived)) < times[-1]:
         raise InputError(f"survived must be at least 0 and less than the period, not {survived:g}.")
-    required = {"required_beta": required_beta, "required_annual_beta": required_annual_beta}
+    required = {n: options.pop(n, None) for n in ("required_beta", "required_annual_beta")}
     required = {n: checks.finite(n, beta) for n, beta in required.items() if beta is not None}
     run, inputs = take_run_options(problem, form, options)
     options = checks.check_options(name, form, options, [*RUN_OPTIONS, "survived", "step", "time"])
@@ -98,8 +112,7 @@ def lifetime(
         return lambda: _result(name, evaluator, inputs, time, service, curves, required)
 
     question = "lifetime", form, options, times, survived, time, response, required
-    result = carry_out(timed, name, run, question, analyse)
-    return finish_run(replace(result, problem=problem))
+    return replace(carry_out(timed, name, run, question, analyse), problem=problem)
 
 
 def _time_of(problem: Problem, given: str | None) -> str:

@@ -175,6 +175,7 @@ def _digest_of(evaluator: Evaluator, question: object) -> str:
         problem.solver and problem.limit_state,
         (problem.gradient, problem.low_fidelity, problem.given),
         (problem.system, problem.step, problem.on_error, problem.vectorized),
+        (problem.title, problem.units, problem.notes, problem.reference_period),
     )
     return fingerprints(parts).whole
 

@@ -176,8 +176,8 @@ class Updated(Transform):
         values = self.prior.to_x(u)[:, self.columns] @ gradient
         return float(np.sqrt(np.cov(values, aweights=relative(log_weights), ddof=0)))
 
-    def importances(self, u: Array, alpha: Array) -> Array:
-        return self.prior.importances(self.posterior.forward(u), alpha)
+    def sensitivity_factors(self, u: Array, alpha: Array) -> Array:
+        return self.prior.sensitivity_factors(self.posterior.forward(u), alpha)
 
     def beta_sensitivities(self, u: Array, alpha: Array) -> tuple[Array, Array]:
         """Unknown: a design point does not tell how the evidence's own probability changes."""

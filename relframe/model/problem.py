@@ -20,6 +20,7 @@ from .evidence import Evidence, Measured, read_evidence
 from .fields.field import Field
 from .fields.observed import Readings, linearised
 from .joint import Joint
+from .layout import SINGLE_RESPONSE
 from .loads import Load, at_one_instant
 from .system import Stated, build_system, read_system
 from .variables import Variable, arguments_of, other_arguments, read_variables
@@ -77,6 +78,9 @@ class Problem:
         The dear part of the model, whose calls alone are runs. It takes variables by name, and
         returns a dict of outputs. The limit state is then cheap, and takes outputs by name too.
         `vectorized` is then about the solver.
+    title, units, notes, reference_period
+        Text for printing and the report: what is assessed; each variable's unit and source; and
+        the period that the loads' distributions are for, such as "50 years".
 
     Attributes
     ----------
@@ -109,6 +113,10 @@ class Problem:
         given: Evidence | Sequence[Evidence] | None = None,
         low_fidelity: Callable[..., Any] | None = None,
         solver: Callable[..., Any] | None = None,
+        title: str = "",
+        units: Mapping[str, str] | None = None,
+        notes: Mapping[str, str] | None = None,
+        reference_period: str | float = "",
     ) -> None:
         instant, self.loads = at_one_instant(variables)
         self.layout, self.variables = read_variables(instant)
@@ -149,6 +157,17 @@ class Problem:
         self.responses = _stated_responses(limit_state)
         if not self.given:  # which takes some of them
             build_system(self.system, self.responses)
+        self.title, self.reference_period = str(title or ""), str(reference_period or "")
+        self.units, self.notes = self._texts("units", units), self._texts("notes", notes)
+
+    def _texts(self, what: str, given: Mapping[str, str] | None) -> dict[str, str]:
+        if not isinstance(given := given or {}, Mapping):
+            raise InputError(f"{what} must be a dict of texts, by variable.")
+        outputs = [*self.responses, *(self.outputs_asked if self.solver else ()), SINGLE_RESPONSE]
+        known = dict.fromkeys([*self.declared, *self.variables, *outputs])
+        for name in given.keys() - known.keys():
+            raise unknown_name(f"variable in {what}", name, known)
+        return {name: str(text) for name, text in given.items()}
 
     def _read_arguments(self) -> None:
         """With a solver, an argument that is no variable must be an output, as a run will show."""

@@ -83,11 +83,11 @@ class Transform(ABC):
         """The standard deviation of a linear function of x with this gradient."""
 
     @abstractmethod
-    def importances(self, u: Array, alpha: Array) -> Array:
-        """Each input's share at rows of design points.
+    def sensitivity_factors(self, u: Array, alpha: Array) -> Array:
+        """Each input's, at rows of design points: positive for a resistance, as in EN 1990.
 
-        These are the squares of Der Kiureghian's gamma vector. Unlike alpha's, they do not depend
-        on the order of correlated variables.
+        They are minus Der Kiureghian's gamma vector, whose squares are the importances. Unlike
+        `alpha`, it does not depend on the order of correlated variables.
         """
 
     @abstractmethod
@@ -118,12 +118,6 @@ def tail_points(transform: Transform) -> Array:
         return transform.from_z(np.vstack([corners, -corners]))
 
 
-def shares_of(gamma: Array) -> Array:
-    """The squares of each row, scaled to add up to 1."""
-    squares = np.square(gamma)
-    return squares / squares.sum(axis=-1, keepdims=True)
-
-
 class Layer(Transform):
     """Does what its inner transform does, wherever a member does not say otherwise."""
 
@@ -146,8 +140,8 @@ class Layer(Transform):
             return np.inf
         return float(self.sample(lambda x: x[:, self.columns] @ gradient).std())
 
-    def importances(self, u: Array, alpha: Array) -> Array:
-        return self.inner.importances(u, alpha)
+    def sensitivity_factors(self, u: Array, alpha: Array) -> Array:
+        return self.inner.sensitivity_factors(u, alpha)
 
     def sample(self, function: Callable[[Array], Array]) -> Array:
         """A function of x over a fixed and even sample, for what has no closed form."""

@@ -5,7 +5,7 @@ cell with it. For a window, pass axes from `pyplot.subplots()`. No figure runs t
 is asked for `contours`.
 """
 
-from .assessment import fragility, lifetime
+from .assessment import calibration, fragility, lifetime
 from .design import design_history, design_path, tolerance_table
 from .design_points import field, mpp_path
 from .influence import importance, value_of_information
@@ -16,6 +16,7 @@ from .sweeps import beta, cdf, evaluations
 
 __all__ = [
     "beta",
+    "calibration",
     "cdf",
     "confidence_bound",
     "convergence",

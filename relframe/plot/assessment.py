@@ -1,6 +1,7 @@
-"""Figures of an assessment: beta over a service life, and a fragility curve."""
+"""Figures of an assessment: beta over a service life, a fragility curve, and a code's betas."""
 
 import contextlib
+import itertools
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from .. import checks
-from ..errors import InputError
+from ..errors import InputError, unknown_name
+from ..results.calibration import Calibration
 from ..results.fragility import lognormal_fit
 from ..results.lifetime import Lifetime
+from ..results.rendering import format_cell
 from ..results.sweep import Sweep
-from .style import BLUE, GREY, RED, axes_for, finish, literal
+from .style import BLUE, COLOURS, GREY, RED, axes_for, finish, literal
 
 HIGHEST_BETA = 7.0  # that is drawn, unless all are higher
 
@@ -81,3 +84,33 @@ def fragility(curve: Sweep, *, ax: Any = None) -> Figure:
         ax.plot(at, fit.pf(at), color=RED, label=label)
     ax.set_ylim(0, min(1.0, ax.get_ylim()[1]))
     return finish(ax, literal(curve.over), "probability of failure")
+
+
+def calibration(found: Calibration, over: str | None = None, *, ax: Any = None) -> Figure:
+    """The cases' betas before and after, with a line for each set of their other keywords.
+
+    Parameters
+    ----------
+    over
+        The keyword along the axis. By default it is the number that takes the most values.
+    """
+    if not isinstance(found, Calibration):
+        raise InputError(f"This plot takes what calibrate returns, not a {type(found).__name__}.")
+    cases, ax = found.cases, axes_for(ax)
+    numbers = [n for n in cases[0] if all(isinstance(case.get(n), float) for case in cases)]
+    if over is None:
+        over = max(numbers, key=lambda name: len({case[name] for case in cases}), default="")
+    elif over not in numbers:
+        raise unknown_name("number of the cases", over, numbers)
+    x = np.array([case.get(over, k + 1) for k, case in enumerate(cases)])
+    lines: dict[str, list[int]] = {}
+    for k in np.argsort(x).tolist():
+        others = (f"{n} {format_cell(value)}" for n, value in cases[k].items() if n != over)
+        lines.setdefault(", ".join(others), []).append(k)
+    for colour, (label, rows) in zip(itertools.cycle(COLOURS), lines.items()):
+        named = f", {literal(label)}" * bool(label)
+        before, after = (when + named if len(lines) <= 4 else "" for when in ("before", "after"))
+        ax.plot(x[rows], found.initial_beta[rows], "o:", color=colour, mfc="white", label=before)
+        ax.plot(x[rows], found.beta[rows], "o-", color=colour, label=after)
+    ax.axhline(found.target, color=GREY, ls="--", lw=1, label=f"target, {found.target:g}")
+    return finish(ax, literal(over or "case"), r"reliability index $\beta$")

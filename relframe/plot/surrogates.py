@@ -146,7 +146,7 @@ def _draw_runs(ax: Any, found: list[Result], axes: Array) -> None:
     level = found[0].level if len(found) == 1 else -np.inf
     _draw_points(ax, u[g > level], "o", BLUE, "safe" if len(found) == 1 else "evaluated")
     _draw_points(ax, u[g <= level], "x", RED, "failed")
-    _draw_points(ax, u[np.isnan(g)], "s", GREY, "invalid")
+    _draw_points(ax, u[np.isnan(g)], "s", GREY, "crashed")
 
 
 def _draw_points(ax: Any, points: Array, marker: str, colour: str, label: str) -> None:

@@ -8,6 +8,7 @@ from scipy import special
 
 from .. import plot
 from ..errors import counted
+from ..results.calibration import Calibration
 from ..results.design_result import DesignResult, optimum_blocks
 from ..results.lifetime import Lifetime
 from ..results.record import Record
@@ -46,6 +47,9 @@ def answer(record: Record) -> Iterator[Part]:
         yield from _sweep(record)
     elif isinstance(record, DesignResult):
         yield from _design(record)
+    elif isinstance(record, Calibration):
+        yield from record._tables()
+        yield picture("Each case's beta, before (dotted) and after.", plot.calibration, record)
     elif isinstance(record, Spread):
         yield picture(f"The distribution of {record.response}.", plot.spread, record)
     yield from how_it_was_checked(record)
@@ -58,6 +62,9 @@ def headline(record: Record) -> Headline:
         figures = _sweep_figures(record)
     elif isinstance(record, Lifetime):
         figures = _life_figures(record)
+    elif isinstance(record, Calibration):
+        figures = {name: f"{factor:.3f}" for name, factor in record.factors.items()}
+        figures |= {"beta": _span(record.beta, _beta), "its target": f"{record.target:g}"}
     elif isinstance(record, Spread):
         figures = {f"{label} of {record.response}": f"{v:.4g}" for label, v in record._figures()}
     else:

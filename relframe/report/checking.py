@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..errors import counted
 from ..plot.surrogates import checked_runs
+from ..results.calibration import Calibration
 from ..results.design_result import DesignResult, rest_of_message
 from ..results.history import table_of_steps
 from ..results.lifetime import Lifetime
@@ -69,6 +70,9 @@ def basis_of(record: Record) -> Basis:
         )
     if isinstance(record, Spread):
         return Basis("on a surrogate", "Each run was predicted by a surrogate of the others.")
+    if isinstance(record, Calibration):
+        basis = _BY_METHOD.get(record.method, _OWN) if record.beta_error else _APPROXIMATE
+        return basis if record.converged else _UNSETTLED
     if isinstance(record, Lifetime):
         if not record.converged:
             return _UNSETTLED

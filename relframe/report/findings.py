@@ -26,6 +26,11 @@ LIKELY = 0.3
 MOST_VARIABLES_IN_A_SLICE = 5  # with more, points projected on it say little about the surrogate
 MOST_INVALID_RUNS = 10
 MOST_COLUMNS = 6
+COLLAPSE = "The problem declares such a run to be a collapse, so pf counts it as a failure."
+CRASH = (
+    "A crash does not show that the structure fails, nor that it holds. Unless a run close by took "
+    "its place, pf counts it against the structure, and only the low end of an interval does not."
+)
 
 
 def service_life(record: Record) -> Iterator[Part]:
@@ -74,7 +79,7 @@ def _causes_at_one_level(result: Result) -> Iterator[Part]:
         yield picture("Each response's share of the failures.", response_shares, joined)
     for name in list(result.inputs.field_points)[:MOST_FIELDS]:
         yield picture(f"The most likely shape of {name} at failure.", plot.field, result, name)
-    yield from variable_blocks(result)
+    yield from variable_blocks(result, with_alpha=True)
     yield from design_point_blocks(result)
     yield from share_blocks(joined)
 
@@ -148,25 +153,26 @@ def invalid_runs(record: Record) -> Iterator[Part]:
         record = record.verified
     if not record.n_invalid:
         return
-    yield f"{record.n_invalid:,} of {counted(record.n_evals, 'run')} gave no valid result."
+    yield f"{record.n_invalid:,} of {counted(record.n_evals, 'run')} crashed, or gave no number."
+    yield COLLAPSE if record.inputs.on_error == "failure" else CRASH
     if record.first_error:
         yield "The first error:"
         yield Code(record.first_error)
-    x, failed = _runs_kept(record)
-    if failed.any():
-        # The inputs in which the failed runs stand furthest from the rest hint at the cause
+    x, crashed = _runs_kept(record)
+    if crashed.any():
+        # The inputs in which the crashed runs stand furthest from the rest hint at the cause
         spread = x.std(axis=0)
         varied = np.flatnonzero(np.ptp(x, axis=0) > 0) if len(x) > 1 else np.arange(x.shape[1])
-        offset = np.abs(x[failed].mean(axis=0) - x.mean(axis=0)) / np.where(spread > 0, spread, 1)
+        offset = np.abs(x[crashed].mean(axis=0) - x.mean(axis=0)) / np.where(spread > 0, spread, 1)
         columns = varied[np.argsort(-offset[varied], kind="stable")[:MOST_COLUMNS]]
-        rows = np.flatnonzero(failed)[:MOST_INVALID_RUNS]
+        rows = np.flatnonzero(crashed)[:MOST_INVALID_RUNS]
         names = [*record.inputs.columns, getattr(record, "time", "")]  # which may be undeclared
         yield f"The inputs of {len(rows)} of them, with those that set them apart first:"
         yield Table([names[k] for k in columns], x[np.ix_(rows, columns)].tolist())
 
 
 def _runs_kept(record: Record) -> tuple[Array, Array]:
-    """The rows of x in the history, and which of them failed."""
+    """The rows of x in the history, and which of them crashed."""
     parts = list(record) if isinstance(record, Sweep) else [record]
     histories = [
         part.history for part in parts if isinstance(part, Result | DesignResult | Lifetime)
@@ -174,5 +180,5 @@ def _runs_kept(record: Record) -> tuple[Array, Array]:
     distinct = {id(history.x): history for history in histories if len(history.x)}.values()
     if not distinct:
         return np.empty((0, 0)), np.zeros(0, bool)
-    failed = [np.isnan(history.g).any(axis=1) for history in distinct]
-    return np.vstack([history.x for history in distinct]), np.concatenate(failed)
+    crashed = [np.isnan(history.g).any(axis=1) for history in distinct]
+    return np.vstack([history.x for history in distinct]), np.concatenate(crashed)

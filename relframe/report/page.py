@@ -6,10 +6,13 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from importlib import metadata, resources
+from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 
+from ..errors import InputError, first_few
+from ..files import FilePath, write_atomically
 from ..results.record import Record
 from ..results.rendering import Table, format_cell
 from ..version import __version__
@@ -17,6 +20,7 @@ from . import findings
 from .answer import answer, overview
 from .parts import Part
 from .statement import statement
+from .verdict import verdict
 
 MOST_IN_DETAIL = 30  # results; the rest have their row in the overview
 
@@ -39,8 +43,20 @@ class Passage(NamedTuple):
     parts: list[Part]
 
 
+def write_report(path: FilePath, *results: Record) -> None:
+    """Write the report on these results, as one HTML file."""
+    if not results or not all(isinstance(result, Record) for result in results):
+        raise InputError("write_report takes a path, and then one or more results.")
+    named = [(f"{k}: {result.method}", result) for k, result in enumerate(results, 1)]
+    write_atomically(path, render_report(Path(path).stem, named))
+
+
 def render_report(title: str, results: Sequence[tuple[str, Record]], error: str = "") -> str:
-    """The page for results, each with the stem of its saved files. `error` ended the run."""
+    """The page for results, each with the stem of its saved files. `error` ended the run.
+
+    The problems' own titles come before `title`.
+    """
+    titles = dict.fromkeys(filter(None, (record.inputs.title for _, record in results)))
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -49,7 +65,8 @@ def render_report(title: str, results: Sequence[tuple[str, Record]], error: str 
     versions = {"relframe": __version__, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "smt", "matplotlib")}
     return environment.from_string(source).render(
-        title=title,
+        title=first_few(list(titles), 3) or title,
+        verdict=verdict([record for _, record in results], bool(error)) if results else None,
         error=error,
         sections=_sections(results) if results else {},
         versions=versions,

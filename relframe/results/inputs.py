@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import hashlib
 import inspect
 import textwrap
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from ..model.problem import Problem
 
 LONGEST_OPTION = 200  # characters: an option may be a whole table of runs
 LONGEST_SOURCE = 20_000
+LONGEST_DECK, MOST_SIDE_FILES = 5000, 100  # bytes of a template that is shown; files of a folder
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +42,9 @@ class Inputs:
         The points of each random field, a row for each.
     source
         The text of the model and of the problem's other functions or, failing that, their names.
+        For an external solver, its templates and the hashes of its files too.
+    title, units, notes, reference_period, on_error
+        As the problem gave them.
     """
 
     variables: dict[str, str]
@@ -53,6 +58,11 @@ class Inputs:
     evidence: tuple[str, ...] = ()
     field_points: dict[str, Array] = field(default_factory=dict, compare=False)
     source: str = ""
+    title: str = ""
+    units: dict[str, str] = field(default_factory=dict)
+    notes: dict[str, str] = field(default_factory=dict)
+    reference_period: str = ""
+    on_error: str = ""
 
     @classmethod
     def of(cls, problem: Problem, options: dict[str, Any]) -> "Inputs":
@@ -68,9 +78,22 @@ class Inputs:
                 for name, declared in problem.fields.items()
             },
             options={name: _text(value) for name, value in options.items() if value is not None},
-            source="\n\n".join(dict.fromkeys(map(_source, _functions_of(problem)))),
+            source="\n\n".join(
+                [*dict.fromkeys(map(_source, _functions_of(problem))), *_deck(problem)]
+            ),
+            title=problem.title,
+            units=problem.units,
+            notes=problem.notes,
+            reference_period=problem.reference_period or "one instant" * bool(problem.loads),
+            on_error=problem.on_error,
             **_system_fields(problem.system),
         )
+
+    def unit_of(self, name: str) -> str:
+        return self.units.get(name) or self.units.get(name.partition("[")[0], "")
+
+    def note_on(self, name: str) -> str:
+        return self.notes.get(name) or self.notes.get(name.partition("[")[0], "")
 
     @property
     def scattered(self) -> list[str]:
@@ -120,6 +143,24 @@ def _functions_of(problem: Problem) -> list[Any]:
         *(getattr(piece, "pod", None) for piece in problem.given),
     ]
     return list(filter(callable, functions))
+
+
+def _deck(problem: Problem) -> list[str]:
+    """Of an external solver: each template with its hash, and the hash of each side file."""
+    model: Any = problem.of_solver.limit_state
+    found = []
+    if not hasattr(model, "command_arguments"):
+        return []
+    for template in model.templates.values():
+        for name, text in template.sources.items():
+            shown = f"\n{text.decode(errors='replace')}" * (len(text) <= LONGEST_DECK)
+            found.append(f"{name}: SHA-256 {hashlib.sha256(text).hexdigest()}{shown}".rstrip())
+    for name, path in model.files.items():
+        for part in sorted(path.rglob("*"))[:MOST_SIDE_FILES] if path.is_dir() else [path]:
+            with contextlib.suppress(OSError), part.open("rb") as file:  # a folder has no hash
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+                found.append(f"{(name / part.relative_to(path)).as_posix()}: SHA-256 {digest}")
+    return found
 
 
 def _source(model: Any) -> str:

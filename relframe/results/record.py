@@ -1,5 +1,6 @@
 """What every kind of result can do: print, render in a notebook, and be saved."""
 
+import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -83,6 +84,9 @@ class Record(ABC):
     def _sheet(self) -> Table:
         """The one table that a spreadsheet gets."""
 
+    def _heading(self) -> str:
+        return "\n".join(filter(None, [self.inputs.title, self._title()]))
+
     def _name(self, formulation: str) -> str:
         if self.method in _WITHOUT_FORMULATION:
             return self.method
@@ -114,10 +118,15 @@ class Record(ABC):
         write_atomically(path, text if text.isascii() else "\ufeff" + text)
 
     def __repr__(self) -> str:
-        return as_text(self._title(), self._blocks())
+        return as_text(self._heading(), self._blocks())
+
+    def __str__(self) -> str:
+        # `print` must not fail on a Greek name, where Windows gives redirected output a code page
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        return as_text(self._heading(), self._blocks(), encoding)
 
     def _repr_html_(self) -> str:
-        return as_html(self._title(), self._blocks())
+        return as_html(self._heading(), self._blocks())
 
 
 def load(path: FilePath) -> Any:

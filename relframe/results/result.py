@@ -15,8 +15,10 @@ from .. import checks
 from ..arrays import Array
 from ..errors import InputError, ReliabilityWarning, unknown_name
 from ..model.layout import element
+from ..model.problem import Problem
 from .history import History, Step, table_of_steps
 from .information import values_of_information
+from .partial_factors import partial_factors
 from .posterior import Moments, Posterior
 from .record import Record
 from .rendering import Block, Table, TableCell, format_cell, format_interval, format_probability
@@ -24,7 +26,15 @@ from .rendering import Block, Table, TableCell, format_cell, format_interval, fo
 MOST_ROWS = 20
 MOST_RESPONSES = 10
 MOST_COORDINATES = 5  # of each design point: more would overrun the page
-_BY_VARIABLE = ("mpp", "importance", "dbeta_dmean", "dbeta_dstd", "updated_mean", "updated_std")
+_BY_VARIABLE = (
+    "mpp",
+    "importance",
+    "dbeta_dmean",
+    "dbeta_dstd",
+    "updated_mean",
+    "updated_std",
+    "alpha",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,6 +46,7 @@ class DesignPoint:
     u: Array
     response: str | None = None
     importance: dict[str, float] | None = None
+    alpha: dict[str, float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -125,6 +136,38 @@ class Result(Record):
         if self.posterior is None or self.confidence is None:
             return 1 - self.pf
         return self.posterior.reliability(self.confidence)
+
+    @property
+    def alpha(self) -> dict[str, float] | None:
+        """The sensitivity factors at the nearest design point, signed as in EN 1990: positive for
+        a resistance, and negative for a load. Their squares are that point's importances."""
+        return self.design_points[0].alpha if self.design_points else None
+
+    def partial_factors(
+        self, fractiles: Mapping[str, float] | None = None, problem: Problem | None = None
+    ) -> dict[str, float]:
+        """Characteristic over design value for a resistance, and the inverse for a load.
+
+        Parameters
+        ----------
+        fractiles
+            Of the characteristic values, by variable. For any other it is the mean.
+        problem
+            For a result that was loaded, which does not hold its distributions.
+        """
+        if not (self.mpp and self.alpha):
+            raise InputError(
+                f"This result of {self.method} has no sensitivity factors at a design point. "
+                'Analyse the problem with method="form" or "auto".'
+            )
+        if (problem := problem or self.problem) is None:
+            raise InputError("A saved result does not hold its distributions. Give problem= too.")
+        if problem.describe() != self.inputs.variables:
+            raise InputError("The variables of that problem are not those of this result.")
+        if not self.converged or len(self.design_points) > 1:
+            why = "the nearest of several design points" if self.converged else "a provisional one"
+            warnings.warn(f"These factors are for {why}.", ReliabilityWarning, 2)
+        return partial_factors(problem, self.mpp, self.alpha, fractiles or {})
 
     def at_design_point(self, name: str) -> Any:
         """A variable's value at the design point: an array, for a list or a field."""
@@ -232,9 +275,11 @@ def share_blocks(result: "Result") -> list[Block]:
     return [Table(["response", "share of pf"], rows)]
 
 
-def variable_blocks(result: "Result") -> list[Block]:
+def variable_blocks(result: "Result", with_alpha: bool = False) -> list[Block]:
     names = leading_variables([result], MOST_ROWS)
     columns: dict[str, Sequence[TableCell]] = {"variable": names}
+    if any(units := [result.inputs.unit_of(name) for name in names]):
+        columns["unit"] = units
     if result.mpp:
         columns["design point"] = [_at_design_point(result, name) for name in names]
     for label, cells in (
@@ -243,14 +288,17 @@ def variable_blocks(result: "Result") -> list[Block]:
         ("dbeta/dstd", _sensitivities(result, result.dbeta_dstd, names)),
         ("updated mean", _styled(result.updated_mean, names, ".4g")),
         ("updated std", _styled(result.updated_std, names, ".3g")),
+        ("alpha", _styled(result.alpha if with_alpha else None, names, "+.3f")),
     ):
         if set(cells) - {"-"}:
             columns[label] = cells
-    if len(columns) == 1:
+    if not columns.keys() - {"variable", "unit"}:
         return []
     notes = []
     if len(names) < (count := len(result.inputs.scattered)):
         notes.append(f"The {len(names)} most important of {count:,}.")
+    if "alpha" in columns:
+        notes.append("alpha is positive for a resistance and negative for a load, as in EN 1990.")
     if result.sensitivity_noise and "dbeta/dmean" in columns:
         notes.append("The sensitivities are from a sample, and their last digit is uncertain.")
     return [Table.of_columns(columns), " ".join(notes)]

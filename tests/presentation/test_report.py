@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 from html.parser import HTMLParser
 
 import numpy as np
@@ -201,3 +202,53 @@ def test_in_a_browser_it_fits_and_prints_on_a4(large, tmp_path):
     pages = re.findall(rb"/MediaBox \[0 0 (\S+) (\S+)\]", (tmp_path / "report.pdf").read_bytes())
     assert 1 <= len(pages) <= 4
     assert np.array(pages, dtype=float) == approx(np.tile([595, 842], (len(pages), 1)), abs=1.5)
+
+
+def test_it_opens_with_the_title_the_period_and_the_verdict(tmp_path):
+    texts = {"units": {"R": "kN", "g": "kN"}, "notes": {"S": MARKUP}}
+    problem = r_minus_s(title="Hanger <7>", reference_period="50 years", vectorized=True, **texts)
+    sampled = {"method": "mcs", "samples": 20_000, "seed": 0}
+    met, missed = (rf.analyze(problem, required_beta=beta, **sampled) for beta in (2, 2.5))
+    unchecked = rf.analyze(problem, required_beta=2)
+    for results, opening in (
+        ([met], "required beta 2 verdict met"),
+        ([unchecked], "required beta 2 verdict undecided"),
+        ([met, missed, unchecked], "required beta 2, 2.5 verdict NOT MET"),
+        ([rf.analyze(problem)], "required beta not stated verdict none"),
+    ):
+        rf.write_report(tmp_path / "report.html", *results)
+        page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
+        assert re.search(
+            f"Hanger <7> .* reference period 50 years {opening}", page.sections[""], re.S
+        )
+    assert "R Normal(mean=200, std=20) kN" in page.sections["Inputs"]
+    assert MARKUP in page.sections["Inputs"] and "script" not in page.tags
+    assert re.search(r"R kN 160 .* \+0.894 S 160 .* -0.447", page.sections["What drives failure"])
+    assert str(unchecked).startswith("Hanger <7>\n")
+    assert "verdict undecided" in Page(render_report("", [("1", met)], "Interrupted.")).text
+    with pytest.raises(rf.InputError, match="Did you mean 'R'"):
+        r_minus_s(units={"r": "kN"})
+
+
+def test_it_holds_the_deck_and_the_hashes_of_the_solvers_files(tmp_path):
+    (tmp_path / "deck.j2").write_text("print({{ R }} - {{ S }})")
+    (tmp_path / "mesh").write_bytes(b"abc")
+    solver = rf.ExternalModel(
+        [sys.executable, "-S", "deck.py"],
+        {"deck.py": tmp_path / "deck.j2"},
+        lambda folder: float((folder / "solver.log").read_text()),
+        files=[tmp_path / "mesh"],
+    )
+    inputs = report(rf.analyze(r_minus_s(solver), "mv")).sections["Inputs"]
+    assert "print({{ R }} - {{ S }})" in inputs
+    assert "mesh: SHA-256 ba7816bf8f01cfea414140de5dae2223" in inputs  # NIST's vector for "abc"
+
+
+@pytest.mark.parametrize(
+    ("on_error", "words"),
+    [("invalid", "does not show that the structure"), ("failure", "collapse")],
+)
+def test_a_crash_is_told_from_a_failure(on_error, words):
+    problem = r_minus_s(fails_when_weak, on_error=on_error)
+    section = report(rf.analyze(problem, "mcs", samples=2000, seed=1)).sections["Invalid runs"]
+    assert "crashed" in section and words in section and "failed" not in section

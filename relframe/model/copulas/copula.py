@@ -207,8 +207,8 @@ class Coupled(Layer):
             reached[group] = np.logical_or.accumulate(reached[group][::-1])[::-1]
         return reached
 
-    def importances(self, u: Array, alpha: Array) -> Array:
-        return self.inner.importances(*self._in_v(u, alpha))
+    def sensitivity_factors(self, u: Array, alpha: Array) -> Array:
+        return self.inner.sensitivity_factors(*self._in_v(u, alpha))
 
     def beta_sensitivities(self, u: Array, alpha: Array) -> tuple[Array, Array]:
         return self.inner.beta_sensitivities(*self._in_v(u, alpha))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..distributions.base import Distribution
-from ..transform import Transform, shares_of
+from ..transform import Transform
 from .correlation import Pairs, hermite_series, invert_series, matrix_of, normal_correlation
 from .sensitivities import has_sensitivities, interpolated_rates, mean_scores, nudged, rates
 
@@ -103,8 +103,9 @@ class Nataf(Transform):
         scaled = gradient * [marginal.std for marginal in self.marginals.values()]
         return math.sqrt(scaled @ self._mix(self._pearson, scaled))
 
-    def importances(self, u: Array, alpha: Array) -> Array:
-        return shares_of(self.gradient_to_z(alpha))
+    def sensitivity_factors(self, u: Array, alpha: Array) -> Array:
+        gamma = self.gradient_to_z(alpha)
+        return -gamma / np.linalg.norm(gamma, axis=-1, keepdims=True)
 
     def beta_sensitivities(self, u: Array, alpha: Array) -> tuple[Array, Array]:
         z, by_z = self.to_z(u), self.gradient_to_z(alpha)

@@ -243,10 +243,12 @@ class Expanded(Layer):
         """It takes the points to be correlated as the underlying normal field is."""
         return self.inner.linear_std(self._by_modes(gradient, self._marginal.std))
 
-    def importances(self, u: Array, alpha: Array) -> Array:
-        shares, first = self.inner.importances(u, alpha), self._in_inputs
-        whole = shares[..., first : first + self._field.dim].sum(axis=-1, keepdims=True)
-        return _spliced(shares, first, self._field.dim, whole)
+    def sensitivity_factors(self, u: Array, alpha: Array) -> Array:
+        """A field is a resistance if it is safer to raise all of it."""
+        factors, first = self.inner.sensitivity_factors(u, alpha), self._in_inputs
+        whole = np.linalg.norm(factors[..., first : first + self._field.dim], axis=-1)
+        whole = np.copysign(whole, -self._by_scores(alpha).sum(axis=-1))
+        return _spliced(factors, first, self._field.dim, whole[..., None])
 
     def beta_sensitivities(self, u: Array, alpha: Array) -> tuple[Array, Array]:
         own = (self._by_scores(alpha) * rates(self._marginal, self._scores(u))).sum(axis=-1)
