@@ -19,14 +19,16 @@ import numpy as np
 from harness import TWELVE, design, header, row, run_sections, short_column
 
 # Each module offers dicts of entries by label: SWEEPS, MONTE_CARLO, RARE_EVENTS, DESIGN and,
-# for peers_structures.py, STRUCTURES
+# for the other two scripts, STRUCTURES and LEARNING
 TOOLS = {
     "relframe": "with_relframe",
     "dakota": "with_dakota",
     "openturns": "with_openturns",
     "pystra": "with_pystra",
 }
-PATIENCE = 60  # seconds, after which a run counts as giving no answer
+PATIENCE = int(
+    os.environ.get("PATIENCE", "60")
+)  # seconds, after which a run counts as giving no answer
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 REFERENCE = short_column.REFERENCE
 

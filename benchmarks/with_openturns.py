@@ -6,6 +6,7 @@ import numpy as np
 import openturns as ot
 from harness import short_column
 from nested_loop import lightest_column
+from openturns import experimental
 
 import relframe as rf
 
@@ -98,7 +99,7 @@ def simulate(failure, experiment, block, blocks, cov):
 
 
 def rare_event(model, variables, seed):
-    """FORM and then importance sampling. OpenTURNS's experimental active learning is not tried."""
+    """FORM and then importance sampling."""
     ot.RandomGenerator.SetSeed(seed)
     inputs = joint(variables)
     failure = event(black_box(model, variables, True), inputs, 0.0)
@@ -117,6 +118,72 @@ def subset(model, variables, seed):
     algorithm.setMaximumOuterSampling(10)
     algorithm.run()
     return algorithm.getResult().getProbabilityEstimate()
+
+
+def active_learning(
+    model,
+    variables,
+    seed,
+    runs,
+    kernel="matern",
+    trend="constant",
+    criterion="u",
+    warp=False,
+    spread=2,
+):
+    """Its experimental active learning, for exactly so many runs, in u-space.
+
+    A Latin hypercube, `spread` times too wide, takes up to half of them. Subset sampling gives
+    the candidates, and a far larger one the final pf, so that little of the error is from sampling.
+    With `warp` it learns an asinh of g, which tames huge values.
+    """
+    ot.RandomGenerator.SetSeed(seed)
+    dim = len(variables)
+    to_x = joint(variables).getInverseIsoProbabilisticTransformation()
+    raw = ot.ComposedFunction(black_box(model, variables, False), to_x)
+    size = min(max(2 * dim + 2, 10, runs // 5), runs // 2)
+    u = ot.LHSExperiment(ot.Normal([0] * dim, [spread] * dim), size).generate()
+    unit = np.median(np.abs(g := np.array(raw(u))))
+
+    def scaled(g):  # a collapse is a clear failure
+        g = np.nan_to_num(np.asarray(g) / unit, nan=-1, neginf=-1, posinf=3)
+        return np.arcsinh(g) if warp else g
+
+    function = ot.PythonFunction(dim, 1, lambda point: scaled(raw(point)))
+    covariance = ot.MaternModel([3] * dim, 2.5)
+    if kernel == "gaussian":
+        covariance = ot.SquaredExponential([3] * dim)
+    covariance.setNuggetFactor(1e-8)
+    is_linear = trend == "linear" and size > dim + 2
+    basis = (ot.LinearBasisFactory if is_linear else ot.ConstantBasisFactory)(dim).build()
+
+    def fitted(u, g, covariance):
+        fitter = ot.GaussianProcessFitter(u, g, covariance, basis)
+        fitter.setOptimizationBounds(ot.Interval([0.3] * dim, [100] * dim))
+        fitter.run()
+        return fitter
+
+    def sampler(function, size):
+        algorithm = ot.SubsetSampling(event(function, ot.Normal(dim), 0.0))
+        algorithm.setBlockSize(size)
+        algorithm.setMaximumOuterSampling(1)
+        algorithm.setMinimumProbability(1e-12)
+        return algorithm
+
+    kinds = {"u": (experimental.ActiveLearningUFunction, 1e9)}
+    kinds["eff"] = experimental.ActiveLearningEFFFunction, 0.0
+    learning = experimental.ActiveLearningReliabilityAlgorithm(
+        fitted(u, scaled(g), covariance),
+        sampler(function, 1000),
+        kinds[criterion][0](0.0, kinds[criterion][1]),
+    )
+    learning.setConvergenceCriterion(learning.ACTIVE_LEARNING)
+    learning.setMaximumIterations(runs - size)
+    learning.setSimulationAlgorithmSeed(seed)
+    learning.run()
+    final = sampler(learning.getResult().getGprResult().getMetaModel(), 50_000)
+    final.run()
+    return final.getResult().getProbabilityEstimate()
 
 
 def lightest(model, tuned):
@@ -141,6 +208,7 @@ MONTE_CARLO = {
     "OpenTURNS, symbolic": partial(sample, symbolic=True),
 }
 RARE_EVENTS = {"OpenTURNS, importance": rare_event, "OpenTURNS, subset": subset}
+LEARNING = {"OpenTURNS, active learning": active_learning}
 STRUCTURES = {"OpenTURNS, importance": rare_event}
 DESIGN = {
     "OpenTURNS in SLSQP, defaults": partial(lightest, tuned=False),

@@ -1,12 +1,11 @@
 """The manual's examples run, and what it refers to exists."""
 
 import re
+import runpy
 import shutil
 
 import pytest
 from helpers import ROOT, unwarned
-
-from relframe.cli.reference import as_markdown
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TEXTS = {name: page.read_text(encoding="utf-8") for name, page in PAGES.items()}
@@ -53,4 +52,5 @@ def test_every_figure_is_shown():
 
 
 def test_options_page_is_current():
-    assert TEXTS["options.md"].endswith(as_markdown()), "Run: python docs/write_options.py"
+    generated = runpy.run_path(ROOT / "docs/write_options.py")["as_markdown"]()
+    assert TEXTS["options.md"].endswith(generated), "Run: python docs/write_options.py"

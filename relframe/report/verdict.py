@@ -1,10 +1,9 @@
 """The first thing that a report says: the reference period, the required beta and the verdict."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from scipy import special
 
-from ..errors import first_few
 from ..results.design_result import DesignResult
 from ..results.lifetime import Lifetime
 from ..results.record import Record
@@ -24,8 +23,8 @@ def verdict(records: Sequence[Record], is_cut_short: bool) -> Headline:
     asked = [each for record in records for each in _requirements(record)]
     verdicts = [is_met for _, is_met in asked]
     figures = {
-        "reference period": first_few(list(dict.fromkeys(map(_period, records))), 3),
-        "required beta": first_few(list(dict.fromkeys(beta for beta, _ in asked))) or "not stated",
+        "reference period": _listed(map(_period, records)),
+        "required beta": _listed(beta for beta, _ in asked) or "not stated",
     }
     if not asked:
         return Headline(figures, "none", "", "plain")
@@ -38,6 +37,11 @@ def verdict(records: Sequence[Record], is_cut_short: bool) -> Headline:
     if None in verdicts or is_cut_short:
         return Headline(figures, "undecided", count + UNDECIDED * (None in verdicts), "doubtful")
     return Headline(figures, "met", count, "sound")
+
+
+def _listed(texts: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(texts))
+    return "; ".join(distinct[:4] + ["..."] * (len(distinct) > 4))
 
 
 def _period(record: Record) -> str:

@@ -3,13 +3,11 @@
 import itertools
 import math
 import warnings
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .. import checks
 from ..arrays import Array
@@ -384,15 +382,7 @@ def leading(scores: Mapping[str, float], most: int) -> list[str]:
 
 
 def _influences(result: "Result") -> Mapping[str, float]:
-    """A measure without units. Each design point counts by the probability beyond its plane."""
-    points = result.design_points
-    if len(points) > 1 and points[0].importance:
-        weights = special.softmax([special.log_ndtr(-abs(point.beta)) for point in points])
-        total: dict[str, float] = defaultdict(float)
-        for weight, point in zip(weights, points, strict=True):
-            for name, share in (point.importance or {}).items():
-                total[name] += weight * share
-        return total
+    """A measure without units."""
     if result.importance:
         return result.importance
     if not (result.dbeta_dmean and result.variable_std):

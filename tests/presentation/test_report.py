@@ -213,7 +213,7 @@ def test_it_opens_with_the_title_the_period_and_the_verdict(tmp_path):
     for results, opening in (
         ([met], "required beta 2 verdict met"),
         ([unchecked], "required beta 2 verdict undecided"),
-        ([met, missed, unchecked], "required beta 2, 2.5 verdict NOT MET"),
+        ([met, missed, unchecked], "required beta 2; 2.5 verdict NOT MET"),
         ([rf.analyze(problem)], "required beta not stated verdict none"),
     ):
         rf.write_report(tmp_path / "report.html", *results)
