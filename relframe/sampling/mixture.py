@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from ..arrays import Array, resample, tally
 from .streams import sobol_normals
@@ -148,8 +147,7 @@ def _best_count(u: Array, weights: Array, rng: np.random.Generator) -> int:
     scores: dict[int, float] = {}
     for count in COUNTS[: 1 + np.searchsorted(COUNTS, len(u) / 6)]:
         centres, shares = _clusters(u[~held_out], weights[~held_out], count, rng)
-        closeness = _closeness(u[held_out], centres) + np.log(shares)
-        scores[count] = weights[held_out] @ np.logaddexp.reduce(closeness, axis=1)
+        scores[count] = _belonging(u[held_out], centres, shares)[1] @ weights[held_out]
         if len(scores) > 2 and scores[count] < max(list(scores.values())[:-1]):
             break
     # Of those that are about as good, the most, since a region left out costs more than noise
@@ -164,17 +162,20 @@ def _clusters(
     mean = _shrunk(weights @ u, weights @ weights)
     centres, shares = (u[_spread_out(u, weights, count, rng)] + mean) / 2, np.ones(count)
     for _ in range(EM_STEPS if count > 1 else 1):
-        closeness = _closeness(u, centres) + np.log(shares)
-        belonging = special.softmax(closeness, axis=1) * weights[:, None] + 1e-30
-        shares = belonging.sum(axis=0)
-        noise = (belonging**2).sum(axis=0) / shares**2
-        centres = mean + _shrunk((belonging / shares).T @ u - mean, noise[:, None])
+        belonging = _belonging(u, centres, shares)[0] * weights + 1e-30
+        shares = belonging.sum(axis=1)
+        noise = np.einsum("ij,ij->i", belonging, belonging) / shares**2
+        centres = mean + _shrunk(belonging @ u / shares[:, None] - mean, noise[:, None])
     return centres, shares
 
 
-def _closeness(u: Array, centres: Array) -> Array:
-    """The log density of each component at each point, over that of the standard normal."""
-    return u @ centres.T - (centres**2).sum(axis=1) / 2
+def _belonging(u: Array, centres: Array, shares: Array) -> tuple[Array, Array]:
+    """A row for each component, with its part in each point; and each point's log density, over
+    that of the standard normal."""
+    logs = centres @ u.T + (np.log(shares) - (centres**2).sum(axis=1) / 2)[:, None]
+    logs -= (highest := logs.max(axis=0))
+    total = np.exp(logs, out=logs).sum(axis=0)
+    return logs / total, highest + np.log(total)
 
 
 def _shrunk(values: Array, variance: Array | float) -> Array:
