@@ -1,7 +1,9 @@
 """The subcommands and their flags."""
 
 import argparse
+import io
 import math
+import sys
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -22,6 +24,8 @@ MOST_CAUSES_SHOWN = 5
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # redirected on Windows, it has a code page
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = _parser().parse_args(arguments)
     try:
         return options.action(options)
@@ -80,7 +84,7 @@ def _parser() -> argparse.ArgumentParser:
         help="use the journal although the model has changed",
     )
     run.add_argument(
-        "--retry-failed", action="store_true", help="make the journal's failed runs again"
+        "--retry-failed", action="store_true", help="make the journal's crashed runs again"
     )
     run.add_argument(
         "--max-time",

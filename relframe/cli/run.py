@@ -4,11 +4,14 @@ import argparse
 import contextlib
 import dataclasses
 import itertools
+import os
 import re
 import runpy
+import shutil
 import signal
 import sys
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +29,13 @@ from ..results.sweep import Sweep
 USUAL_WAIT = 30.0  # seconds for a cluster to come up
 REPORT = "report.html"
 KINDS: dict[type, str] = {Sweep: "-sweep", Lifetime: "-lifetime"}  # in the names of saved files
-_RESULT_FILE = re.compile(r"\d{2,}-[\w-]+\.(json|csv)")
+_RESULT_FILE = re.compile(r"(\d{2,}-[\w-]+)(\.\d+)?\.(json|csv)")
+_REPORT_FILE = re.compile(r"report(\.\d+)?\.html")
 SUCCESS, FAILED, BAD_INPUT, NOT_CONVERGED, RUNS_PENDING, INTERRUPTED = 0, 1, 2, 3, 4, 130
 STATUS_HELP = (
     "Exit status: 0 if every result converged, 3 if one did not or a verified design misses its "
-    "target, 4 if an OfflineModel waits for runs, 2 for bad input, 1 if the model or the machine "
-    "failed, 130 if interrupted, 143 if terminated."
+    "target, 4 if an OfflineModel waits for runs, 2 for bad input, 1 if the model crashed or the "
+    "machine failed, 130 if interrupted, 143 if terminated."
 )
 
 
@@ -41,6 +45,7 @@ class Collector:
     def __init__(self, folder: Path, overrides: dict[str, Any]) -> None:
         self.folder = folder
         self.results: list[tuple[str, Record]] = []
+        self.has_lost_a_file = False
         self._overrides = overrides
         self._models: list[tuple[str, frozenset[str]]] = []
         self._has_set_aside = False
@@ -66,37 +71,58 @@ class Collector:
         self._set_aside_earlier_run()
         method = re.sub(r"[^A-Za-z0-9_]+", "-", result.method.replace("+", "-plus")).strip("-")[:40]
         stem = f"{len(self.results) + 1:02}-{method or 'result'}{KINDS.get(type(result), '')}"
-        result.save(self.folder / f"{stem}.json")
-        result.to_csv(self.folder / f"{stem}.csv")
         self.results.append((stem, result))
+        if not self._save(f"{stem}.json", result.save):
+            print(result)  # the driver may not, and this is all that is left of it
+        self._save(f"{stem}.csv", result.to_csv)
 
-    def write_report(self, title: str, error: str) -> Path:
+    def write_report(self, title: str, error: str) -> str | None:
         from ..report.page import render_report
 
-        self._set_aside_earlier_run()
-        write_atomically(self.folder / REPORT, render_report(title, self.results, error))
-        return self.folder / REPORT
+        page = render_report(title, self.results, error)
+        return self._save(REPORT, lambda path: write_atomically(path, page))
+
+    def _save(self, name: str, write: Callable[[Path], object]) -> str | None:
+        """The name that the file got, if any. A file that cannot be written ends no driver."""
+        path = usual = self.folder / name
+        numbered = (usual.with_stem(f"{usual.stem}.{k}") for k in itertools.count(2))
+        while os.path.lexists(path):
+            path = next(numbered)
+        try:
+            write(path)
+        except OSError as error:
+            self.has_lost_a_file = True
+            say(f"Cannot save {path}: {error.strerror}.")
+            return None
+        if path != usual:
+            say(f"{usual} is not from this run, whose file is {path.name}.")
+        return path.name
 
     def _set_aside_earlier_run(self) -> None:
         """Earlier results are neither overwritten nor left to pass for this run's."""
         if self._has_set_aside:
             return
         self._has_set_aside = True
-        earlier = [p for p in self.folder.iterdir() if p.name == REPORT or self._is_result(p)]
-        if earlier:
-            candidates = (self.folder / f"earlier-{k}" for k in itertools.count(1))
-            archive = next(path for path in candidates if not path.exists())
-            archive.mkdir()
-            for path in earlier:
+        candidates = (self.folder / f"earlier-{k}" for k in itertools.count(1))
+        archive = next(path for path in candidates if not os.path.exists(path))
+        for path in list(filter(self._is_ours, self.folder.glob("*"))):
+            try:
+                archive.mkdir(exist_ok=True)
                 path.rename(archive / path.name)
+            except OSError as error:  # on Windows, a file that is open in a spreadsheet
+                say(f"{path} is from an earlier run, and cannot be moved: {error.strerror}")
+                with contextlib.suppress(OSError):
+                    shutil.copy2(path, archive / path.name)
 
     @staticmethod
-    def _is_result(path: Path) -> bool:
-        saved = path.with_suffix(".json") if _RESULT_FILE.fullmatch(path.name) else None
-        if saved is None or not saved.is_file():
-            return False
-        with saved.open("rb") as file:
-            return b'"format": "relframe"' in file.read(40)
+    def _is_ours(path: Path) -> bool:
+        if named := _RESULT_FILE.fullmatch(path.name):
+            with (
+                contextlib.suppress(OSError),
+                path.with_name(f"{named[1]}.json").open("rb") as file,
+            ):
+                return b'"format": "relframe"' in file.read(40)
+        return bool(_REPORT_FILE.fullmatch(path.name))
 
 
 def run_driver(options: argparse.Namespace) -> int:
@@ -134,9 +160,11 @@ def run_driver(options: argparse.Namespace) -> int:
         unconverged = sum(not result.converged for _, result in collector.results)
         verdict = f"{unconverged:,} NOT CONVERGED" if unconverged else "converged"
         saved = counted(len(collector.results), "result")
-        print(f"\n{saved}, {verdict}. Report: {options.out / report.name}")
+        print(f"\n{saved}, {verdict}." + (f" Report: {options.out / report}" if report else ""))
         missed = any(getattr(result, "missed", ()) for _, result in collector.results)
-        if status == SUCCESS and (unconverged or missed):
+        if status == SUCCESS and collector.has_lost_a_file:
+            status = FAILED
+        elif status == SUCCESS and (unconverged or missed):
             status = NOT_CONVERGED
     return status
 
