@@ -22,14 +22,15 @@ def minute_a_run(monkeypatch):
     return r_minus_s(lambda R, S: runs.append(R) or R - S)
 
 
-def test_max_time_cuts_a_batch_short_and_loses_no_run(minute_a_run, tmp_path):
-    def sample(g):
-        return rf.Estimate(pf=np.mean(g(g.rng.standard_normal((20, 2))) <= 0))
+def twenty_points(g):
+    return rf.Estimate(pf=np.mean(g(g.rng.standard_normal((20, 2))) <= 0))
 
+
+def test_max_time_cuts_a_batch_short_and_loses_no_run(minute_a_run, tmp_path):
     with pytest.warns(rf.ReliabilityWarning, match="max_time=600 seconds ran out"):
-        cut = rf.analyze(minute_a_run, sample, max_time=600, journal=tmp_path / "j.db")
+        cut = rf.analyze(minute_a_run, twenty_points, max_time=600, journal=tmp_path / "j.db")
     assert (cut.converged, cut.n_evals, len(cut.history.g)) == (False, 10, 10)
-    resumed = rf.analyze(minute_a_run, sample, max_time=601, journal=tmp_path / "j.db")
+    resumed = rf.analyze(minute_a_run, twenty_points, max_time=601, journal=tmp_path / "j.db")
     assert (resumed.converged, resumed.n_replayed) == (True, 10)
 
 
@@ -44,6 +45,18 @@ def test_affordable_batches_use_the_time_that_is_not_kept_back(minute_a_run):
 
     assert rf.analyze(minute_a_run, sample, max_time=3600).pf == 0.5
     assert sum(sizes) == 30 and len(sizes) < 10
+
+
+def test_max_time_ends_the_check_for_an_outage(minute_a_run):
+    def timed(R, S):
+        margin = minute_a_run.limit_state(R=R, S=S)
+        calls.append(R)
+        return margin if len(calls) == 1 else np.nan
+
+    calls = []
+    with pytest.warns(rf.ReliabilityWarning):
+        result = rf.analyze(r_minus_s(timed, on_error="invalid"), twenty_points, max_time=600)
+    assert result.n_evals == len(calls) == 10 and "max_time" in result.message
 
 
 @pytest.mark.parametrize("given", [0, -1, "1 h", float("nan")])

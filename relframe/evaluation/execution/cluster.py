@@ -58,7 +58,14 @@ class OnCluster(OnExecutor):
             return self._executor.submit(task)
 
     def _call_back(self) -> None:
-        """None is: Dask would cancel a call that is under way too, and throw its result away."""
+        """Dask would cancel a call that is under way too, so the workers turn the others down."""
+        if not self._threads:
+            self._count_threads()
+        if not self._threads:
+            super()._call_back()
+        elif self._timed and len(self._running) > self._threads:  # some workers have been lost
+            with contextlib.suppress(Exception):  # `_wait` tells of a lost scheduler
+                self._client.run(Portable(worker.withhold_model), self._token, on_error="ignore")
 
     def _wait(self) -> list[futures.Future[worker.Reply]]:
         done = super()._wait()

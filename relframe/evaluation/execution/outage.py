@@ -4,11 +4,13 @@ After a streak of failures a run that worked is repeated, as a control. Only if 
 the failures real. Until then, or until a later run has worked, they stay out of the journal.
 """
 
+import sys
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...arrays import Array
+from ...errors import ModelError
 from ..calls import Outcome
 
 # Shorter, and an ordinary region of collapse pays for control runs; longer, and an outage wastes
@@ -18,6 +20,19 @@ LAST_STREAK = 2  # that ends an analysis. With 1, every chance crash at the end 
 # A control that the budget has no room for costs the method its batch, so it takes this many
 URGENT_STREAK = 64
 ATTEMPTS = 3  # at a control, so that a solver which fails at random is not taken to be down
+
+
+class PerhapsKilled(ModelError):
+    """A crash that cannot be told from a kill. A journal believes it only the second time."""
+
+
+def may_be_a_kill(status: int) -> bool:
+    """Whether a process that gave no result, and ended with this status, may have been killed.
+
+    On Windows the killer sets the status: taskkill and Task Manager 1, psutil 15, PowerShell -1,
+    a shutdown 0x40010004. A batch file that outlives its solver may well give 0.
+    """
+    return sys.platform == "win32" and status in (0, 1, 15, 0xFFFFFFFF, 0x40010004)
 
 
 class Failure(NamedTuple):

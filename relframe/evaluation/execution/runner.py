@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import (
+    BudgetExhausted,
     InputError,
     ModelError,
     ModelOutputError,
@@ -23,9 +24,18 @@ from ..journal.journal import Journal
 from ..journal.schema import RUN
 from ..progress import Progress
 from .engine import Arguments, BatchModel, Engine
-from .outage import ATTEMPTS, LAST_STREAK, URGENT_STREAK, Failure, Streak
+from .outage import (
+    ATTEMPTS,
+    LAST_STREAK,
+    URGENT_STREAK,
+    Failure,
+    PerhapsKilled,
+    Streak,
+    may_be_a_kill,
+)
 
 Rows = slice | Array  # some rows of a batch; a slice where it can be, since that copies nothing
+_IN_DOUBT = "Crashed or killed, so a restart tries it once more. "  # journals hold these words
 
 
 class Batch:
@@ -104,8 +114,10 @@ class Runner:
     def run_one(self, row: Array) -> Outcome:
         """A run that neither comes from the journal nor goes into it."""
         arguments = self._call.arguments_for(row[None])
-        ((_, output, error, _),) = self._engine.run(1, lambda _: arguments, lambda: False)
-        return self._outcome_of(output, error)
+        finished = list(self._engine.run(1, lambda _: arguments, self._budget.is_out_of_time))
+        if not finished:
+            raise self._budget.exhausted()
+        return self._outcome_of(finished[0].output, finished[0].error)
 
     def conclude(self, batch: Batch) -> None:
         """Settle the failures with which an analysis ends. `batch` is empty, and takes the cost."""
@@ -143,6 +155,8 @@ class Runner:
         for row, key in enumerate(keys):
             if key not in found or (journal.retry_failed and found[key].is_invalid):
                 continue
+            if str(found[key].error).startswith(_IN_DOUBT):
+                continue
             # A failure that would end the run is tried again: its cause may have been mended
             if not (found[key].error and (strict or not self._may_tolerate)):
                 self._store(batch, slice(row, row + 1), found[key])
@@ -169,7 +183,9 @@ class Runner:
             blocks = np.array_split(missing, min(self.width, len(missing) // 2))
         cause, n_earlier = None, self._streak.n_failures
         for call, output, error, seconds in self._engine.run(
-            len(blocks), lambda k: self._call.arguments_for(batch.rows[blocks[k]]), lambda: False
+            len(blocks),
+            lambda k: self._call.arguments_for(batch.rows[blocks[k]]),
+            self._budget.is_out_of_time,
         ):
             if error is None:
                 outcome = self._call.read(output, len(batch.finished[blocks[call]]))
@@ -253,8 +269,12 @@ class Runner:
             self._record(*failure)
 
     def _record(self, rows: Array, kind: bytes, outcome: Outcome, seconds: float | None) -> None:
-        if self.journal is not None and not _was_killed(outcome.error):
-            self.journal.record(rows, kind, outcome, seconds)
+        journal = self.journal
+        if journal is None or _was_killed(outcome.error):
+            return
+        if _is_in_doubt(outcome.error) and not journal.find(journal.keys(rows, kind)):
+            outcome = Outcome(error=ModelError(_IN_DOUBT + outcome.describe_error()))
+        journal.record(rows, kind, outcome, seconds)
 
     def _is_control_due(self, batch: Batch) -> bool:
         """Follow the streak through the rows that have finished, as far as its next control."""
@@ -293,8 +313,11 @@ class Runner:
             batch.n_replayed += 1
         else:
             for _ in range(int(min(ATTEMPTS, room))):
+                try:
+                    outcome = self.run_one(streak.control)
+                except BudgetExhausted:  # the streak stays unproven, and out of the journal
+                    return
                 batch.n_extra += 1
-                outcome = self.run_one(streak.control)
                 self._progress.advance(1)
                 if not outcome.has_failed:
                     break
@@ -307,7 +330,7 @@ class Runner:
 
     def _outage_error(self, row: Array, failure: Outcome) -> ModelError:
         error = self.model_error(row, failure)
-        restart = "None of these failures is in the journal: mend the cause, and run again."
+        restart = "None of these crashes is in the journal: mend the cause, and run again."
         advice = restart if self.journal else "With journal=, a restart keeps the runs that worked."
         return ModelError(
             f"The model has stopped working: {self._streak.length:,} runs in a row crashed, and so "
@@ -349,6 +372,12 @@ def _was_killed(error: Exception | None) -> bool:
     if isinstance(error, subprocess.CalledProcessError):  # from a model that runs its own solver
         return was_killed(error.returncode)
     return isinstance(error, RunKilled)
+
+
+def _is_in_doubt(error: Exception | None) -> bool:
+    if isinstance(error, subprocess.CalledProcessError):
+        return may_be_a_kill(error.returncode)
+    return isinstance(error, PerhapsKilled)
 
 
 def _with_lost_runs(first: Exception, other: Exception) -> Exception:

@@ -40,7 +40,7 @@ def call_there(token: str, packed: bytes | None, arguments: dict[str, Any]) -> R
     if packed is not None:
         keep_model(token, packed)
     kept = _models().get(token)
-    if kept is None or kept.stop.is_set():
+    if kept is None or kept.stop.is_set() or kept.is_withheld:
         return NEEDS_MODEL, None, 0.0
     try:
         if not hasattr(kept.copies, "model"):  # one for each thread, since it may alter its data
@@ -64,10 +64,17 @@ def call_there(token: str, packed: bytes | None, arguments: dict[str, Any]) -> R
 
 def keep_model(token: str, packed: bytes) -> None:
     kept = types.SimpleNamespace(packed=packed, copies=threading.local(), stop=threading.Event())
+    kept.is_withheld = False
     models = _models()
-    models.setdefault(token, kept)
+    models.setdefault(token, kept).is_withheld = False
     for oldest in list(models)[:-MOST_MODELS_KEPT]:
         models.pop(oldest, None)
+
+
+def withhold_model(token: str) -> None:
+    """Let the calls that are under way finish, and start no other until the model is sent again."""
+    if kept := _models().get(token):
+        kept.is_withheld = True
 
 
 def drop_model(token: str) -> None:

@@ -208,7 +208,7 @@ class Journal:
         if now.values is None:
             raise ModelError(
                 f"A run of the journal {self.path} was repeated, to see if the model has changed, "
-                f"and now it fails: {now.describe_error()}"
+                f"and now it crashes: {now.describe_error()}"
             ) from now.error
         assert then.values is not None
         return now.responses == then.responses and np.allclose(

@@ -115,7 +115,7 @@ class RunsTable:
 
         def row(key: bytes, entry: Entry) -> tuple[Any, ...]:
             values, point = entry.outcome.values, entry.point
-            error = entry.outcome.describe_error() or "It failed." if values is None else ""
+            error = entry.outcome.describe_error() or "It crashed." if values is None else ""
             data = (key, names, b"" if values is None else values.astype("<f8").tobytes(), error)
             kept = None if point is None else _as_bytes(point)
             return *data, _checksum(*data), entry.seconds, entry.finished, kept

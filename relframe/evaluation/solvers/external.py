@@ -18,7 +18,8 @@ import numpy as np
 
 from ... import checks
 from ...errors import InputError, ModelError, RunKilled, was_killed
-from ...files import FilePath
+from ...files import FilePath, remove
+from ..execution.outage import PerhapsKilled, may_be_a_kill
 from ..fingerprint.digest import FileContents
 from .leftovers import LOG, Leftovers, stamps
 from .processes import find_file, run_process, stop_processes
@@ -32,7 +33,7 @@ LOG_LINES_SHOWN = 15
 class ExternalModel:
     """Fills templates, runs a command in a folder of its own, and reads the result.
 
-    A run fails if the command exits with a status other than 0, outlasts `timeout`, or leaves
+    A run has crashed if the command exits with a status other than 0, outlasts `timeout`, or leaves
     nothing that `read` can read. Its folder is then kept, and the error shows the end of its log.
     Relative paths start from the file that creates the model, or else from the current directory.
 
@@ -102,13 +103,12 @@ class ExternalModel:
         try:
             output = self._solve(folder, variables)
         except _RunFailed as failure:
-            kind = RunKilled if isinstance(failure, _Killed) else ModelError
-            raise kind(_explain(str(failure), folder), variables) from failure.__cause__
+            raise failure.kind(_explain(str(failure), folder), variables) from failure.__cause__
         except BaseException:
-            shutil.rmtree(folder, ignore_errors=True)
+            remove(folder)
             raise
         if not self.keep:
-            shutil.rmtree(folder, ignore_errors=True)
+            remove(folder)
         return output
 
     def _prepare(self, variables: Mapping[str, Any]) -> Path:
@@ -144,19 +144,22 @@ class ExternalModel:
                 f"Cannot start the command {self.command[0]!r}: {error.strerror}."
             ) from None
         if was_killed(status):
-            raise _Killed(f"was killed from outside (status {status})")
+            raise _RunFailed(f"was killed from outside (status {status})", RunKilled)
+        kind = PerhapsKilled if may_be_a_kill(status) else ModelError
         if status:
-            raise _RunFailed(f"exited with status {status}")
+            raise _RunFailed(f"exited with status {status}", kind)
         try:
             return self._leftovers.read(
                 folder, copied, inputs, lambda: self._read_result(folder, variables)
             )
         except _RunFailed as failure:
             if background.kill():
-                raise _Killed(
+                raise _RunFailed(
                     f"{failure}. It had put itself in the background, where it was idle, and was "
-                    "stopped. Make the command wait for the job, as `interactive` does for Abaqus"
+                    "stopped. Make the command wait for the job, as `interactive` does for Abaqus",
+                    RunKilled,
                 ) from failure.__cause__
+            failure.kind = kind
             raise
 
     def _read_result(self, folder: Path, variables: Mapping[str, Any]) -> Any:
@@ -204,11 +207,11 @@ class ExternalModel:
 
 
 class _RunFailed(Exception):
-    """What went wrong with the solver, as the end of a sentence."""
+    """What went wrong with the solver, as the end of a sentence, and the error to raise."""
 
-
-class _Killed(_RunFailed):
-    """It was ended by someone else, and so says nothing about its point."""
+    def __init__(self, what: str, kind: type[ModelError] = ModelError) -> None:
+        super().__init__(what)
+        self.kind = kind
 
 
 def _cleared(path: Path) -> Path:
@@ -216,8 +219,7 @@ def _cleared(path: Path) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.parent.chmod(path.parent.stat().st_mode | stat.S_IWUSR)
     if path.is_file():
-        path.chmod(stat.S_IWUSR)
-        path.unlink()
+        remove(path)
     return path
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ...files import remove
+
 LOG = "solver.log"
 Stamps = dict[Path, tuple[int, int]]
 
@@ -57,16 +59,17 @@ class Leftovers:
 
 def _remove(folder: Path, names: Iterable[Path]) -> None:
     for name in names:
-        (folder / name).unlink()
+        if not remove(folder / name):
+            (folder / name).unlink()  # for its error: old output must not be read
 
 
 def _reads_without(folder: Path, names: set[Path], read: Callable[[], Any], result: Any) -> bool:
     """Whether `read` gives the same result when these files are not there."""
-    with _hidden(folder, names):
-        try:
+    try:
+        with _hidden(folder, names):
             return _same(read(), result)
-        except Exception:
-            return False
+    except Exception:
+        return False
 
 
 def _same(one: Any, other: Any) -> bool:
@@ -79,12 +82,12 @@ def _same(one: Any, other: Any) -> bool:
 def _hidden(folder: Path, names: set[Path]) -> Iterator[None]:
     """Moves the files away for a while. The log is there in every run, so it is left empty."""
     with tempfile.TemporaryDirectory(prefix="relframe-aside-", dir=folder.parent) as aside:
-        moves = [(folder / name, Path(aside, str(k))) for k, name in enumerate(names)]
-        for here, away in moves:
-            here.replace(away)
-        (folder / LOG).touch()
-        try:
+        moved = {}
+        try:  # on Windows, a file that a helper of the solver has open cannot be moved
+            for k, name in enumerate(names):
+                moved[name] = (folder / name).replace(Path(aside, str(k)))
+            (folder / LOG).touch()
             yield
         finally:
-            for here, away in moves:
-                away.replace(here)
+            for name, away in moved.items():
+                away.replace(folder / name)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from psutil import Process
 
 _BATCH_FILES = (".bat", ".cmd")
-_NEEDS_QUOTES = re.compile(r"[\s&|<>^()]|^$")  # not `=`: abaqus.bat takes job=name
+_NEEDS_QUOTES = re.compile(r"[\s&|<>^(),;]|^$")  # not `=`: abaqus.bat takes job=name
 _CANNOT_BE_QUOTED = re.compile(r'["%\r\n]')
 MARK = "RELFRAME_RUN"  # in the environment of all that a run starts, however it detaches itself
 SECONDS_BETWEEN_LOOKS = 0.1  # for word that the analysis was interrupted
@@ -73,7 +73,9 @@ def _quoted_for_cmd(word: str) -> str:
             f"A batch file cannot be given {word!r} as it stands: cmd.exe would act on its "
             "quotes, percent signs or line ends. Pass it in a template or through env=."
         )
-    return f'"{word}"' if _NEEDS_QUOTES.search(word) else word
+    # To the program that it is passed on to, a single backslash would escape the closing quote
+    backslashes = word[len(word.rstrip("\\")) :]
+    return f'"{word}{backslashes}"' if _NEEDS_QUOTES.search(word) else word
 
 
 class Background:
@@ -172,7 +174,7 @@ def _wait(process: subprocess.Popen[bytes], background: Background, timeout: flo
         if stop is not None and stop.is_set():
             raise concurrent.futures.CancelledError
         if process.returncode is None:
-            with contextlib.suppress(subprocess.TimeoutExpired):
+            with contextlib.suppress(subprocess.TimeoutExpired):  # Ctrl-C ends no wait on Windows
                 process.wait(SECONDS_BETWEEN_LOOKS)
         else:
             time.sleep(SECONDS_BETWEEN_LOOKS)

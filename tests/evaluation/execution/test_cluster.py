@@ -15,6 +15,7 @@ from pytest import approx
 
 import relframe as rf
 from relframe.cli import main
+from relframe.evaluation.budget import Budget
 from relframe.evaluation.journal.reader import read_journal
 
 distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
@@ -59,6 +60,38 @@ def check_a_failure_loses_no_other_run(client, folder):
     with pytest.raises(rf.ModelError, match="ZeroDivisionError"):
         rf.analyze(problem, sixteen_points, executor=client, journal=folder / "j.db")
     assert read_journal(folder / "j.db").errors.count("") == 15
+
+
+def check_max_time_ends_the_wait_for_a_worker(client):
+    for vectorized in (False, True):
+        problem = rf.Problem({"x": U}, lambda x: x, vectorized=vectorized)
+        with pytest.warns(rf.ReliabilityWarning, match="max_time"):
+            assert rf.analyze(problem, sixteen_points, executor=client, max_time=0.2).n_evals == 0
+
+
+def check_no_queued_run_starts_once_time_is_up(client, folder):
+    """With runs sent for 32 threads, of which 16 are left."""
+    (begun := folder / "begun").touch()
+
+    def margin(x):
+        with open(begun, "a") as file:
+            file.write(".")
+        models, deadline = sys.modules["_relframe_worker"].models, time.monotonic() + 20
+        while not any(kept.is_withheld for kept in models.values()):
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+        return x
+
+    def once_all_have_begun(_):
+        return begun.stat().st_size >= 16
+
+    problem = rf.Problem({"x": U}, margin)
+    with (
+        mock.patch.object(Budget, "is_out_of_time", once_all_have_begun),
+        pytest.warns(rf.ReliabilityWarning, match="max_time"),
+    ):
+        result = rf.analyze(problem, "mcs", executor=client, workers=32, max_time=1e6)
+    assert result.n_evals == begun.stat().st_size == 16
 
 
 def check_the_model_is_sent_once_and_blocks_fill_the_threads(client):
@@ -131,14 +164,17 @@ def test_a_cluster_from_its_start_to_the_loss_of_its_scheduler(dask, tmp_path, m
     said = capsys.readouterr().err
     assert "for a worker to join" in said and "no workers for 0.3 s" in said
 
-    for _ in range(2):
-        dask("worker", "--nthreads", "16", "--no-nanny")
     with distributed.Client(scheduler_file=file, timeout=60, set_as_default=False) as client:
+        check_max_time_ends_the_wait_for_a_worker(client)
+        for _ in range(2):
+            dask("worker", "--nthreads", "16", "--no-nanny")
         client.wait_for_workers(2, timeout=60)
         check_a_killed_worker_changes_nothing(client, tmp_path)
         check_a_failure_loses_no_other_run(client, tmp_path)
+        check_no_queued_run_starts_once_time_is_up(client, tmp_path)
         check_the_model_is_sent_once_and_blocks_fill_the_threads(client)
-        check_ctrl_c_stops_the_solver(client, tmp_path)
+        if sys.platform != "win32":  # its solver is a shell script
+            check_ctrl_c_stops_the_solver(client, tmp_path)
 
     assert main(["run", "driver.py", "--scheduler", file]) == 1
     del sys.modules["beside"]

@@ -14,7 +14,8 @@ from helpers import r_minus_s, wait_until
 import relframe as rf
 from relframe.evaluation.journal.reader import read_journal
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
+if sys.platform == "win32":
+    pytest.skip("it sends POSIX signals", allow_module_level=True)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,5 @@
 import multiprocessing
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -23,7 +22,7 @@ def dying_once(marker):
     def limit_state(R, S):
         if R > 220 and not os.path.exists(marker):
             open(marker, "w").close()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), 9)
         return R - S
 
     return r_minus_s(limit_state)

@@ -59,6 +59,7 @@ def test_a_changed_model_is_refused_and_its_journal_left_as_it_was(models, old_j
         assert file.read() == before
 
 
+@pytest.mark.skipif(shutil.which("cut") is None, reason="its solver is cut")
 def test_a_run_whose_deck_lost_an_exponent_is_made_again(models, old_journal):
     journal = old_journal("joined")
     assert read_journal(journal).values.max() == approx(1.23456789)

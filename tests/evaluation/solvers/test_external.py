@@ -172,8 +172,8 @@ def test_the_command_that_windows_is_given(tmp_path, monkeypatch):
         file.touch()
     env = {"PATH": f"nowhere;{programs}", "PATHEXT": ".EXE;.BAT"}
     assert startable(["bin/own", "a&b"], run, env) == [str(run / "bin/own.exe"), "a&b"]
-    assert startable(["abaqus", "-i", "a&b"], run, env) == (
-        f'cmd.exe /d /v:off /s /c ""{Path(programs, "abaqus.bat")}" -i "a&b""'
+    assert startable(["abaqus", "-i", "a&b", "a b\\"], run, env) == (
+        f'cmd.exe /d /v:off /s /c ""{Path(programs, "abaqus.bat")}" -i "a&b" "a b\\\\""'
     )
     with pytest.raises(rf.InputError, match="batch file cannot be given '%TEMP%'"):
         startable(["abaqus", "%TEMP%"], run, env)
