@@ -20,7 +20,7 @@ from scipy import special
 import relframe as rf
 
 RANDOM_FROM = 1000  # models before this one were used to set the defaults
-MOST_SECONDS = 150
+MOST_SECONDS = 1500  # for one analysis: far more than any takes, even on a busy machine
 COLUMNS = ("Runs", "Most", "Error", "Worst", "Covered", "Converged", "Own time, s a run")
 
 

@@ -22,7 +22,7 @@ SETTINGS = {
     "spread": (2, 1.5, 3),
 }
 TUNED = "matern", "constant", "u", True, 2  # the best of `tuning`
-ENGINEERING_RUNS = 150  # with many more, its analyses take hours
+ENGINEERING_RUNS, MOST_VARIABLES = 150, 20  # with many more of either, its analyses take hours
 
 
 def by_openturns(problem, seed, runs, settings=TUNED):
@@ -75,6 +75,9 @@ def twelve(seeds):
 
 def engineering(seeds):
     cases = {name: structure.case() for name, structure in ENGINEERING.items()}
+    cases = {
+        name: case for name, case in cases.items() if len(case.problem.random) <= MOST_VARIABLES
+    }
     compare(cases, seeds, "auto", max_evals=ENGINEERING_RUNS)
 
 

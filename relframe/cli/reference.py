@@ -5,12 +5,11 @@ import re
 import textwrap
 from collections.abc import Iterator
 
-from ..abilities import Ability
 from ..checks import options_of
 from ..design.task import DESIGN_METHODS
 from ..evaluation.lifecycle import RUN_OPTIONS
 from ..optimizers.search import OPTIMIZERS
-from ..registry import Plugin, Registry
+from ..registry import Plugin
 from ..reliability import METHODS
 
 SECTIONS = {
@@ -47,24 +46,3 @@ def as_text() -> str:
             lines.append("")
     shared = ", ".join(RUN_OPTIONS)
     return "\n".join([*lines, f"Every method also takes: {shared}."])
-
-
-def table_of_abilities(registry: Registry) -> list[str]:
-    """What each method takes. Optimizers declare nothing, and have no table."""
-    taken = {name: getattr(function, "abilities", ()) for name, function in registry.items()}
-    columns = [ability for ability in Ability if any(ability in own for own in taken.values())]
-    rows = [["Takes", *(ability.value for ability in columns)], ["---"] * (len(columns) + 1)]
-    rows += [[f"`{n}`", *("yes" * (a in own) for a in columns)] for n, own in taken.items()]
-    return [*(f"| {' | '.join(row)} |" for row in rows), ""] if columns else []
-
-
-def as_markdown() -> str:
-    lines = []
-    for title, registry in SECTIONS.items():
-        lines += [f"## {title}", "", *table_of_abilities(registry)]
-        for name, function in registry.items():
-            lines += [f"### `{name}`", "", textwrap.fill(summary(function), 100), ""]
-            rows = [f"| `{n}` | `{d}` | {text} |" for n, d, text in described_options(function)]
-            if rows:
-                lines += ["| Option | Default | Meaning |", "| --- | --- | --- |", *rows, ""]
-    return "\n".join(lines)

@@ -22,13 +22,14 @@ from ..evaluation.fingerprint.digest import fingerprints
 from ..evaluation.lifecycle import SUPERVISOR, RunOptions, Terminated, ending_tidily
 from ..files import write_atomically
 from ..model.problem import Problem
+from ..results.calibration import Calibration
 from ..results.lifetime import Lifetime
 from ..results.record import Record
 from ..results.sweep import Sweep
 
 USUAL_WAIT = 30.0  # seconds for a cluster to come up
 REPORT = "report.html"
-KINDS: dict[type, str] = {Sweep: "-sweep", Lifetime: "-lifetime"}  # in the names of saved files
+KINDS: dict[type, str] = {Sweep: "-sweep", Lifetime: "-lifetime", Calibration: "-calibration"}
 _RESULT_FILE = re.compile(r"(\d{2,}-[\w-]+)(\.\d+)?\.(json|csv)")
 _REPORT_FILE = re.compile(r"report(\.\d+)?\.html")
 SUCCESS, FAILED, BAD_INPUT, NOT_CONVERGED, RUNS_PENDING, INTERRUPTED = 0, 1, 2, 3, 4, 130
@@ -148,7 +149,7 @@ def run_driver(options: argparse.Namespace) -> int:
     if not (error or collector.results):
         status, error = (
             BAD_INPUT,
-            "The driver made no call of analyze, sweep, lifetime or optimize.",
+            "The driver made no call of analyze, or of any other analysis.",
         )
     if error:
         say(error)

@@ -1,4 +1,4 @@
-"""The set-up and the close of one analysis, shared by all three entry points."""
+"""The set-up and the close of one analysis, shared by all the entry points."""
 
 import contextlib
 import os
@@ -14,7 +14,7 @@ from typing import Any, Protocol, TypeVar
 
 from .. import checks
 from ..arrays import Array
-from ..errors import InputError, ModelError, ReliabilityWarning
+from ..errors import BudgetExhausted, ClusterError, InputError, ModelError, ReliabilityWarning
 from ..files import FilePath
 from ..model.problem import Problem
 from ..results.record import Record
@@ -162,24 +162,25 @@ def _open_journal(
         return
     if not isinstance(path, str | os.PathLike) or os.path.isdir(path or "."):
         raise InputError(f"journal must be the path of a file, not {path!r}.")
-    run_again = Runner(problem, engine, None, Budget(), Progress("", False)).run_one
     if not problem.has_limit_state:
         raise InputError("The problem has no model to keep a journal of. Give the file as runs=.")
     if not options.may_run and not os.path.isfile(path):
         raise InputError(f"There is no journal {path}.")
 
-    def refuse(_: Array) -> Outcome:
-        raise InputError(
-            f"It takes one run to tell if the journal {path} is of this model, and max_evals is 0. "
-            "Allow one, or give the journal as runs=."
-        )
+    def run_again(row: Array) -> Outcome:
+        why = f"It takes one run to tell if the journal {path} is of this model"
+        if not options.may_run:
+            raise InputError(f"{why}, and max_evals is 0. Allow one, or give the journal as runs=.")
+        runner = Runner(problem, engine, None, Budget(None, options.max_time), Progress("", False))
+        try:
+            return runner.run_one(row)
+        except BudgetExhausted:
+            raise ClusterError(f"{why}, and no worker came within max_time.") from None
 
     with (
         fingerprint_while_running(problem.limit_state) as fingerprints,
         contextlib.closing(
-            Journal(
-                path, problem, fingerprints, trust, retry, run_again if options.may_run else refuse
-            )
+            Journal(path, problem, fingerprints, trust, retry, run_again)
         ) as journal,
     ):
         yield journal

@@ -81,7 +81,7 @@ class Margins:
             row, cause = self._failure
             point = dict(zip(self._arguments, row.tolist(), strict=True))
             where = first_few([f"{name}={value:.10g}" for name, value in point.items()], 20)
-            text = f"The limit state failed at {where}: {Outcome(error=cause).describe_error()}"
+            text = f"The limit state crashed at {where}: {Outcome(error=cause).describe_error()}"
             if self._problem.on_error == "raise" and not (tolerant and self.responses):
                 raise ModelError(text, point) from cause
             self.first_error = self.first_error or text

@@ -1,6 +1,7 @@
 """The problem that a driver declares."""
 
 import copy
+import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Literal
 
@@ -351,6 +352,10 @@ class Problem:
     def __repr__(self) -> str:
         variables = ", ".join(f"{name}={text}" for name, text in self.describe().items())
         return f"Problem({variables})"
+
+    def __str__(self) -> str:
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # which may lack Greek
+        return repr(self).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _stated_responses(model: Any) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from pytest import approx
 from scipy import special
 
 import relframe as rf
+from relframe.cli import main
 
 R = rf.Lognormal(1, 0.15)
 FRACTILES = {"R": 0.05, "D": 0.5, "Q": 0.98}
@@ -151,3 +152,14 @@ def test_bad_input_is_refused_before_any_run(changes, words):
     with pytest.raises(rf.InputError, match=words):
         rf.calibrate(**asked | {"cases": CASES, "beta": 4} | changes)
     assert model.points == 0
+
+
+def test_the_command_saves_a_calibration_as_one_result(tmp_path):
+    (tmp_path / "code.py").write_text(
+        "import relframe as rf\n"
+        "design = lambda z: rf.Problem({'S': rf.Normal(0, 1), 'z': z}, lambda S, z: z - S)\n"
+        "rf.calibrate(design, {'z': 2}, [{}], beta=3)\n"
+    )
+    assert main(["run", str(tmp_path / "code.py"), "--out", str(tmp_path / "out")]) == 0
+    (saved,) = (tmp_path / "out").glob("*.json")
+    assert rf.load(saved).factors["z"] == approx(3, abs=0.003)
