@@ -142,7 +142,7 @@ def test_a_fault_of_the_limit_state_is_raised_or_reported():
     def faulty(stress, R):
         return math.sqrt(R - stress - 50)
 
-    with pytest.raises(rf.ModelError, match=r"The limit state failed at stress=.*domain"):
+    with pytest.raises(rf.ModelError, match=r"The limit state crashed at stress=.*domain"):
         rf.analyze(split(faulty), "mcs", seed=1)
     with unwarned():
         result = rf.analyze(split(faulty, on_error="invalid"), "mcs", seed=1)
