@@ -1,6 +1,6 @@
 """OpenTURNS's active learning beside relframe, at equal runs. Install it as for peers.py.
 
-PATIENCE is the seconds after which one of its analyses counts as giving no answer.
+PATIENCE is the seconds after which one of its analyses counts as giving no answer: give 600.
 """
 
 import itertools
@@ -51,17 +51,14 @@ def tuning(seeds):
 
 
 def compare(cases, seeds, method, **options):
-    """OpenTURNS gets the runs that relframe took with the same seed. If its first two seeds give no
-    answer, it is spared the others."""
+    """OpenTURNS gets the runs that relframe took with the same seed."""
     header("Problem", "Runs", f"`{method}`", "OpenTURNS")
     within = np.zeros(2, int)
     for name, case in cases.items():
         ours, theirs = [], []
         for seed in seeds:
             ours.append(rf.analyze(case.problem, method, seed=seed, progress=False, **options))
-            is_hopeless = len(theirs) >= 2 and np.isnan(theirs).all()
-            runs = ours[-1].n_evals
-            theirs.append(np.nan if is_hopeless else by_openturns(case.problem, seed, runs))
+            theirs.append(by_openturns(case.problem, seed, ours[-1].n_evals))
         pfs = np.array([[result.pf for result in ours], theirs])
         within += (np.abs(pfs / case.pf - 1) < 0.1).sum(axis=1)
         runs = np.median([result.n_evals for result in ours])

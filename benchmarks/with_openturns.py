@@ -135,21 +135,21 @@ def active_learning(
 
     A Latin hypercube, `spread` times too wide, takes up to half of them. Subset sampling gives
     the candidates, and a far larger one the final pf, so that little of the error is from sampling.
-    With `warp` it learns an asinh of g, which tames huge values.
+    With `warp` it learns an asinh of g, which tames huge values. It stops with an error if its
+    surrogate shows no failure. It then gets a few runs further out, and goes on from all so far.
     """
     ot.RandomGenerator.SetSeed(seed)
     dim = len(variables)
     to_x = joint(variables).getInverseIsoProbabilisticTransformation()
-    raw = ot.ComposedFunction(black_box(model, variables, False), to_x)
+    raw = ot.MemoizeFunction(ot.ComposedFunction(black_box(model, variables, False), to_x))
     size = min(max(2 * dim + 2, 10, runs // 5), runs // 2)
-    u = ot.LHSExperiment(ot.Normal([0] * dim, [spread] * dim), size).generate()
-    unit = np.median(np.abs(g := np.array(raw(u))))
+    g = raw(ot.LHSExperiment(ot.Normal([0] * dim, [spread] * dim), size).generate())
+    unit = np.median(np.abs(np.nan_to_num(g)))
 
     def scaled(g):  # a collapse is a clear failure
         g = np.nan_to_num(np.asarray(g) / unit, nan=-1, neginf=-1, posinf=3)
         return np.arcsinh(g) if warp else g
 
-    function = ot.PythonFunction(dim, 1, lambda point: scaled(raw(point)))
     covariance = ot.MaternModel([3] * dim, 2.5)
     if kernel == "gaussian":
         covariance = ot.SquaredExponential([3] * dim)
@@ -157,7 +157,8 @@ def active_learning(
     is_linear = trend == "linear" and size > dim + 2
     basis = (ot.LinearBasisFactory if is_linear else ot.ConstantBasisFactory)(dim).build()
 
-    def fitted(u, g, covariance):
+    def fitted():
+        u, g = raw.getCacheInput(), scaled(raw.getCacheOutput())
         fitter = ot.GaussianProcessFitter(u, g, covariance, basis)
         fitter.setOptimizationBounds(ot.Interval([0.3] * dim, [100] * dim))
         fitter.run()
@@ -167,21 +168,35 @@ def active_learning(
         algorithm = ot.SubsetSampling(event(function, ot.Normal(dim), 0.0))
         algorithm.setBlockSize(size)
         algorithm.setMaximumOuterSampling(1)
-        algorithm.setMinimumProbability(1e-12)
+        algorithm.setMinimumProbability(1e-12)  # or it may never end
         return algorithm
 
-    kinds = {"u": (experimental.ActiveLearningUFunction, 1e9)}
-    kinds["eff"] = experimental.ActiveLearningEFFFunction, 0.0
-    learning = experimental.ActiveLearningReliabilityAlgorithm(
-        fitted(u, scaled(g), covariance),
-        sampler(function, 1000),
-        kinds[criterion][0](0.0, kinds[criterion][1]),
-    )
-    learning.setConvergenceCriterion(learning.ACTIVE_LEARNING)
-    learning.setMaximumIterations(runs - size)
-    learning.setSimulationAlgorithmSeed(seed)
-    learning.run()
-    final = sampler(learning.getResult().getGprResult().getMetaModel(), 50_000)
+    def learn(left):
+        function = ot.PythonFunction(dim, 1, lambda point: scaled(raw(point)))
+        by_u = experimental.ActiveLearningUFunction(0.0, 1e9)
+        chosen = by_u if criterion == "u" else experimental.ActiveLearningEFFFunction(0.0, 0.0)
+        learning = experimental.ActiveLearningReliabilityAlgorithm(
+            fitted(), sampler(function, 1000), chosen
+        )
+        learning.setConvergenceCriterion(learning.ACTIVE_LEARNING)
+        learning.setMaximumIterations(left)
+        learning.setSimulationAlgorithmSeed(seed)
+        learning.run()
+        return learning.getResult().getGprResult()
+
+    while (left := runs - len(raw.getCacheInput())) > 0:
+        try:
+            surrogate = learn(left)
+            break
+        except (RuntimeError, TypeError):
+            left = runs - len(raw.getCacheInput())
+            ot.RandomGenerator.SetSeed(1000 * seed + left)
+            raw(ot.Normal([0] * dim, [3] * dim).getSample(min(size // 4, left)))
+    else:
+        regression = ot.GaussianProcessRegression(fitted().getResult())
+        regression.run()
+        surrogate = regression.getResult()
+    final = sampler(surrogate.getMetaModel(), 50_000)
     final.run()
     return final.getResult().getProbabilityEstimate()
 
