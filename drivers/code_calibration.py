@@ -32,7 +32,8 @@ def design(gamma_G, gamma_Q, gamma_W, load_ratio, wind_share):
 ratios = 0.1, 0.3, 0.5, 0.7  # the variable loads' share of all the load
 cases = [{"load_ratio": ratio, "wind_share": share} for share in (0.1, 0.9) for ratio in ratios]
 factors = {"gamma_G": 1.35, "gamma_Q": 1.5, "gamma_W": 1.5}
-code = rf.calibrate(design, factors, cases, beta=3.8, period=50, method="importance", seed=1)
+sampling = {"method": "importance", "target_cov": 0.05, "seed": 1}
+code = rf.calibrate(design, factors, cases, beta=3.8, period=50, **sampling)
 print(code)
 
 rf.plot.calibration(code).savefig("code_calibration.png")

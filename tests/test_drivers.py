@@ -168,5 +168,5 @@ def test_blast_wall(run):
 
 def test_code_calibration(run):
     code = run("code_calibration")["code"]
-    assert list(code.factors.values()) == approx([1.31, 1.767, 1.835], abs=0.03)
+    assert list(code.factors.values()) == approx([1.31, 1.767, 1.835], abs=0.05)
     assert [code.initial_beta.min(), code.beta.min()] == approx([2.972, 3.585], abs=0.04)

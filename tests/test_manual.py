@@ -42,7 +42,9 @@ def test_links(name):
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", TEXTS[name]):
         path = PAGES[name].parent / target
         assert path.exists(), target
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text("utf-8").lower()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
 def test_every_figure_is_shown():

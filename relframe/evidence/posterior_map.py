@@ -76,10 +76,10 @@ class PosteriorMap:
 
     def _on_touched(self, function: RowFunction, points: Array) -> Array:
         rows = np.array(points, dtype=float, ndmin=2)
-        for piece in _pieces(rows):
-            given = piece[:, self.touched]  # the instants of one life follow each other, and agree
-            is_new = np.append(True, (given[1:] != given[:-1]).any(axis=1))[: len(given)]
-            piece[:, self.touched] = function(given[is_new])[np.cumsum(is_new) - 1]
+        given = rows[:, self.touched]  # the instants of one life follow each other, and agree
+        is_new = np.append(True, (given[1:] != given[:-1]).any(axis=1))[: len(given)]
+        moved = np.vstack([function(piece) for piece in _pieces(given[is_new])])
+        rows[:, self.touched] = moved[np.cumsum(is_new) - 1]
         return rows.reshape(np.shape(points))
 
     def even_points(self) -> Array:

@@ -168,8 +168,8 @@ class Correction:
             return None
 
         def fails(u: Array) -> Array:
-            pieces = np.array_split(u, len(u) // 10_000 + 1)
-            means = (forecast.surrogate.mean(forecast.inputs(rows)) for rows in pieces)
+            pieces = np.array_split(forecast.inputs(u), len(u) // 10_000 + 1)
+            means = map(forecast.surrogate.mean, pieces)
             return np.concatenate([forecast.join(forecast.margins(m, 0)) <= 0 for m in means])
 
         u = np.vstack(samples)

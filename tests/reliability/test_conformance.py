@@ -81,7 +81,7 @@ def test_method_never_calls_a_useless_model_converged(method, limit_state):
 
 @pytest.mark.parametrize("method", rf.methods())
 def test_method_reports_a_broken_model(method):
-    with pytest.raises(rf.ModelError, match=r"failed at R=.*ZeroDivisionError") as caught:
+    with pytest.raises(rf.ModelError, match=r"no answer at R=.*ZeroDivisionError") as caught:
         rf.analyze(problem_for(method, lambda R, S: 1 / 0), method)
     assert set(caught.value.point) == {"R", "S"}
 

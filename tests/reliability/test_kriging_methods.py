@@ -22,9 +22,10 @@ Phi = special.ndtr
 )
 def test_the_papers_problems(method, cases, within, most):
     """One seed. benchmarks/accuracy.py takes more."""
-    found = {name: rf.analyze(case.problem, method, seed=0) for name, case in cases.items()}
+    with unwarned():  # the fatigue life is invalid far out
+        found = {name: rf.analyze(case.problem, method, seed=0) for name, case in cases.items()}
     for name, result in found.items():
-        assert result.pf == approx(cases[name].pf, rel=within), name
+        assert result.converged and result.pf == approx(cases[name].pf, rel=within), name
     assert sum(result.n_evals for result in found.values()) <= most
     assert "three regions" not in found or len(found["three regions"].design_points) == 3
 
@@ -63,8 +64,10 @@ def test_an_axial_design_does_not_pass_a_cubic_for_an_exponential(seed):
 def test_a_kink_between_two_rare_safe_regions_in_six_variables():
     case = HARD["rare, two regions"]
     problem = rf.Problem(case.problem.variables, lambda **x: -case.problem.limit_state(**x))
-    result = rf.analyze(problem, "active_kriging", seed=0)
-    assert result.beta == approx(special.ndtri(case.pf), abs=0.01) and result.n_evals < 100
+    with unwarned():  # about one seed in six cannot settle the kink, and says so
+        found = [rf.analyze(problem, "active_kriging", seed=k, max_evals=70) for k in range(3)]
+    betas = [result.beta for result in found if result.converged]
+    assert betas and betas == approx([special.ndtri(case.pf)] * len(betas), abs=0.01)
 
 
 @pytest.mark.parametrize(("batch", "most_runs"), [(1, 60), (8, 80)])
