@@ -31,6 +31,7 @@ NEGLECT = 30  # times pf: an importance weight above this marks a point as under
 # With a solver, what costs no runs: far points on the surrogate, and for each of the latest runs,
 # draws of the variables that the solver does not see
 FREE_PROBES, MOST_VARIED, VARIATIONS = 2000, 200, 32
+MOST_NUMBERS = 1_000_000  # of the outputs of those, at once
 
 
 class HiddenRegionSearch:
@@ -136,8 +137,10 @@ class HiddenRegionSearch:
             self._trace(forecast, u[foreseen(u) <= 0], foreseen, k, reach)
             for region in event.regions[n_regions:]:  # the proposal missed it, not the surrogate
                 region.missed = region.prior = 0.0
-        rows = np.flatnonzero(runs.owners == g)[-MOST_VARIED:].repeat(VARIATIONS)
-        if runs.unseen.any() and len(rows):
+        latest = np.flatnonzero(runs.owners == g)[-MOST_VARIED:]
+        size = max(MOST_NUMBERS // (VARIATIONS * runs.outputs.shape[1]), 1)
+        for start in range(0, len(latest) if runs.unseen.any() else 0, size):
+            rows = latest[start : start + size].repeat(VARIATIONS)
             u = runs.with_unseen_drawn(runs.u[rows])
             fails = event.occurs(g.components_from(u, runs.outputs[rows]))[:, k] & is_clear(u)
             first = np.flatnonzero(fails)[np.unique(rows[fails], return_index=True)[1]]

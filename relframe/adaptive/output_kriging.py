@@ -9,6 +9,7 @@ from ..surrogates.kriging import Kriging
 from ..surrogates.training import HUGE, Training
 
 SHIFT = 2.0  # standard deviations of the outputs. A smaller one would miss a jump in a margin
+MOST_NUMBERS = 300_000  # of the outputs, in one piece of a prediction
 SAME_RUN = 3  # decimals of the inputs, on the scale of u-space
 
 
@@ -71,6 +72,12 @@ class ThroughOutputs:
         self._shifts = SHIFT * np.array([np.zeros(count), np.ones(count), -mixed][: count + 1])
 
     def predict(self, inputs: Array) -> tuple[Array, Array]:
+        size = max(MOST_NUMBERS // self._shifts.shape[1], 32)
+        pieces = np.array_split(inputs, len(inputs) // size + 1)
+        mean, std = zip(*(self._predict(rows) for rows in pieces), strict=True)
+        return np.vstack(mean), np.vstack(std)
+
+    def _predict(self, inputs: Array) -> tuple[Array, Array]:
         own, variables = self._parts(inputs)
         mean, *shifted = (
             self._warp(np.nan_to_num(self._components(variables, y), nan=-1e30).clip(-1e30, 1e30))
