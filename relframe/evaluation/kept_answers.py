@@ -192,7 +192,8 @@ def _machine() -> str:
 
 @functools.cache
 def _rounding() -> str:
-    """NumPy's own functions also depend on the processor."""
+    """NumPy's own functions also depend on the processor, and a BLAS may not say what it is."""
     ticks = np.linspace(0.1, 9, 999)
     values = np.array([np.exp(ticks), np.log(ticks), np.arcsinh(ticks), ticks**0.3])
+    values = np.append(values, values @ values.T)
     return f"{np.__version__} {scipy.__version__} {hashlib.sha256(values.tobytes()).hexdigest()}"

@@ -155,7 +155,6 @@ def losing_the_scheduler(x):
 def test_a_cluster_from_its_start_to_the_loss_of_its_scheduler(dask, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("relframe.report.page.render_report", lambda *_: "")
-    monkeypatch.setattr("relframe.evaluation.execution.cluster.SECONDS_TO_CONNECT", 3)
     scheduler, file = dask("scheduler", "--port", "0"), "cluster/dask.json"
     Path("driver.py").write_text(DRIVER)
     Path("beside.py").write_text(BESIDE.format(pid=scheduler.pid))
@@ -176,6 +175,7 @@ def test_a_cluster_from_its_start_to_the_loss_of_its_scheduler(dask, tmp_path, m
         if sys.platform != "win32":  # its solver is a shell script
             check_ctrl_c_stops_the_solver(client, tmp_path)
 
+    monkeypatch.setattr("relframe.evaluation.execution.cluster.SECONDS_TO_CONNECT", 3)
     assert main(["run", "driver.py", "--scheduler", file]) == 1
     del sys.modules["beside"]
     assert "scheduler was lost" in capsys.readouterr().err
