@@ -1,6 +1,7 @@
 """OpenTURNS's active learning beside relframe, at equal runs. Install it as for peers.py.
 
-PATIENCE is the seconds after which one of its analyses counts as giving no answer: give 600.
+PATIENCE is the seconds after which one of its analyses counts as giving no answer. One that
+hangs takes ever more memory, so cap that too, as with `ulimit -v`.
 """
 
 import itertools

@@ -10,3 +10,5 @@ for script in sorted([*ROOT.glob("drivers/*.py"), *ROOT.glob("benchmarks/*.py")]
     wanted = script.stem in sys.argv[1:] or len(sys.argv) == 1
     if wanted and ".savefig(" in script.read_text(encoding="utf-8"):
         subprocess.run([sys.executable, script], cwd=ROOT / "figures", check=True)
+for table in ROOT.glob("figures/*.csv"):
+    table.unlink()
