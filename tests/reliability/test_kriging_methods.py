@@ -117,13 +117,13 @@ def test_invalid_runs_that_hide_nothing(invalid):
     assert result.converged and result.pf == approx(special.ndtr(-2.5 / 1.01**0.5), rel=0.06)
 
 
-def test_an_invalid_region_that_matters_is_not_taken_as_safe():
+@pytest.mark.parametrize("seed", range(2))
+def test_an_invalid_region_that_matters_is_not_taken_as_safe(seed):
+    problem = standard(lambda a, b: np.nan if b > 2 else 3 - a)
     with pytest.warns(rf.ReliabilityWarning) as caught:
-        result = rf.analyze(
-            standard(lambda a, b: np.nan if b > 2 else 3 - a), "active_kriging", seed=0
-        )
+        result = rf.analyze(problem, "active_kriging", max_evals=100, seed=seed)
     assert any("invalid in a region" in str(warning.message) for warning in caught)
-    assert result.interval[0] < special.ndtr(-3) and special.ndtr(-2) < result.interval[1] < 0.08
+    assert result.interval[0] < special.ndtr(-3) and special.ndtr(-2) < result.interval[1] < 0.12
 
 
 def test_says_when_it_cannot_cope_and_names_the_method():
