@@ -58,17 +58,17 @@ def one_curve(seed, method):
         shaking.OSCILLATOR, over=over, method=method, seed=seed, progress=False, **options
     )
     ends = np.array([result.interval for result in curve]).T
-    return curve.pf, *ends, curve.lognormal().median, curve.integrate(shaking.HAZARD)
+    rates = curve.integrate(shaking.HAZARD), *curve.integrate_interval(shaking.HAZARD)
+    return curve.pf, *ends, curve.lognormal().median, *rates
 
 
 def fragility(seeds):
     right = np.array(list(shaking.FRAGILITY.values()))
-    header(
-        "600 runs of", "Error in pf", "Worst", "Covered", "Worst in the median", "Worst in the rate"
-    )
+    of_the_rate = "Worst in the rate", "Covered", "High over low"
+    header("600 runs of", "Error in pf", "Worst", "Covered", "Worst in the median", *of_the_rate)
     for method in ("auto", "mcs"):
         found = in_parallel(one_curve, [(seed, method) for seed in seeds])
-        pf, low, high, median, rate = map(np.array, zip(*found, strict=True))
+        pf, low, high, median, rate, least, most = map(np.array, zip(*found, strict=True))
         errors = np.abs(pf - right).max(axis=1)
         row(
             "auto" if method == "auto" else "a Latin hypercube",
@@ -77,6 +77,8 @@ def fragility(seeds):
             covered(right, low, high),
             f"{np.abs(median / shaking.MEDIAN - 1).max():.1%}",
             f"{np.abs(rate / shaking.RATE - 1).max():.0%}",
+            covered(shaking.RATE, least, most),
+            f"{np.median(most / least):.1f}",
         )
 
 

@@ -72,7 +72,9 @@ intensities = {"pga": [0.3, 0.4, 0.5, 0.6, 0.8, 1.0]}
 curve = rf.sweep(frame, over=intensities, method="auto", max_evals=600, seed=1)
 median, dispersion = curve.lognormal()
 rate = curve.integrate(hazard)
-print(f"{curve}\n\nMedian {median:.2f} g, dispersion {dispersion:.2f}, {rate:.1e} failures a year")
+low, high = curve.integrate_interval(hazard)
+print(f"{curve}\n\nMedian {median:.2f} g, dispersion {dispersion:.2f}")
+print(f"{rate:.1e} failures a year, or by the intervals {low:.1e} to {high:.1e}")
 
 rf.plot.fragility(curve).savefig("seismic_fragility.png")
 print("Wrote seismic_fragility.png")

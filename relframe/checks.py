@@ -47,6 +47,13 @@ def fraction(name: str, value: Any) -> float:
     return float(value)
 
 
+def required_beta(name: str, value: Any) -> float:
+    """Refuses what is surely meant as a pf, since any structure would meet it."""
+    if 0 < finite(name, value) < 0.1:
+        raise InputError(f"{name} is a reliability index, such as 3.8, and {value:g} is like a pf.")
+    return float(value)
+
+
 def count(name: str, value: Any) -> int:
     """A whole number of at least 1. A float such as 1e6 will do."""
     if finite(name, value) < 1 or value != int(value):

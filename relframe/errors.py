@@ -74,7 +74,7 @@ def no_region(of_failure: bool) -> str:
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """An error for a name that does not exist, with the nearest one that does."""
-    names = list(known)
+    names = list(dict.fromkeys(known))
     by_lower_case = {candidate.lower(): candidate for candidate in names}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
     hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""

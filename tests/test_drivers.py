@@ -146,7 +146,7 @@ def test_seismic_fragility(tmp_path):
         pytest.skip("OpenSeesPy is not installed, or does not load")
     command = [sys.executable, shutil.copy(DRIVERS / "seismic_fragility.py", tmp_path)]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    median, rate = re.search(r"Median (\S+) g, .*, (\S+) failures", printed.stdout).groups()
+    median, rate = re.search(r"Median (\S+) g, .*\n(\S+) failures", printed.stdout).groups()
     assert float(median) == approx(0.50, rel=0.06) and float(rate) == approx(4.6e-4, rel=0.2)
 
 

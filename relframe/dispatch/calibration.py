@@ -25,6 +25,7 @@ from ..results.inputs import Inputs
 from ..results.lifetime import Lifetime
 from ..results.result import Result
 from .request import read_request
+from .result_building import one_instant_note
 from .service_life import follow_life
 from .solving import solve
 
@@ -74,6 +75,8 @@ def calibrate(
     except NotConverged as failure:
         converged, message = False, f"{failure} The factors are the best so far."
     cautions = [UNDETERMINED] * fit.is_undetermined + list(members.warnings)[:5]
+    if period is None and not members.first.reference_period:  # else each case has said so
+        cautions += one_instant_note(members.first)
     found = Calibration(
         method=METHODS.resolve(method)[0],
         inputs=Inputs.of(members.first, {"period": period} | options),

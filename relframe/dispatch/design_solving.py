@@ -19,7 +19,7 @@ from ..results.design_result import NOT_CHECKED, DesignHistory, DesignResult, Ve
 from ..results.history import Step
 from ..results.inputs import Inputs
 from ..results.rendering import format_probability
-from .result_building import scarce_data_note, verdict_fields
+from .result_building import one_instant_note, scarce_data_note, verdict_fields
 
 ACTIVE = 0.03  # in beta: a constraint with less margin than this is reported as active
 LARGEST_SHORTFALL = 0.1  # in beta: a design that misses a target by more is no optimum
@@ -53,6 +53,7 @@ def solve_design(
     except NotConverged as failure:
         converged, message, fields = False, str(failure), _without_optimum(task, failure)
     cautions += [*_target_cautions(task, fields), *scarce_data_note(problem)]
+    cautions += one_instant_note(problem)
     return DesignResult(
         method=name,
         inputs=inputs,

@@ -13,6 +13,7 @@ from ..registry import Plugin
 from ..reliability import METHODS
 from ..results.inputs import Inputs
 from .method_call import MethodCall
+from .result_building import one_instant_note
 
 MAX_BETA = 37.5  # beyond it, pf is below the smallest float
 _SHARED_OPTIONS = [*RUN_OPTIONS, "formulation", "required_beta", "response", "start", "verify"]
@@ -31,7 +32,7 @@ class Request:
     problems
         The problem at each distinct value, ascending; or just the problem.
     cautions
-        What the driver asked for that can have no effect.
+        What the driver asked for that can have no effect, or not the one that it seems to mean.
     """
 
     problem: Problem
@@ -100,7 +101,8 @@ def read_request(
     require({ability: lack for ability, lack in needs.items() if lack}, name, function, METHODS)
     over, values = swept or (None, [])
     has_starts = "start" in declared or (over is not None and call.over_constant is not None)
-    cautions = []
+    is_for_a_period = required_beta is not None or bool(problem.reference_period)
+    cautions = one_instant_note(problem) * is_for_a_period
     if start_is_given and not is_sweep:
         cautions.append(f"start={start!r} has no effect outside a sweep.")
     elif start_is_given and not has_starts:
@@ -132,7 +134,7 @@ def _at_each_value(problem: Problem, name: str, values: list[float]) -> list[Pro
 def _required_beta(given: Any, targets: list[Target]) -> float | None:
     if given is not None and targets[0].level is None:
         raise InputError("required_beta is for a beta that is worked out, and here beta is given.")
-    return None if given is None else checks.finite("required_beta", given)
+    return None if given is None else checks.required_beta("required_beta", given)
 
 
 def _check_targets(targets: list[Target], formulation: str | None) -> None:
@@ -151,7 +153,8 @@ def _check_targets(targets: list[Target], formulation: str | None) -> None:
 
 def discrete_refusal(problem: Problem) -> str:
     """What to say of a method that cannot take the problem's discrete variables, if it has any."""
-    names = first_few(problem.transform.discrete)
+    noise = set(problem.seeds) & set(problem.used_columns)  # which has a refusal of its own
+    names = first_few([name for name in problem.transform.discrete if name not in noise])
     return names and f"needs continuous variables, and cannot take a discrete variable: {names}"
 
 

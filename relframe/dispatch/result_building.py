@@ -17,7 +17,6 @@ from ..evaluation.limit_state import LimitState
 from ..model.problem import Problem
 from ..results.history import History
 from ..results.inputs import Inputs
-from ..results.lifetime import Lifetime
 from ..results.rendering import format_probability
 from ..results.result import Result
 from ..results.sweep import Sweep
@@ -185,14 +184,6 @@ def missed_target(estimate: Estimate, pf: float, cost: Cost) -> str:
     return f"{message} Go by the interval."
 
 
-def meets(result: Result | Lifetime, required_beta: float) -> bool | None:
-    """By the interval. One that is not converged may leave out a region, unless it is a count's."""
-    if result.interval is None or not (result.converged or result.method == "mcs"):
-        return None
-    allowed, (low, high) = special.ndtr(-required_beta), result.interval
-    return True if high <= allowed else False if low > allowed else None
-
-
 def verdict_fields(
     evaluator: Evaluator,
     cost: Cost,
@@ -231,6 +222,16 @@ def scarce_data_note(problem: Problem) -> list[str]:
         f"The scarcity of data on {first_few(list(problem.uncertain))} is allowed for by "
         "Student's t distribution, so pf stands for its posterior mean. For a confidence bound, "
         'use analyze with method="bayesian".'
+    ]
+
+
+def one_instant_note(problem: Problem) -> list[str]:
+    """For an answer that is held against a target, which is nearly always that of a period."""
+    if not (loads := [name for name in problem.loads if name not in problem.unused]):
+        return []
+    return [
+        f"This takes {first_few(loads)} at one instant, or one pulse, so pf over a reference "
+        "period is higher. Use lifetime, or declare the plain distribution of the period's maximum."
     ]
 
 

@@ -16,20 +16,25 @@ from ..evaluation.limit_state import LimitState
 from ..evidence.evidence_model import EvidenceModel
 from ..evidence.posterior_map import Updated
 from ..model.evidence import Inspected
+from ..model.loads import Renewed
 from ..model.problem import Problem
 from ..registry import Plugin
 from ..reliability import METHODS
 from ..results.inputs import Inputs
 from ..results.lifetime import Lifetime
+from ..results.requirement import all_met
 from ..service_life.curves import Curves
 from ..service_life.spells import Service, Spells, loads_of
 from .request import require_no_designs, require_problem, take_run_options
-from .result_building import meets, scarce_data_note, verdict_fields
+from .result_building import scarce_data_note, verdict_fields
 
 MOST_STEPS = 5000
 WORTH_A_WARNING = 0.02  # how far, in u, a surrogate may misplace the evidence
+MUCH_LONGER = 5  # periods. A load renewed so seldom is more likely a slip of units than meant
 USUAL_TIME = "year"
+YEARS = (USUAL_TIME, "years")
 OTHER_TIMES = ("t", "time", "age", "years", "day", "days", "month", "months", "cycles")
+NO_LOADS = "No variable is a Renewed load or a Process, so each keeps one value for life."
 
 
 def lifetime(
@@ -62,6 +67,7 @@ def lifetime(
         "auto", or for a cheap and vectorised model "importance" or "mcs".
     required_beta, required_annual_beta
         Targets for the whole period and for each step, on which the result gives its verdicts.
+        The second needs a step of one year, which is checked if the time is named "year".
     **options
         The method's own, and those of `analyze` from `seed` on.
     """
@@ -90,8 +96,7 @@ def follow_life(
     response = options.pop("response", None)
     if not 0 <= (survived := checks.finite("survived", survived)) < times[-1]:
         raise InputError(f"survived must be at least 0 and less than the period, not {survived:g}.")
-    required = {n: options.pop(n, None) for n in ("required_beta", "required_annual_beta")}
-    required = {n: checks.finite(n, beta) for n, beta in required.items() if beta is not None}
+    required = _required(options, time, step)
     run, inputs = take_run_options(problem, form, options)
     options = checks.check_options(name, form, options, [*RUN_OPTIONS, "survived", "step", "time"])
     asked = {"period": period, "step": step, "survived": survived or None, "response": response}
@@ -127,10 +132,23 @@ def _time_of(problem: Problem, given: str | None) -> str:
     return given or USUAL_TIME
 
 
+def _required(options: dict[str, Any], time: str, step: float) -> dict[str, float]:
+    given = {n: options.pop(n, None) for n in ("required_beta", "required_annual_beta")}
+    if given["required_annual_beta"] is not None and time.lower() in YEARS and step != 1:
+        raise InputError(
+            f"required_annual_beta is a target for one year, and a step is {step:g} years here. "
+            "Leave step at 1: the loads may change faster or slower than that."
+        )
+    return {n: checks.required_beta(n, beta) for n, beta in given.items() if beta is not None}
+
+
 def _times(period: Any, step: Any) -> np.ndarray:
     period, step = checks.positive("period", period), checks.positive("step", step)
     if (count := period / step) > MOST_STEPS:
-        raise InputError(f"{count:,.0f} steps are past the limit, {MOST_STEPS:,}. Raise step.")
+        raise InputError(
+            f"{count:,.0f} steps are past the limit, {MOST_STEPS:,}. See that period, step and the "
+            "loads share one unit of time, or raise step."
+        )
     return np.append(step * np.arange(1, math.ceil(count - 1e-9)), period)
 
 
@@ -174,6 +192,15 @@ def _given_evidence(
     return curves
 
 
+def _never_renewed(service: Service) -> list[str]:
+    return [
+        f"{first_few(loads.names)} is renewed every {loads.load.duration:g}, so never within the "
+        f"period of {service.period:g}. See that both are in one unit of time."
+        for loads in service.loads
+        if isinstance(loads.load, Renewed) and loads.load.duration > MUCH_LONGER * service.period
+    ]
+
+
 def _result(
     method: str,
     evaluator: Evaluator,
@@ -185,8 +212,8 @@ def _result(
 ) -> Lifetime:
     problem = evaluator.problem
     remarks = [f"The model does not take {time}, so nothing ages."] * (not service.is_ageing)
-    remarks += ["No variable is a Renewed load or a Process."] * (not service.loads)
-    cautions = [*curves.cautions, *scarce_data_note(problem)]
+    remarks += [NO_LOADS] * (not service.loads)
+    cautions = [*curves.cautions, *scarce_data_note(problem), *_never_renewed(service)]
     if earlier := evaluator.earlier:
         cautions, remarks = [*cautions, *earlier.cautions], [*remarks, earlier.note]
     life = Lifetime(
@@ -209,6 +236,4 @@ def _result(
             evaluator, evaluator.cost, curves.converged, curves.message, cautions, remarks
         ),
     )
-    if life.required_beta is None:
-        return life
-    return replace(life, meets_requirement=meets(life, life.required_beta))
+    return replace(life, meets_requirement=all_met(life.verdicts.values()))

@@ -19,11 +19,12 @@ from ..evidence.update import Updating
 from ..model.problem import Problem
 from ..reliability.auto import auto
 from ..results.rendering import format_probability
+from ..results.requirement import meets
 from ..results.result import Result
 from ..results.sweep import Sweep
 from .method_call import MethodCall
 from .request import Request
-from .result_building import build_results, build_sweep, meets
+from .result_building import build_results, build_sweep
 
 TOLERATED_FACTOR = 1.5  # about 0.1 in beta, and well past the error of the verification itself
 
@@ -140,8 +141,8 @@ class Analysis:
         if (beta := self.request.required_beta) is None:
             return results
         return [
-            dataclasses.replace(result, required_beta=beta, meets_requirement=meets(result, beta))
-            for result in results
+            dataclasses.replace(r, required_beta=beta, meets_requirement=meets(r, beta, r.interval))
+            for r in results
         ]
 
     def _completed(self, answers: list[Answer], targets: Sequence[Target]) -> list[Answer]:
@@ -202,6 +203,7 @@ def with_verification(result: Result, true: Result) -> Result:
     return dataclasses.replace(
         result,
         verified=true,
+        meets_requirement=true.meets_requirement,
         message=" ".join([result.message, *cautions]),
         warnings=(*result.warnings, *cautions),
     )

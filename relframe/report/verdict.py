@@ -63,12 +63,11 @@ def _requirements(record: Record) -> Iterator[tuple[str, bool | None]]:
                 f"{special.ndtri(target):.3g}",
                 not (record.missed or record.infeasible) and is_met,
             )
-    elif isinstance(record, Result | Lifetime) and record.required_beta is not None:
-        checked = getattr(record, "verified", None) or record
-        yield f"{record.required_beta:g}", checked.meets_requirement
-    if isinstance(record, Lifetime) and (beta := record.required_annual_beta) is not None:
-        is_met = None
-        if record.converged:
-            early, late = record.first_interval(beta=beta)
-            is_met = True if early is None else None if late is None else False
-        yield f"{beta:g} in each step", is_met
+    elif isinstance(record, Result) and record.required_beta is not None:
+        yield f"{record.required_beta:g}", record.meets_requirement
+    elif isinstance(record, Lifetime):
+        if record.required_beta is not None:
+            yield f"{record.required_beta:g}", record.verdicts["cumulative"]
+        if record.required_annual_beta is not None:
+            asked = f"{record.required_annual_beta:g} {record._each_step()}"
+            yield asked, record.verdicts["annual"]

@@ -84,7 +84,7 @@ class Inputs:
             title=problem.title,
             units=problem.units,
             notes=problem.notes,
-            reference_period=problem.reference_period or "one instant" * bool(problem.loads),
+            reference_period="one instant" if problem.loads else problem.reference_period,
             on_error=problem.on_error,
             **_system_fields(problem.system),
         )

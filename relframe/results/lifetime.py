@@ -12,7 +12,7 @@ from ..errors import InputError
 from .history import History, Step, table_of_steps
 from .record import Record
 from .rendering import Block, Table, TableCell, format_interval, format_probability
-from .result import verdict_of
+from .requirement import VERDICTS, meets
 
 MOST_ROWS = 12  # that are printed
 ABOUT_CURVES = (
@@ -36,10 +36,10 @@ class Lifetime(Record):
         A row for each time, with the ends of a 95 % interval.
     inspections
         The times of the inspections that state one.
-    required_beta, meets_requirement
-        The target for the whole period, and the verdict on it, as for a `Result`.
-    required_annual_beta
-        That for each step.
+    required_beta, required_annual_beta
+        The targets for the whole period, and for each step.
+    meets_requirement
+        True if all the `verdicts` are, False if any is, and otherwise None.
     """
 
     time: str
@@ -78,6 +78,17 @@ class Lifetime(Record):
         low, high = self.cumulative_interval[-1].tolist()
         return None if math.isnan(low) else (low, high)
 
+    @property
+    def verdicts(self) -> dict[str, bool | None]:
+        """On the "cumulative" and the "annual" target, where these were given."""
+        found = {}
+        if self.required_beta is not None:
+            found["cumulative"] = meets(self, self.required_beta, self.interval)
+        if self.required_annual_beta is not None:
+            worst = self.interval and tuple(self.annual_interval.max(axis=0))
+            found["annual"] = meets(self, self.required_annual_beta, worst)
+        return found
+
     def first(self, pf: float | None = None, beta: float | None = None) -> float | None:
         """The first time at which `annual` is above this pf, or its beta below this; or None."""
         return self._first(self.annual, pf, beta)
@@ -108,16 +119,23 @@ class Lifetime(Record):
     def _period(self) -> str:
         return f"{self.time} {self.survived:g} to {self.times[-1]:g}"
 
+    def _each_step(self) -> str:
+        step = self.times[0]
+        return f"in each {self.time}" if step == 1 else f"in each step of {step:g}"
+
     def _verdicts(self) -> dict[str, str]:
         found = {}
         if self.required_beta is not None:
-            found[f"required beta of {self.required_beta:g}"] = verdict_of(self)
+            found[f"required beta of {self.required_beta:g}"] = VERDICTS[
+                self.verdicts["cumulative"]
+            ]
         if (beta := self.required_annual_beta) is not None and not math.isnan(self.pf):
             first, (early, late) = self.first(beta=beta), self.first_interval(beta=beta)
             text = "never missed" if first is None else f"first missed in {self.time} {first:g}"
             if early != late:
                 text += f" ({early:g} to {'never' if late is None else format(late, 'g')})"
-            found[f"annual beta of {beta:g}"] = text if self.converged else "undecided"
+            is_decided = self.converged or self.verdicts["annual"] is not None
+            found[f"beta of {beta:g} {self._each_step()}"] = text if is_decided else "undecided"
         return found
 
     def _blocks(self) -> list[Block]:

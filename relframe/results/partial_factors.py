@@ -27,8 +27,10 @@ def partial_factors(
     }
     scores: dict[str, float] = {}
     for name, fractile in fractiles.items():
+        if name not in problem.declared and name not in problem.variables:
+            raise unknown_name("variable", name, own)
         if not set(columns := problem.layout.columns([name])) <= own.keys():
-            raise unknown_name("variable with a distribution of its own", name, own)
+            raise InputError(f"{name} has no partial factor: it has no distribution of its own.")
         score = special.ndtri(checks.fraction(f"The fractile of {name}", fractile))
         scores |= dict.fromkeys(columns, score)
     factors = {}

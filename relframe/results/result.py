@@ -20,6 +20,7 @@ from .partial_factors import partial_factors
 from .posterior import Moments, Posterior
 from .record import Record
 from .rendering import Block, Table, TableCell, format_cell, format_interval, format_probability
+from .requirement import VERDICTS
 
 MOST_ROWS = 20
 MOST_RESPONSES = 10
@@ -223,8 +224,8 @@ def _blocks_of(result: "Result") -> list[Block]:
     return [*blocks, *(result.posterior._blocks() if result.posterior else ()), result.message]
 
 
-def verdict_of(result: Any) -> str:
-    return {True: "met", False: "not met", None: "undecided"}[result.meets_requirement]
+def verdict_of(result: "Result") -> str:
+    return VERDICTS[result.meets_requirement] + " by the true pf" * bool(result.verified)
 
 
 def _answer(result: "Result") -> Table:

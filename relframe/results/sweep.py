@@ -64,6 +64,16 @@ class Sweep(Record, Sequence[Result]):
         """
         return _warned(*integral(*self.fragility(), hazard))
 
+    def integrate_interval(self, hazard: Any) -> tuple[float, float]:
+        """`integrate` along the intervals' low and high ends, which errs on the wide side."""
+        values, _ = self.fragility()
+        ends = dict(zip(np.asarray(self.values).tolist(), (r.interval for r in self), strict=True))
+        if None in ends.values():
+            raise InputError(f"{self.method} gives no intervals. Use auto, or a sampling method.")
+        curves = np.array([ends[value] for value in values]).T.clip(1e-12, 1 - 1e-12)
+        low, high = (integral(values, curve, hazard)[0] for curve in curves)
+        return low, high
+
     def fragility(self) -> tuple[Array, Array]:
         """The intensities, ascending, and the pf at each."""
         if self.values is None or self[0].formulation == "pma":

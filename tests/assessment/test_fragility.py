@@ -28,6 +28,8 @@ def test_an_oscillator_in_random_earthquakes(tmp_path):
     loaded = rf.load(tmp_path / "curve.json")
     assert loaded.lognormal().median == approx(shaking.MEDIAN, rel=0.05)
     assert loaded.integrate(shaking.HAZARD) == approx(shaking.RATE, rel=0.2)
+    low, high = loaded.integrate_interval(shaking.HAZARD)
+    assert shaking.RATE / 3 < low < shaking.RATE < high < 3 * shaking.RATE
     assert "95 % intervals" in rf.plot.fragility(loaded).axes[0].get_legend_handles_labels()[1]
     assert "Fragility" in render_report("", [("curve", loaded)])
 
@@ -49,6 +51,8 @@ def test_what_an_integral_leaves_out_is_said():
         exact_curve(1, 0.4).integrate({1: 1e-3, 3: 1e-4})
     with pytest.warns(rf.ReliabilityWarning, match="Widen the sweep"):
         exact_curve(1, 0.4, [1, 1.5, 2]).integrate(lambda pga: 1e-3 / pga**3)
+    with pytest.raises(rf.InputError, match="form gives no intervals"):
+        exact_curve(1, 0.4).integrate_interval(rf.Lognormal(1, 0.3))
     with pytest.raises(rf.InputError, match="must fall"):
         exact_curve(1, 0.4).integrate({1: 1e-4, 3: 1e-3})
 

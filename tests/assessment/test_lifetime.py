@@ -147,7 +147,7 @@ def test_it_is_saved_drawn_and_reported(tmp_path):
     seen = rf.Inspected(lambda R: -R, lambda size: 0 * size + 0.5, at=8)
     problem = rf.Problem(VARIABLES, margin, vectorized=True, given=seen)
     life = quickly(problem, 20, required_beta=2.5, required_annual_beta=3.8)
-    assert life.pf == approx(RIGHT[-1], rel=0.1) and life.meets_requirement
+    assert life.pf == approx(RIGHT[-1], rel=0.1)
     life.save(tmp_path / "life.json")
     loaded = rf.load(tmp_path / "life.json")
     assert str(loaded) == str(life) and loaded.first(beta=3.8) == life.first(beta=3.8)
@@ -157,6 +157,55 @@ def test_it_is_saved_drawn_and_reported(tmp_path):
     labels = rf.plot.lifetime(loaded).axes[0].get_legend_handles_labels()[1]
     assert {"annual", "cumulative", "inspection", "its target, 3.8"} <= set(labels)
     assert "Service life" in render_report("", [("life", loaded)])
+
+
+@pytest.mark.parametrize(
+    ("whole", "annual", "verdict"),
+    [(2.5, 3.0, "met"), (2.5, 4.0, "NOT MET"), (3.5, 3.0, "NOT MET"), (None, 3.0, "met")],
+)
+def test_the_verdict_is_on_both_targets(whole, annual, verdict):
+    assert 2.7 < -special.ndtri(RIGHT[-1]) < 3.3 < -special.ndtri(RIGHT[-1] - RIGHT[-2]) < 3.8
+    problem = rf.Problem(VARIABLES, margin, vectorized=True)
+    life = quickly(problem, 20, required_beta=whole, required_annual_beta=annual)
+    assert life.meets_requirement is (verdict == "met")
+    assert life.verdicts["annual"] is (annual == 3.0)
+    assert f">{verdict}<" in render_report("", [("life", life)])
+
+
+@pytest.mark.parametrize("step", [1 / 12, 5])
+def test_an_annual_target_is_not_held_against_another_step(step):
+    with pytest.raises(rf.InputError, match="a target for one year"):
+        rf.lifetime(rf.Problem(VARIABLES, margin), 20, step, required_annual_beta=3.8)
+
+
+def test_a_pf_is_not_taken_for_a_required_beta():
+    problem = rf.Problem(VARIABLES, margin)
+    with pytest.raises(rf.InputError, match="like a pf"):
+        rf.lifetime(problem, 20, required_annual_beta=1e-4)
+    with pytest.raises(rf.InputError, match="like a pf"):
+        rf.analyze(problem, required_beta=1e-4)
+
+
+def test_a_load_that_is_renewed_in_another_unit_of_time_is_questioned():
+    problem = rf.Problem(VARIABLES | {"S": rf.Renewed(U, 365)}, margin, vectorized=True)
+    with pytest.warns(rf.ReliabilityWarning, match="one unit of time"):
+        assert quickly(problem, 20).pf == approx(failed_by([20])[0], rel=0.1)
+
+
+def test_one_instant_does_not_pass_for_a_reference_period():
+    def design(R):
+        return rf.Problem(VARIABLES | {"R": rf.Normal(R, 0.5)}, margin)
+
+    stated = rf.Problem(VARIABLES, margin, reference_period="50 years")
+    sized = rf.Problem(VARIABLES | {"R": rf.Design(5, (3, 8), std=0.5)}, margin)
+    for ask in (
+        lambda: rf.analyze(design(5), required_beta=3.8),
+        lambda: rf.analyze(stated),
+        lambda: rf.optimize(sized, lambda R: R, beta=3.8),
+        lambda: rf.calibrate(design, {"R": 5}, [{}], beta=3.8),
+    ):
+        with pytest.warns(rf.ReliabilityWarning, match="S at one instant"):
+            assert ask().inputs.reference_period == "one instant"
 
 
 def test_one_response_a_seed_and_another_name_for_the_time():

@@ -1,7 +1,7 @@
 """`verify=True`."""
 
 import pytest
-from helpers import R_AND_S, ROOT5, counted, r_minus_s, standard
+from helpers import R_AND_S, ROOT5, counted, r_minus_s, standard, unwarned
 from pytest import approx
 from scipy import integrate, special, stats
 
@@ -29,6 +29,13 @@ def test_a_wrong_answer_is_warned_of(sign):
     assert any("more than a factor of 1.5" in str(warning.message) for warning in caught)
     assert result.beta == approx(3 * sign, abs=1e-4)
     assert special.ndtr(-sign * result.verified.beta) == approx(rare, rel=0.15)
+
+
+def test_the_verdict_is_by_the_true_pf():
+    problem = standard(lambda a, b: 3 - a - 0.1 * b**2)  # FORM's beta is 3, and the true one 2.86
+    with unwarned():
+        result = rf.analyze(problem, verify=True, required_beta=2.97, seed=0)
+    assert result.meets_requirement is False and "not met by the true pf" in str(result)
 
 
 @pytest.mark.parametrize(
