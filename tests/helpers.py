@@ -32,10 +32,12 @@ SLOW = ("two_stage_kriging", "kriging_is", "active_kriging", "kdrm", "aic", "bay
 
 
 def quick(method):
-    """Options that spare the slowest methods work on accuracy that a test does not need."""
-    return {"bayesian": {"target_error": 0.2}, "active_kriging": {"target_error": 0.1}}.get(
-        method, {}
-    )
+    """Options that spare the slowest methods accuracy and rounds that a test does not need."""
+    return {
+        "bayesian": {"target_error": 0.2, "batch": 4},
+        "active_kriging": {"target_error": 0.1, "batch": 3},
+        "two_stage_kriging": {"batch": 3},
+    }.get(method, {})
 
 
 def counted(function):

@@ -6,6 +6,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ import pytest
 from catalogue.short_column import REFERENCE
 from helpers import ROOT, unwarned
 from pytest import approx
+
+import relframe as rf
 
 DRIVERS = ROOT / "drivers"
 
@@ -133,7 +136,11 @@ def test_random_field_wall(run):
     assert driver["centres"][result.at_design_point("E").argmin(), 0] < 1.5
 
 
-def test_corroding_bridge(run):
+@pytest.mark.parametrize("method", ["importance", pytest.param("auto", marks=pytest.mark.slow)])
+def test_corroding_bridge(run, monkeypatch, method):
+    if method == "importance":  # in place of the driver's own, for speed
+        monkeypatch.setattr(rf, "Problem", partial(rf.Problem, vectorized=True))
+        monkeypatch.setattr(rf, "lifetime", partial(rf.lifetime, method=method))
     driver = run("corroding_bridge")
     for life, year, beta in ((driver["life"], 57, 3.279), (driver["inspected"], 63, 3.650)):
         assert life.converged and life.first(beta=4.2) == approx(year, abs=1)

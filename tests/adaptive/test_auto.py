@@ -61,6 +61,7 @@ def test_shares_and_design_points_of_a_system():
     assert [point.response for point in result.design_points] == ["g[0]", "g[1]"]
 
 
+@pytest.mark.slow
 def test_hundreds_of_variables():
     result = rf.analyze(many(210, lambda x: 3 - x.sum() / 210**0.5), "auto", seed=0)
     check(result, Phi(-3))

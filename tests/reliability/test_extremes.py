@@ -49,6 +49,7 @@ def test_a_sweep_reaches_certain_failure_and_certain_safety():
     assert all("probes" in curve.results[k].message for k in (0, 2))
 
 
+@pytest.mark.slow
 def test_thirty_thousand_responses_fit_in_memory():
     angles = np.linspace(0, 0.01, 30_000)
     problem = standard(lambda a, b: 3 - a * np.cos(angles) - b * np.sin(angles), system="series")

@@ -61,6 +61,7 @@ def test_an_axial_design_does_not_pass_a_cubic_for_an_exponential(seed):
     assert rf.analyze(case.problem, "two_stage_kriging", seed=seed).pf == approx(case.pf, rel=0.06)
 
 
+@pytest.mark.slow
 def test_a_kink_between_two_rare_safe_regions_in_six_variables():
     case = HARD["rare, two regions"]
     problem = rf.Problem(case.problem.variables, lambda **x: -case.problem.limit_state(**x))
