@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import relframe as rf
 
@@ -31,12 +32,16 @@ def standard(limit_state, **options):
 SLOW = ("two_stage_kriging", "kriging_is", "active_kriging", "kdrm", "aic", "bayesian")
 
 
+def slow(*values):
+    """A case of a parametrised test that only `pytest -m slow` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def quick(method):
     """Options that spare the slowest methods accuracy and rounds that a test does not need."""
     return {
         "bayesian": {"target_error": 0.2, "batch": 4},
         "active_kriging": {"target_error": 0.1, "batch": 3},
-        "two_stage_kriging": {"batch": 3},
     }.get(method, {})
 
 

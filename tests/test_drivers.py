@@ -6,18 +6,25 @@ import runpy
 import shutil
 import subprocess
 import sys
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from catalogue.short_column import REFERENCE
-from helpers import ROOT, unwarned
+from helpers import ROOT, slow, unwarned
 from pytest import approx
 
-import relframe as rf
-
 DRIVERS = ROOT / "drivers"
+
+
+def copy_of(name, folder, edits=None):
+    """A long driver is also run with edits that shorten it."""
+    text = (DRIVERS / f"{name}.py").read_text(encoding="utf-8")
+    for old, new in (edits or {}).items():
+        assert old in text
+        text = text.replace(old, new)
+    (folder / f"{name}.py").write_text(text, encoding="utf-8")
+    return str(folder / f"{name}.py")
 
 
 @pytest.fixture
@@ -28,12 +35,12 @@ def run(tmp_path, monkeypatch):
     for module in [name for name in sys.modules if name.partition(".")[0] == "catalogue"]:
         monkeypatch.delitem(sys.modules, module)
 
-    def run_driver(name, *data):
+    def run_driver(name, *data, edits=None):
         (tmp_path / "data").mkdir()
         for file in data:
             shutil.copy(DRIVERS / "data" / file, tmp_path / "data")
         with unwarned():
-            return runpy.run_path(shutil.copy(DRIVERS / f"{name}.py", tmp_path), None, "__main__")
+            return runpy.run_path(copy_of(name, tmp_path, edits), None, "__main__")
 
     return run_driver
 
@@ -136,30 +143,36 @@ def test_random_field_wall(run):
     assert driver["centres"][result.at_design_point("E").argmin(), 0] < 1.5
 
 
-@pytest.mark.parametrize("method", ["importance", pytest.param("auto", marks=pytest.mark.slow)])
-def test_corroding_bridge(run, monkeypatch, method):
-    if method == "importance":  # in place of the driver's own, for speed
-        monkeypatch.setattr(rf, "Problem", partial(rf.Problem, vectorized=True))
-        monkeypatch.setattr(rf, "lifetime", partial(rf.lifetime, method=method))
-    driver = run("corroding_bridge")
+SAMPLED = {
+    "given=evidence": "given=evidence, vectorized=True",
+    "seed=1": "method='importance', seed=1",
+}
+
+
+@pytest.mark.parametrize("edits", [SAMPLED, slow({})])
+def test_corroding_bridge(run, edits):
+    driver = run("corroding_bridge", edits=edits)
     for life, year, beta in ((driver["life"], 57, 3.279), (driver["inspected"], 63, 3.650)):
         assert life.converged and life.first(beta=4.2) == approx(year, abs=1)
         assert life.annual_beta[79] == approx(beta, abs=0.04)
 
 
-def test_seismic_fragility(tmp_path):
+@pytest.mark.parametrize(("runs", "within"), [(120, 3), slow(600, 1)])
+def test_seismic_fragility(tmp_path, runs, within):
     """In a process of its own, since OpenSees keeps global state."""
     if subprocess.run([sys.executable, "-c", "import openseespy.opensees"]).returncode:
         pytest.skip("OpenSeesPy is not installed, or does not load")
-    command = [sys.executable, shutil.copy(DRIVERS / "seismic_fragility.py", tmp_path)]
+    command = [sys.executable, copy_of("seismic_fragility", tmp_path, {"=600": f"={runs}"})]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     median, rate = re.search(r"Median (\S+) g, .*\n(\S+) failures", printed.stdout).groups()
-    assert float(median) == approx(0.50, rel=0.06) and float(rate) == approx(4.6e-4, rel=0.2)
+    assert float(median) == approx(0.50, rel=0.06 * within)
+    assert float(rate) == approx(4.6e-4, rel=0.2 * within)
 
 
-def test_slope_with_boreholes(run):
-    driver = run("slope_with_boreholes")
-    assert [driver["before"].pf, driver["after"].pf] == approx([9.03e-3, 3.34e-3], rel=0.15)
+@pytest.mark.parametrize(("method", "within"), [('"importance"', 0.2), slow('"auto"', 0.15)])
+def test_slope_with_boreholes(run, method, within):
+    driver = run("slope_with_boreholes", edits={'"auto"': method})
+    assert [driver["before"].pf, driver["after"].pf] == approx([9.03e-3, 3.34e-3], rel=within)
 
 
 def test_offshore_response(run):
@@ -173,6 +186,13 @@ def test_blast_wall(run):
     assert found["by_hand"].pf > 3 * 6.6e-4 and found["verdict"].meets_requirement
 
 
+def test_code_calibration_at_two_load_ratios(run):
+    edits = {"0.1, 0.3, 0.5, 0.7": "0.1, 0.7", '"target_cov": 0.05': '"target_cov": 0.1'}
+    code = run("code_calibration", edits=edits)["code"]
+    assert code.initial_beta.min() == approx(2.972, abs=0.08) and code.beta.min() > 3.4
+
+
+@pytest.mark.slow
 def test_code_calibration(run):
     code = run("code_calibration")["code"]
     assert list(code.factors.values()) == approx([1.31, 1.767, 1.835], abs=0.05)

@@ -81,7 +81,7 @@ def _reweighted(
     terms = np.column_stack([t, t**2, np.log(weights) - predictive, np.ones(len(t))])
     constant = -(np.log(sigma * math.sqrt(2 * math.pi)) + (mu / sigma) ** 2 / 2).sum(axis=1)
     factors = np.column_stack([mu / sigma**2, -0.5 / sigma**2, np.ones(len(mu)), constant])
-    blocks = np.array_split(factors, len(factors) // 16)
-    return np.concatenate(
-        [np.exp((block @ terms.T).clip(-700, 10)).sum(axis=1) for block in blocks]
-    )
+    # In single precision, which is enough for the exponentials and takes half the time
+    blocks = (block @ terms.T for block in np.array_split(factors, len(factors) // 16))
+    sums = [np.exp(logs.clip(-85, 10, out=logs).astype("f")).sum(axis=1) for logs in blocks]
+    return np.concatenate(sums, dtype=float)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from catalogue.structures import STRUCTURES
-from helpers import U, counted, standard, unwarned
+from helpers import U, counted, slow, standard, unwarned
 from pytest import approx
 from scipy import special, stats
 
@@ -35,7 +35,7 @@ def test_a_smooth_model_takes_few_runs_and_all_are_counted():
     assert rf.analyze(problem, "auto", seed=0).pf == result.pf
 
 
-@pytest.mark.parametrize("name", ["sum of 40", "truss members"])
+@pytest.mark.parametrize("name", ["sum of 40", slow("truss members")])
 def test_structures_within_their_runs(name):
     structure = STRUCTURES[name]
     result = rf.analyze(structure.case().problem, "auto", seed=0)
@@ -68,7 +68,7 @@ def test_hundreds_of_variables():
     assert result.n_evals < 1000
 
 
-@pytest.mark.parametrize("options", [{}, {"system": "series"}])
+@pytest.mark.parametrize("options", [slow({}), {"system": "series"}])
 def test_values_that_defeat_kriging(options):
     def scrambled(x):
         margin = (3 - x[0]) * np.exp(6 * np.sin(1e5 * x.sum()))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import U, counted, standard, unwarned
+from helpers import U, counted, slow, standard, unwarned
 from pytest import approx
 from scipy import special
 
@@ -16,6 +16,7 @@ def either(one, other):
     return one + other - one * other
 
 
+@pytest.mark.slow
 def test_a_mode_that_needs_three_things_to_go_wrong_is_counted_or_owned_up_to():
     problem = standard(lambda a, b, c, d: -1.0 if min(b, c, d) > 1.5 else 3.7 - a)
     with unwarned():
@@ -24,7 +25,7 @@ def test_a_mode_that_needs_three_things_to_go_wrong_is_counted_or_owned_up_to():
     assert result.interval[0] < either(Phi(-3.7), Phi(-1.5) ** 3) < result.interval[1]
 
 
-@pytest.mark.parametrize(("half", "options"), [(0.05, {"probes": 200}), (0.25, {})])
+@pytest.mark.parametrize(("half", "options"), [slow(0.05, {"probes": 200}), (0.25, {})])
 def test_a_band_is_found(half, options):
     problem = standard(lambda a, b: min(3.7 - a, 40 * (abs(b - 2) - half)))
     result = rf.analyze(problem, "auto", seed=0, **options)

@@ -4,7 +4,7 @@ import runpy
 import shutil
 
 import pytest
-from helpers import ROOT, counted, standard, unwarned
+from helpers import ROOT, counted, slow, standard, unwarned
 from pytest import approx
 from scipy import special
 
@@ -18,7 +18,7 @@ def paid(result):
     return result.n_evals - result.n_replayed
 
 
-@pytest.mark.parametrize("method", ["auto", "active_kriging"])
+@pytest.mark.parametrize("method", ["auto", slow("active_kriging")])
 def test_another_question_builds_on_the_journal_and_each_replays(method, tmp_path):
     problem = standard(lambda a, b, c, d: 3 - a + 0.1 * b * c + 0.05 * d**2)
     first, other, again, other_again = (

@@ -29,6 +29,7 @@ class Plane:
         return 2.5 - inputs[:, :1], np.full((len(inputs), 1), 0.1)
 
 
+@pytest.mark.slow
 def test_rounds_are_pooled_without_bias():
     """The forecast is wrong on a fifth of the limit state. Weights that followed each round's own
     scatter would put the mean 8 % low."""

@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from helpers import U, counted, unwarned
+from helpers import U, counted, slow, unwarned
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -85,7 +85,7 @@ def normal_member(gamma, load):
 LOADS = [{"load": 0}, {"load": 0.5}]
 
 
-@pytest.mark.parametrize("method", ["form", "sorm", "auto", "importance"])
+@pytest.mark.parametrize("method", ["form", "sorm", slow("auto"), "importance"])
 def test_weights_and_methods(method):
     code = rf.calibrate(normal_member, {"gamma": 2}, LOADS, 3, [1, 3], method, seed=0)
     assert code.converged and code.factors["gamma"] == approx(1.5 + 0.75 * 0.5, abs=0.04)

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from catalogue.service_lives import LIVES
-from helpers import U, counted, unwarned
+from helpers import U, counted, slow, unwarned
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -40,7 +40,7 @@ def quickly(problem, *arguments, **options):
     ("name", "published"),
     [
         ("cracking member", {10: 8.07e-5, 40: 6.83e-4, 50: 4.84e-3}),
-        ("inspected member", {50: 1.282e-3}),
+        slow("inspected member", {50: 1.282e-3}),
         ("two pulse loads", {1: 1.714e-5, 50: 7.66e-4}),
         ("slow process", {50: 1.58e-2}),
         ("corroding beam", {10: 1.61e-3, 20: 4.41e-3}),
@@ -73,6 +73,15 @@ def test_nothing_is_taken_to_be_monotonic(name):
     case = LIVES[name]
     life, matters = quickly(case.problem(vectorized=True), case.period), case.cumulative > 1e-6
     assert life.converged and life.cumulative[matters] == approx(case.cumulative[matters], rel=0.15)
+
+
+def test_auto_weights_its_lives_by_the_evidence():
+    """A proof load has shown that R is above its mean."""
+    problem = rf.Problem(VARIABLES, margin, given=rf.Survived(lambda R: R - 5))
+    z = np.linspace(0, 8, 4001)
+    logs = special.log_ndtr(5 + 0.5 * z[:, None] - 0.05 * np.arange(1, 6)).sum(axis=1)
+    right = 2 * np.trapezoid(-np.expm1(logs) * stats.norm.pdf(z), z)
+    assert rf.lifetime(problem, 5, seed=0).pf == approx(right, rel=0.1)
 
 
 def test_years_survived_are_not_counted():

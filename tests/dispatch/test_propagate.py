@@ -39,6 +39,7 @@ def test_the_short_column_from_the_runs_of_auto(tmp_path):
     assert "What is worth measuring" in page and "Sobol&#39;s indices of g" in page
 
 
+@pytest.mark.slow
 def test_ishigamis_function_by_new_runs_that_are_made_once(tmp_path):
     def ishigami(a, b, c):
         return math.sin(a) + 7 * math.sin(b) ** 2 + 0.1 * c**4 * math.sin(a)

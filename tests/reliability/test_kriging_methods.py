@@ -3,7 +3,7 @@ import pytest
 from catalogue import short_column
 from catalogue.hard import HARD
 from catalogue.kriging_papers import KRIGING_IS_EXAMPLES, TWO_STAGE_EXAMPLES
-from helpers import U, r_minus_s, standard, unwarned
+from helpers import U, r_minus_s, slow, standard, unwarned
 from pytest import approx
 from scipy import special, stats
 
@@ -15,8 +15,8 @@ Phi = special.ndtr
 @pytest.mark.parametrize(
     ("method", "cases", "within", "most"),
     [
-        ("active_kriging", TWO_STAGE_EXAMPLES | KRIGING_IS_EXAMPLES, 0.05, 360),
-        ("two_stage_kriging", TWO_STAGE_EXAMPLES, 0.05, 210),
+        slow("active_kriging", TWO_STAGE_EXAMPLES | KRIGING_IS_EXAMPLES, 0.05, 360),
+        slow("two_stage_kriging", TWO_STAGE_EXAMPLES, 0.05, 210),
         ("kriging_is", KRIGING_IS_EXAMPLES, 0.05, 867),
     ],
 )
@@ -33,7 +33,7 @@ def test_the_papers_problems(method, cases, within, most):
 @pytest.mark.parametrize(
     "name",
     [
-        "four branches",
+        slow("four branches"),
         "island",
         "parallel system",
         "series, mixed units",
@@ -54,7 +54,7 @@ def test_a_steep_mode_that_shows_only_in_safe_values_is_followed_up(seed):
     assert result.pf == approx(HARD["hidden mode"].pf, rel=0.05) and result.n_evals < 60
 
 
-@pytest.mark.parametrize("seed", [2, 91, 118])
+@pytest.mark.parametrize("seed", [slow(2), 91, slow(118)])
 def test_an_axial_design_does_not_pass_a_cubic_for_an_exponential(seed):
     """With these seeds the first runs fit a logarithmic warp, whose pf is 15 to 20 % low."""
     case = TWO_STAGE_EXAMPLES["cubic"]
@@ -71,7 +71,7 @@ def test_a_kink_between_two_rare_safe_regions_in_six_variables():
     assert betas and betas == approx([special.ndtri(case.pf)] * len(betas), abs=0.01)
 
 
-@pytest.mark.parametrize(("batch", "most_runs"), [(1, 60), (8, 80)])
+@pytest.mark.parametrize(("batch", "most_runs"), [slow(1, 60), (8, 80)])
 def test_one_surrogate_serves_all_levels_of_the_short_column(batch, most_runs):
     exact = short_column.REFERENCE
     found = rf.sweep(
@@ -118,7 +118,7 @@ def test_invalid_runs_that_hide_nothing(invalid):
     assert result.converged and result.pf == approx(special.ndtr(-2.5 / 1.01**0.5), rel=0.06)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [slow(0), 1])
 def test_an_invalid_region_that_matters_is_not_taken_as_safe(seed):
     problem = standard(lambda a, b: np.nan if b > 2 else 3 - a)
     with pytest.warns(rf.ReliabilityWarning) as caught:

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from helpers import r_minus_s, unwarned
+from helpers import quick, r_minus_s, unwarned
 
 import relframe as rf
 from relframe.checks import options_of
@@ -12,7 +12,7 @@ from relframe.estimate import METHODS
 
 # For each option of any method, a value that is not its default
 OTHER_VALUES = {
-    "batch": 3,
+    "batch": 5,
     "chain_length": 12,
     "checks": 3,
     "confidence": 0.8,
@@ -59,7 +59,7 @@ SPECIAL = {
     ("kriging_is", "threshold"): (0.3, RIPPLED),
     ("active_kriging", "learning"): ("u", RIPPLED),
     ("bayesian", "samples"): (20_000, {"inner": "mcs"}),
-    ("bayesian", "target_error"): (0.5, {"inner": "mcs"}),
+    ("bayesian", "target_error"): (0.05, {"inner": "mcs"}),
 }
 OF_SWEEPS = ("start", "shortcuts")
 
@@ -75,8 +75,9 @@ def curved(method, ripple):
 
 def outcome(method, levels, ripple=0, **options):
     """What a driver sees of a run."""
+    usual = {"seed": 0} | quick(method)
     with unwarned():
-        found = rf.sweep(curved(method, ripple), levels, method=method, **{"seed": 0} | options)
+        found = rf.sweep(curved(method, ripple), levels, method=method, **usual | options)
     return found.message, [(r.reliability, r.message, r.history.x.tobytes()) for r in found]
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from catalogue.scarce_data import CLUTCH, I_BEAM, POLE, PRODUCT, QUARTIC, SINE_COSINE
-from helpers import standard, unwarned
+from helpers import slow, standard, unwarned
 from pytest import approx
 from scipy import special, stats
 
@@ -40,6 +40,7 @@ def test_harder_examples(case, inner, within):
     assert inner == "mcs" or result.n_evals <= 100
 
 
+@pytest.mark.slow
 def test_the_interval_and_the_bound_include_the_surrogates_error():
     """The measurements alone leave this pf between 0.2224 and 0.2257, at 95 %."""
     for seed in (0, 7102):
@@ -70,7 +71,7 @@ def test_options_of_another_inner_method_are_not_ignored():
         )
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, slow(1)])
 def test_a_pole_gives_the_right_posterior(seed):
     result = rf.analyze(POLE.problem, "bayesian", batch=32, seed=seed)
     assert figures(result) == approx(POLE.right, abs=0.04)
