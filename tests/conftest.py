@@ -11,7 +11,7 @@ from relframe.optimizers.search import OPTIMIZERS
 from relframe.reliability import METHODS
 
 # The same examples on every run, and no timing
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
 
 

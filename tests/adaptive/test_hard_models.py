@@ -34,6 +34,7 @@ def test_a_band_is_found(half, options):
     assert search.n_evals >= options.get("probes", 0) and "narrow band" in result.message
 
 
+@pytest.mark.slow
 def test_a_resonance_across_several_variables_is_found():
     def model(a, b, c, d):
         tuning = (b + c + d) / 3**0.5 - 2.4

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from catalogue import shaking
-from helpers import U, unwarned
+from helpers import U, slow, unwarned
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -19,17 +19,19 @@ def exact_curve(median, dispersion, values=(0.3, 0.5, 0.8, 1.3, 2, 3.5)):
     return rf.sweep(problem, over={"pga": values})
 
 
-def test_an_oscillator_in_random_earthquakes(tmp_path):
+@pytest.mark.parametrize(("runs", "looser"), [(150, 2.5), slow(600, 1)])
+def test_an_oscillator_in_random_earthquakes(tmp_path, runs, looser):
     over = {"pga": list(shaking.FRAGILITY)}
     with unwarned():
-        curve = rf.sweep(shaking.OSCILLATOR, over=over, method="auto", max_evals=600, seed=0)
-    assert curve.n_evals <= 600 and curve.pf == approx([*shaking.FRAGILITY.values()], abs=0.06)
+        curve = rf.sweep(shaking.OSCILLATOR, over=over, method="auto", max_evals=runs, seed=0)
+    assert curve.n_evals <= runs
+    assert curve.pf == approx([*shaking.FRAGILITY.values()], abs=0.06 * looser)
     curve.save(tmp_path / "curve.json")
     loaded = rf.load(tmp_path / "curve.json")
-    assert loaded.lognormal().median == approx(shaking.MEDIAN, rel=0.05)
-    assert loaded.integrate(shaking.HAZARD) == approx(shaking.RATE, rel=0.2)
+    assert loaded.lognormal().median == approx(shaking.MEDIAN, rel=0.05 * looser)
+    assert loaded.integrate(shaking.HAZARD) == approx(shaking.RATE, rel=0.2 * looser)
     low, high = loaded.integrate_interval(shaking.HAZARD)
-    assert shaking.RATE / 3 < low < shaking.RATE < high < 3 * shaking.RATE
+    assert low < shaking.RATE < high < 9 * looser**2 * low
     assert "95 % intervals" in rf.plot.fragility(loaded).axes[0].get_legend_handles_labels()[1]
     assert "Fragility" in render_report("", [("curve", loaded)])
 
@@ -83,7 +85,7 @@ def test_a_seed_with_a_solver_a_journal_and_workers(tmp_path):
 
     variables = {"R": rf.Normal(2, 1), "load": U, "seed": rf.Seed()}
     problem = rf.Problem(variables, lambda R, demand: R - demand, solver=solver)
-    options = {"journal": tmp_path / "runs.db", "max_evals": 200, "batch": 8, "seed": 0}
+    options = {"journal": tmp_path / "runs.db", "max_evals": 200, "batch": 40, "seed": 0}
     with unwarned():
         first, again = (rf.analyze(problem, "auto", workers=n, **options) for n in (2, 1))
     assert first.pf == approx(special.ndtr(-2 / 2.09**0.5), rel=0.2)

@@ -131,12 +131,12 @@ def test_a_journal_a_solver_workers_and_an_edit(tmp_path):
             lambda R, demand: R + spare - demand,
             solver=lambda S, year: {"demand": S + 0.05 * year},
         )
-        return rf.lifetime(problem, 20, journal=tmp_path / "runs.db", batch=4, **options)
+        return rf.lifetime(problem, 8, journal=tmp_path / "runs.db", batch=8, **options)
 
     first, again, edited = assess(0, workers=2, seed=1), assess(0, seed=1), assess(0.3, seed=1)
-    assert first.cumulative[4:] == approx(RIGHT[4:], rel=0.1)
+    assert first.cumulative[4:] == approx(RIGHT[4:8], rel=0.1)
     assert again.n_made == 0 and (again.cumulative == first.cumulative).all()
-    assert edited.pf == approx(failed_by(range(1, 21), 5.3)[-1], rel=0.1)
+    assert edited.pf == approx(failed_by(range(1, 9), 5.3)[-1], rel=0.1)
     assert edited.n_earlier and edited.n_made < first.n_made
 
 

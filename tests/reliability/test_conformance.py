@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import R_AND_S, ROOT5, counted, r_minus_s, standard, unwarned
+from helpers import R_AND_S, ROOT5, counted, quick, r_minus_s, standard, unwarned
 from pytest import approx
 from scipy import special
 
@@ -26,9 +26,11 @@ def test_method(method, tmp_path, capfd):
     model, state = counted(lambda R, S: R - S), np.random.get_state()[1].copy()  # noqa: NPY002
     level = 75  # where failure is the likelier outcome, which few other tests try
     with unwarned():
-        result = rf.analyze(problem_for(method, model), method, level, seed=3)
+        result = rf.analyze(problem_for(method, model), method, level, seed=3, **quick(method))
         assert result.n_evals == model.points
-        again = rf.analyze(problem_for(method, model), method, level, seed=result.seed)
+        again = rf.analyze(
+            problem_for(method, model), method, level, seed=result.seed, **quick(method)
+        )
     assert result.converged and result.method == method and result.level == level
     assert result.beta == approx((50 - level) / 500**0.5, abs=0.35 if method == "aic" else 0.07)
     assert result.pf == approx(special.ndtr(-result.beta))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-from helpers import U, counted, quick, unwarned
+from helpers import U, counted, quick, slow, unwarned
 from pytest import approx
 from scipy import special, stats
 
@@ -140,8 +140,14 @@ def analysed(feature, method, model):
         return rf.sweep(problem, [0], method=method, seed=1, **feature.asked, **quick(method))
 
 
-@pytest.mark.parametrize("method", rf.methods())
-@pytest.mark.parametrize("name", FEATURES)
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        slow(name, method) if method in ("bayesian", "aic") and k % 3 else (name, method)
+        for k, name in enumerate(FEATURES)
+        for method in rf.methods()
+    ],
+)
 def test_a_feature_works_or_is_refused_with_the_methods_that_take_it(name, method, tmp_path):
     feature = FEATURES[name]
     model = counted(feature.model)

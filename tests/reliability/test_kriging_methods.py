@@ -127,6 +127,7 @@ def test_an_invalid_region_that_matters_is_not_taken_as_safe(seed):
     assert result.interval[0] < special.ndtr(-3) and special.ndtr(-2) < result.interval[1] < 0.12
 
 
+@pytest.mark.slow
 def test_says_when_it_cannot_cope_and_names_the_method():
     problem = standard(lambda a, b: 2.5 - a + np.sin(40 * a * b))
     with pytest.warns(rf.ReliabilityWarning, match='cannot cope.*method="auto"'):

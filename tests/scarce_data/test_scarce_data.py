@@ -15,7 +15,7 @@ def figures(result):
 
 
 @pytest.mark.parametrize("inner", ["kriging", "kdrm"])
-@pytest.mark.parametrize("case", [PRODUCT[20], PRODUCT[8], PRODUCT[3], QUARTIC])
+@pytest.mark.parametrize("case", [slow(PRODUCT[20]), slow(PRODUCT[8]), PRODUCT[3], QUARTIC])
 def test_the_papers_tables(case, inner):
     result = rf.analyze(case.problem, "bayesian", inner=inner, seed=0)
     assert figures(result)[:2] == approx(case.right[:2], abs=0.01)
@@ -28,9 +28,9 @@ def test_the_papers_tables(case, inner):
     ("case", "inner", "within"),
     [
         (POLE, "mcs", 0.003),
-        (I_BEAM, "kriging", 0.01),
+        slow(I_BEAM, "kriging", 0.01),
         (I_BEAM, "kdrm", 0.01),
-        (CLUTCH, "kriging", 0.002),
+        slow(CLUTCH, "kriging", 0.002),
         (CLUTCH, "mcs", 0.002),
     ],
 )
@@ -89,7 +89,9 @@ def test_beta_fit_matches_the_papers():
     assert posterior.mode == approx(0.849, abs=0.003)
 
 
-@pytest.mark.parametrize(("n", "pf"), [(3, 1e-1), (5, 1e-2), (10, 1e-3), (30, 1e-4), (4, 1e-4)])
+@pytest.mark.parametrize(
+    ("n", "pf"), [(3, 1e-1), slow(5, 1e-2), slow(10, 1e-3), (30, 1e-4), (4, 1e-4)]
+)
 def test_one_variable_against_student_t(n, pf):
     k = stats.t.isf(pf, n - 1) * np.sqrt(1 + 1 / n)
     problem = rf.Problem({"x": rf.UncertainNormal(10, 2, n)}, lambda x: x - (10 - 2 * k))
@@ -102,6 +104,7 @@ def test_one_variable_against_student_t(n, pf):
         assert rf.analyze(problem).pf == approx(pf, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_several_uncertain_variables_against_direct_integration():
     rng, summaries = np.random.default_rng(0), [(10, 1, 8), (4, 0.8, 12), (2, 0.5, 6)]
     sigma = np.array([s * np.sqrt((n - 1) / rng.chisquare(n - 1, 10**6)) for _, s, n in summaries])
