@@ -12,6 +12,7 @@ from harness import header, megabytes, row, run_sections, seconds, short_column
 from smt.surrogate_models import KRG
 
 import relframe as rf
+from relframe.adaptive.forecast import PILOT
 from relframe.surrogates.competition import Competition
 from relframe.surrogates.kriging import Kriging
 from relframe.surrogates.training import Training
@@ -59,24 +60,24 @@ def importing(_seeds):
 
 def kriging(_seeds):
     rng = np.random.default_rng(0)
-    x, new = rng.standard_normal((100, 10)), rng.standard_normal((10**6, 10))
+    x, new = rng.standard_normal((100, 10)), rng.standard_normal((10**5, 10))
     y = np.sin(x[:, 0]) + x[:, 1] * x[:, 2] + x.sum(axis=1)
 
     def stock():
         model = KRG(print_global=False)
         model.set_training_values(x, y)
         model.train()
-        model.predict_values(new[: 10**5]), model.predict_variances(new[: 10**5])
+        model.predict_values(new), model.predict_variances(new)
 
-    def fit():
+    def ours():
         kriging, blocks = Competition(Kriging()), {"u": slice(0, x.shape[1])}
         kriging.fit(Training(x, blocks, y[:, None], np.zeros((len(y), 1)), np.zeros((1, 1))))
-        return kriging
+        for rows in np.array_split(new, len(new) // PILOT):  # as a forecast does
+            kriging.predict(rows)
 
-    ours, smt = seconds(lambda: fit().predict(new[: 10**5]), stock, repeats=1)
-    fitted = fit()
-    header("Fit and 1e5 predictions, times faster than stock SMT", "Extra memory for 1e6")
-    row(f"{smt / ours:.0f}", f"{megabytes(lambda: fitted.predict(new)):.0f} MB")
+    own, smt = seconds(ours, stock, repeats=2)
+    header("Fit and 1e5 predictions, times faster than stock SMT", "Memory")
+    row(f"{smt / own:.0f}", f"{megabytes(ours):.0f} MB")
 
 
 def workers(_seeds):

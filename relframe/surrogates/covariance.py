@@ -242,8 +242,8 @@ def smt_cholesky_factor(
     """Trains SMT's KRG, and gives the Cholesky factor of its correlation matrix; or None if that is
     singular, or if SMT would need too much memory.
 
-    `correlation` takes squared distances in x. SMT's own search for theta and its predictor take 10
-    to 1,000 times longer than ours, so x comes scaled by theta, and we predict from the factor.
+    `correlation` takes squared distances in x. SMT's own search for theta and its predictor take
+    many times longer than ours, so x comes scaled by theta, and we predict from the factor.
     """
     from smt.kernels import Kernel  # takes a second, and loads pyplot
     from smt.surrogate_models import KRG
