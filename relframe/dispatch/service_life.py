@@ -15,6 +15,7 @@ from ..evaluation.lifecycle import RUN_OPTIONS, carry_out, finish_run
 from ..evaluation.limit_state import LimitState
 from ..evidence.evidence_model import EvidenceModel
 from ..evidence.posterior_map import Updated
+from ..model.distributions.families import Gumbel
 from ..model.evidence import Inspected
 from ..model.loads import Renewed
 from ..model.problem import Problem
@@ -192,13 +193,21 @@ def _given_evidence(
     return curves
 
 
-def _never_renewed(service: Service) -> list[str]:
-    return [
+def _likely_slips(problem: Problem, service: Service, has_target: bool) -> list[str]:
+    """Each would make pf many times too low."""
+    slips = [
         f"{first_few(loads.names)} is renewed every {loads.load.duration:g}, so never within the "
         f"period of {service.period:g}. See that both are in one unit of time."
         for loads in service.loads
         if isinstance(loads.load, Renewed) and loads.load.duration > MUCH_LONGER * service.period
     ]
+    maxima = [name for name, variable in problem.variables.items() if isinstance(variable, Gumbel)]
+    if has_target and maxima and not service.loads:
+        slips.append(
+            f"{first_few(maxima)} has the distribution of a maximum, but keeps one value for life. "
+            "If that is a year's, declare it with Renewed."
+        )
+    return slips
 
 
 def _result(
@@ -213,7 +222,8 @@ def _result(
     problem = evaluator.problem
     remarks = [f"The model does not take {time}, so nothing ages."] * (not service.is_ageing)
     remarks += [NO_LOADS] * (not service.loads)
-    cautions = [*curves.cautions, *scarce_data_note(problem), *_never_renewed(service)]
+    cautions = [*curves.cautions, *scarce_data_note(problem)]
+    cautions += _likely_slips(problem, service, bool(required))
     if earlier := evaluator.earlier:
         cautions, remarks = [*cautions, *earlier.cautions], [*remarks, earlier.note]
     life = Lifetime(

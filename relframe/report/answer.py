@@ -92,13 +92,13 @@ def _figures(result: Result) -> dict[str, str]:
     if result.confidence is not None:
         label = f"reliability, with {100 * result.confidence:g} % confidence"
         figures[label] = f"at least {format_probability(result.reliability)}"
-    if result.required_beta is not None:
-        figures[f"required beta of {result.required_beta:g}"] = verdict_of(result)
     if true := result.verified:
         label, text = next(iter(_figures(true).items()))
-        return _with_interval({f"verified {label}": text}, true) | {
+        figures = _with_interval({f"verified {label}": text}, true) | {
             f"{label} by {result.method}": text for label, text in figures.items()
         }
+    if result.required_beta is not None:
+        figures[f"required beta of {result.required_beta:g}"] = verdict_of(result)
     return figures
 
 

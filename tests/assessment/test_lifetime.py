@@ -201,6 +201,12 @@ def test_a_load_that_is_renewed_in_another_unit_of_time_is_questioned():
         assert quickly(problem, 20).pf == approx(failed_by([20])[0], rel=0.1)
 
 
+def test_a_yearly_maximum_that_is_not_renewed_does_not_pass_unquestioned():
+    problem = rf.Problem(VARIABLES | {"S": rf.Gumbel(0, 0.5)}, margin, vectorized=True)
+    with pytest.warns(rf.ReliabilityWarning, match="S has the distribution of a maximum"):
+        quickly(problem, 20, required_beta=3)
+
+
 def test_one_instant_does_not_pass_for_a_reference_period():
     def design(R):
         return rf.Problem(VARIABLES | {"R": rf.Normal(R, 0.5)}, margin)
