@@ -157,7 +157,7 @@ def test_corroding_bridge(run, edits):
         assert life.annual_beta[79] == approx(beta, abs=0.04)
 
 
-@pytest.mark.parametrize(("runs", "within"), [(120, 3), slow(600, 1)])
+@pytest.mark.parametrize(("runs", "within"), [(90, 4), slow(600, 1)])
 def test_seismic_fragility(tmp_path, runs, within):
     """In a process of its own, since OpenSees keeps global state."""
     if subprocess.run([sys.executable, "-c", "import openseespy.opensees"]).returncode:

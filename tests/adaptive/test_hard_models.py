@@ -118,6 +118,7 @@ def test_the_verdict_goes_by_the_interval(method, required, verdict, tmp_path):
     assert {True: ": met", False: ": not met", None: ": undecided"}[verdict] in str(result)
 
 
+@pytest.mark.slow
 def test_a_clear_verdict_stops_early_unless_a_target_is_given():
     problem = standard(lambda a, b: 3 - a + 0.3 * np.sin(1e5 * b))
     quick, full = (

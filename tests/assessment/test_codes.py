@@ -91,6 +91,7 @@ def test_weights_and_methods(method):
     assert code.converged and code.factors["gamma"] == approx(1.5 + 0.75 * 0.5, abs=0.04)
 
 
+@pytest.mark.slow
 def test_over_a_period():
     def design(gamma):
         return rf.Problem({"S": rf.Renewed(U), "z": gamma}, lambda S, z: z - S)

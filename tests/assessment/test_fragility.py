@@ -67,6 +67,7 @@ def test_noise_that_defeats_the_target_is_named():
     assert "max_evals" not in str(caught[0].message)
 
 
+@pytest.mark.slow
 def test_a_seed_alone_reaches_the_model_as_a_whole_number():
     seen = set()
 

@@ -42,7 +42,7 @@ def quickly(problem, *arguments, **options):
         ("cracking member", {10: 8.07e-5, 40: 6.83e-4, 50: 4.84e-3}),
         slow("inspected member", {50: 1.282e-3}),
         ("two pulse loads", {1: 1.714e-5, 50: 7.66e-4}),
-        ("slow process", {50: 1.58e-2}),
+        slow("slow process", {50: 1.58e-2}),
         ("corroding beam", {10: 1.61e-3, 20: 4.41e-3}),
     ],
 )

@@ -67,6 +67,7 @@ def test_a_brittle_mode_of_the_cheap_limit_state_is_found():
     assert result.pf == pytest.approx(1 - special.ndtr(BETA) * special.ndtr(3), rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_hidden_jump_of_the_solver_is_found():
     def buckling(S, area, bow):
         return {"stress": S / area + 300 * (bow > 3)}

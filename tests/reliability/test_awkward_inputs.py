@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import R_AND_S, ROOT5, U, r_minus_s, standard, unwarned
+from helpers import R_AND_S, ROOT5, U, r_minus_s, slow, standard, unwarned
 from pytest import approx
 from scipy import special
 
@@ -209,7 +209,15 @@ def test_form_on_a_narrow_failure_region():
 
 
 @pytest.mark.parametrize(
-    "method", ["auto", "importance", "subset", "active_kriging", "kriging_is", "two_stage_kriging"]
+    "method",
+    [
+        "auto",
+        "importance",
+        "subset",
+        "active_kriging",
+        slow("kriging_is"),
+        slow("two_stage_kriging"),
+    ],
 )
 @pytest.mark.parametrize(
     ("problem", "pf"),

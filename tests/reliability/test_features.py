@@ -143,7 +143,9 @@ def analysed(feature, method, model):
 @pytest.mark.parametrize(
     ("name", "method"),
     [
-        slow(name, method) if method in ("bayesian", "aic") and k % 3 else (name, method)
+        slow(name, method)
+        if method in ("bayesian", "aic", "two_stage_kriging") and k % 3
+        else (name, method)
         for k, name in enumerate(FEATURES)
         for method in rf.methods()
     ],

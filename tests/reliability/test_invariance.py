@@ -97,7 +97,10 @@ def cases(hardest):
     """Each method with each kind of system, or a slow one with the hardest. Each has its seed."""
     pairs = enumerate(itertools.product(rf.methods(), SYSTEMS))
     kept = [(m, system, seed) for seed, (m, system) in pairs if m not in SLOW or system == hardest]
-    return [slow(*case) if case[0] in ("bayesian", "aic") else case for case in kept]
+    return [
+        slow(*case) if case[0] in ("bayesian", "aic", "two_stage_kriging") else case
+        for case in kept
+    ]
 
 
 @pytest.mark.parametrize(("method", "system", "seed"), cases("series"))

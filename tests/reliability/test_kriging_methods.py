@@ -275,6 +275,7 @@ def test_a_budget_leaves_a_provisional_estimate():
 
 
 @pytest.mark.parametrize("seed", [7, 19])
+@pytest.mark.slow
 def test_a_fit_to_few_runs_that_is_right_at_one_point_by_chance(seed):
     """With a slope check on one side only, these stop after ten runs, 30 % off."""
     variables = {"a": rf.Normal(12.5, 5), "b": rf.Normal(9.9, 5)}

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from helpers import quick, r_minus_s, unwarned
+from helpers import quick, r_minus_s, slow, unwarned
 
 import relframe as rf
 from relframe.checks import options_of
@@ -87,7 +87,7 @@ by_default = functools.cache(outcome)
 @pytest.mark.parametrize(
     ("method", "option"),
     [
-        (method, option)
+        slow(method, option) if method in ("bayesian", "two_stage_kriging") else (method, option)
         for method, function in METHODS.items()
         for option in dict.fromkeys([*options_of(function), "seed"])
     ],

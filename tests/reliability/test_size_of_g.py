@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import U, r_minus_s, unwarned
+from helpers import U, r_minus_s, slow, unwarned
 from pytest import approx
 from scipy import special, stats
 
@@ -40,7 +40,7 @@ def test_a_curved_sweep_in_any_units(optimizer, scale):
 
 
 @pytest.mark.parametrize("scale", SCALES)
-@pytest.mark.parametrize("inner", ["kriging", "kdrm"])
+@pytest.mark.parametrize("inner", [slow("kriging"), "kdrm"])
 def test_a_posterior_in_any_units(inner, scale):
     problem = rf.Problem({"x": rf.UncertainNormal(10, 2, 10)}, lambda x: scale * (x - 5))
     result = rf.analyze(problem, "bayesian", inner=inner, seed=0)
