@@ -30,6 +30,7 @@ def standard(limit_state, **options):
 
 # Tests over the whole registry give these fewer cases
 SLOW = ("two_stage_kriging", "kriging_is", "active_kriging", "kdrm", "aic", "bayesian")
+SLOWEST = ("bayesian", "aic", "two_stage_kriging")  # and leave some of those to `pytest -m slow`
 
 
 def slow(*values):

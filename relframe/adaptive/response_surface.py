@@ -83,7 +83,7 @@ class ResponseSurface:
             )
         self.response = response or (responses[0] if len(responses) == 1 else SINGLE_RESPONSE)
         if self.response not in responses:
-            raise unknown_name("response", response, dict.fromkeys(responses + names))
+            raise unknown_name("response", response, responses + names)
         self._column = responses.index(self.response)
         return self._margins.taken if self._margins else [self._column]
 

@@ -14,7 +14,7 @@ from ..results.calibration import Calibration
 from ..results.fragility import lognormal_fit
 from ..results.lifetime import Lifetime
 from ..results.rendering import format_cell
-from ..results.sweep import Sweep
+from ..results.sweep import Sweep, fragility_band
 from .style import BLUE, COLOURS, GREY, RED, axes_for, finish, literal
 
 HIGHEST_BETA = 7.0  # that is drawn, unless all are higher
@@ -72,11 +72,10 @@ def fragility(curve: Sweep, *, ax: Any = None) -> Figure:
     if not isinstance(curve, Sweep):
         raise InputError(f"This plot takes what sweep returns, not a {type(curve).__name__}.")
     (values, pf), ax = curve.fragility(), axes_for(ax)
-    assert curve.values is not None and curve.over is not None
-    if all(result.interval for result in curve):
-        ends = np.array([result.interval for result in curve])[np.argsort(curve.values)]
+    assert curve.over is not None
+    if (ends := fragility_band(curve)) is not None:
         band = {"color": BLUE, "alpha": 0.2, "linewidth": 0, "label": "95 % intervals"}
-        ax.fill_between(np.sort(curve.values), *ends.T, **band)
+        ax.fill_between(values, *ends, **band)
     ax.plot(values, pf, "o", color=BLUE, ms=4, label=f"by {literal(curve.method)}", clip_on=False)
     with contextlib.suppress(InputError):  # it does not rise, or its values are not positive
         fit, at = lognormal_fit(values, pf)[0], np.linspace(0.7 * values[0], 1.05 * values[-1], 200)

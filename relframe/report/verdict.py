@@ -7,6 +7,7 @@ from scipy import special
 from ..results.design_result import DesignResult
 from ..results.lifetime import Lifetime
 from ..results.record import Record
+from ..results.requirement import all_met
 from ..results.result import Result
 from ..results.sweep import Sweep
 from .parts import Headline
@@ -32,10 +33,10 @@ def verdict(records: Sequence[Record], is_cut_short: bool) -> Headline:
     count *= len(asked) > 1
     if any(isinstance(record, DesignResult) and record.verified for record in records):
         count += OF_A_DESIGN
-    if False in verdicts:
+    if (is_met := all_met(verdicts)) is False:
         return Headline(figures, "NOT MET", count, "doubtful")
-    if None in verdicts or is_cut_short:
-        return Headline(figures, "undecided", count + UNDECIDED * (None in verdicts), "doubtful")
+    if is_met is None or is_cut_short:
+        return Headline(figures, "undecided", count + UNDECIDED * (is_met is None), "doubtful")
     return Headline(figures, "met", count, "sound")
 
 

@@ -67,11 +67,9 @@ class Sweep(Record, Sequence[Result]):
     def integrate_interval(self, hazard: Any) -> tuple[float, float]:
         """`integrate` along the intervals' low and high ends, which errs on the wide side."""
         values, _ = self.fragility()
-        ends = dict(zip(np.asarray(self.values).tolist(), (r.interval for r in self), strict=True))
-        if None in ends.values():
+        if (band := fragility_band(self)) is None:
             raise InputError(f"{self.method} gives no intervals. Use auto, or a sampling method.")
-        curves = np.array([ends[value] for value in values]).T.clip(1e-12, 1 - 1e-12)
-        low, high = (integral(values, curve, hazard)[0] for curve in curves)
+        low, high = (integral(values, end, hazard)[0] for end in band.clip(1e-12, 1 - 1e-12))
         return low, high
 
     def fragility(self) -> tuple[Array, Array]:
@@ -111,6 +109,14 @@ class Sweep(Record, Sequence[Result]):
 
     def _sheet(self) -> Table:
         return led_by_constant(self, results_sheet(self))
+
+
+def fragility_band(sweep: Sweep) -> Array | None:
+    """Rows of the intervals' low and high ends, at the intensities of `fragility`; or None."""
+    if not all(result.interval for result in sweep):
+        return None
+    first = np.unique(np.asarray(sweep.values), return_index=True)[1]
+    return np.array([result.interval for result in sweep])[first].T
 
 
 def _warned(value: T, caution: str) -> T:

@@ -156,7 +156,7 @@ def test_it_is_saved_drawn_and_reported(tmp_path):
     seen = rf.Inspected(lambda R: -R, lambda size: 0 * size + 0.5, at=8)
     problem = rf.Problem(VARIABLES, margin, vectorized=True, given=seen)
     life = quickly(problem, 20, required_beta=2.5, required_annual_beta=3.8)
-    assert life.pf == approx(RIGHT[-1], rel=0.1)
+    assert life.pf == approx(RIGHT[-1], rel=0.1) and life.verdicts["cumulative"]
     life.save(tmp_path / "life.json")
     loaded = rf.load(tmp_path / "life.json")
     assert str(loaded) == str(life) and loaded.first(beta=3.8) == life.first(beta=3.8)

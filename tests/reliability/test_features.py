@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-from helpers import U, counted, quick, slow, unwarned
+from helpers import SLOWEST, U, counted, quick, slow, unwarned
 from pytest import approx
 from scipy import special, stats
 
@@ -143,9 +143,7 @@ def analysed(feature, method, model):
 @pytest.mark.parametrize(
     ("name", "method"),
     [
-        slow(name, method)
-        if method in ("bayesian", "aic", "two_stage_kriging") and k % 3
-        else (name, method)
+        slow(name, method) if method in SLOWEST and k % 3 else (name, method)
         for k, name in enumerate(FEATURES)
         for method in rf.methods()
     ],

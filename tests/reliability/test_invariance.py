@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import SLOW, quick, slow, unwarned
+from helpers import SLOW, SLOWEST, quick, slow, unwarned
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -97,10 +97,7 @@ def cases(hardest):
     """Each method with each kind of system, or a slow one with the hardest. Each has its seed."""
     pairs = enumerate(itertools.product(rf.methods(), SYSTEMS))
     kept = [(m, system, seed) for seed, (m, system) in pairs if m not in SLOW or system == hardest]
-    return [
-        slow(*case) if case[0] in ("bayesian", "aic", "two_stage_kriging") else case
-        for case in kept
-    ]
+    return [slow(*case) if case[0] in SLOWEST else case for case in kept]
 
 
 @pytest.mark.parametrize(("method", "system", "seed"), cases("series"))

@@ -43,7 +43,7 @@ def test_harder_examples(case, inner, within):
 @pytest.mark.slow
 def test_the_interval_and_the_bound_include_the_surrogates_error():
     """The measurements alone leave this pf between 0.2224 and 0.2257, at 95 %."""
-    for seed in (0, 7102):
+    for seed in (0, 2, 7102):
         result = rf.analyze(SINE_COSINE.problem, "bayesian", seed=seed)
         low, high = result.interval
         assert 0.17 < low < 0.2224 and 0.2257 < high < 0.29
